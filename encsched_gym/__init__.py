@@ -1,0 +1,92 @@
+"""Encryption scheduling environments whose optimum is known. Importing this registers the env ids."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from encsched_gym.envs.registration import register as _register
+from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, PolicyError
+from encsched_gym.model.options import Action, MarkovChannel
+from encsched_gym.model.problem import Problem
+from encsched_gym.model.tasks import task, tasks
+
+if TYPE_CHECKING:
+    from encsched_gym import baselines as baselines
+    from encsched_gym import plots as plots
+    from encsched_gym.envs.sb3 import SB3VecEnv as SB3VecEnv
+    from encsched_gym.model.files import load_problem, save_problem
+    from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
+    from encsched_gym.scoring.comparison import Comparison, compare
+    from encsched_gym.scoring.evaluation import evaluate
+    from encsched_gym.scoring.result import Result
+    from encsched_gym.simulation import Trajectories, simulate
+    from encsched_gym.solvers import solve
+    from encsched_gym.solvers.export import MDP, to_mdp
+    from encsched_gym.solvers.solution import Solution
+    from encsched_gym.solvers.thresholds import ThresholdPolicy, Thresholds
+    from encsched_gym.training.callback import RegretCallback as RegretCallback
+    from encsched_gym.training.runs import Run as Run
+    from encsched_gym.training.runs import load_run as load_run
+    from encsched_gym.training.runs import train as train
+
+__version__ = "0.1.0"
+
+# Names that need the `agents` extra, and the two submodules, stay out so that `import *` always works.
+__all__ = [
+    "MDP",
+    "AccuracyWarning",
+    "Action",
+    "BatchedPolicy",
+    "Comparison",
+    "InfiniteCostError",
+    "LimitError",
+    "MarkovChannel",
+    "MemoryPolicy",
+    "PolicyError",
+    "Problem",
+    "Result",
+    "Solution",
+    "ThresholdPolicy",
+    "Thresholds",
+    "Trajectories",
+    "compare",
+    "evaluate",
+    "load_problem",
+    "save_problem",
+    "simulate",
+    "solve",
+    "task",
+    "tasks",
+    "to_mdp",
+]
+
+_ON_FIRST_USE = {
+    "envs.sb3": ["SB3VecEnv"],
+    "model.files": ["load_problem", "save_problem"],
+    "model.policies": ["BatchedPolicy", "MemoryPolicy"],
+    "scoring.comparison": ["Comparison", "compare"],
+    "scoring.evaluation": ["evaluate"],
+    "scoring.result": ["Result"],
+    "simulation": ["Trajectories", "simulate"],
+    "solvers": ["solve"],
+    "solvers.export": ["MDP", "to_mdp"],
+    "solvers.solution": ["Solution"],
+    "solvers.thresholds": ["ThresholdPolicy", "Thresholds"],
+    "training.callback": ["RegretCallback"],
+    "training.runs": ["Run", "load_run", "train"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("baselines", "plots"):
+        return _import_module(f"{__name__}.{name}")
+    for module, names in _ON_FIRST_USE.items():
+        if name in names:
+            return getattr(_import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_register()

@@ -1,0 +1,83 @@
+"""Many episodes stepped together: the core of both vector envs."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from encsched_gym.envs.setup import Setup
+from encsched_gym.errors import LimitError
+from encsched_gym.model.dynamics import States
+from encsched_gym.model.fields import Array, whole
+
+_MAX_ENTRIES = 10**8
+
+
+class Batch:
+    def __init__(self, setup: Setup, copies: int, max_episode_steps: int | None = None) -> None:
+        self.setup, self.model = setup, setup.model
+        self.copies = whole("num_envs", copies, low=1)
+        if self.copies > (most := _MAX_ENTRIES // len(self.model.names)):
+            raise LimitError(f"num_envs is {self.copies}, but at most {most} of these observations fit")
+        limit = None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1)
+        self.length = min((n for n in (setup.length, limit) if n is not None), default=np.iinfo(np.intp).max)
+        self.terminates = self.length == self.model.horizon
+        """Whether episodes end at the horizon, and not by truncation."""
+        self._states: States | None = None
+
+    @property
+    def states(self) -> States:
+        if self._states is None:
+            raise gym.error.ResetNeeded("call reset() before using a vector env")
+        return self._states
+
+    def reset(self, generator: np.random.Generator, mask: Array | None = None) -> None:
+        if mask is None or mask.all():
+            self._states = self.model.draw_starts(self.copies, generator)
+        else:
+            self._put(self.states, mask, self.model.draw_starts(int(mask.sum()), generator))
+
+    def check(self, actions: Any) -> Array:
+        values = np.asarray(actions)
+        if values.shape != (self.copies,):
+            raise ValueError(f"actions must have shape ({self.copies},), got {values.shape}")
+        if values.dtype != np.intp and values.dtype.kind in "biuf":
+            whole_numbers = np.isin(values, range(self.model.actions))
+            values = np.where(whole_numbers, values.astype(float), -1).astype(np.intp)
+        if values.dtype != np.intp or values.view(np.uintp).max() >= self.model.actions:
+            raise ValueError(f"actions must be whole numbers from 0 to {self.model.actions - 1}: {actions!r}")
+        return values
+
+    def step(self, actions: Array, generator: np.random.Generator, resting: Array | None = None) -> Array:
+        """Advance every copy and return the rewards. `resting` copies restart instead, with reward 0."""
+        model = self.model
+        if resting is not None:
+            self.reset(generator, resting)
+            if resting.all():
+                return np.zeros(self.copies)
+        states = self.states
+        actions = model.afford(states, actions)
+        after = model.advance(states, actions, *model.draw(states, actions, generator))
+        bob, eve = model.errors(states, actions, after if self.setup.sampled else None)
+        rewards = -model.stage_cost(bob, eve, model.costs.take(actions))
+        if resting is not None:
+            self._put(after, resting, states.take(resting))
+            rewards[resting] = 0
+        self._states = after
+        return rewards
+
+    def ended(self) -> Array:
+        return self.states.step >= self.length
+
+    def observe(self) -> Array:
+        return self.model.observe(self.states)
+
+    def frames(self) -> list[Any]:
+        from encsched_gym.envs.render import render
+
+        return [render(self.model, observation, self.setup.render_mode) for observation in self.observe()]
+
+    @staticmethod
+    def _put(states: States, mask: Array, values: States) -> None:
+        for name, value in values.tracked().items():
+            getattr(states, name)[mask] = value

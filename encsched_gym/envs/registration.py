@@ -1,0 +1,36 @@
+"""The env ids."""
+
+import gymnasium as gym
+
+from encsched_gym.model.dynamics import VIEWS
+from encsched_gym.model.tasks import TASKS
+
+EPISODE_STEPS = 200
+"""Where episodes of an endless problem are truncated by default."""
+
+
+def env_id(task: str, view: str) -> str:
+    return f"EncSched/{task.title().replace('-', '')}-{view.title()}-v0"
+
+
+def task_views(task: str) -> list[str]:
+    return [view for view in VIEWS if view != "blind" or TASKS[task].keywords["horizon"] is not None]
+
+
+def register() -> None:
+    # The env checks its own actions and call order, so Gymnasium's two default wrappers would only slow it.
+    common: dict = {
+        "entry_point": "encsched_gym.envs.single:EncSchedEnv",
+        "vector_entry_point": "encsched_gym.envs.vector:EncSchedVectorEnv",
+        "order_enforce": False,
+        "disable_env_checker": True,
+    }
+    for view in VIEWS:
+        gym.register(f"EncSched/{view.title()}-v0", kwargs={"view": view, "problem": "paper"}, **common)
+    for task, (_, keywords) in TASKS.items():
+        for view in task_views(task):
+            kwargs: dict = {"view": view, "problem": task}
+            limit = None
+            if keywords["horizon"] is None:  # TimeLimit truncates, so that max_episode_steps can lengthen it
+                kwargs["truncate_after"], limit = None, EPISODE_STEPS
+            gym.register(env_id(task, view), kwargs=kwargs, max_episode_steps=limit, **common)

@@ -1,0 +1,92 @@
+"""The native Stable-Baselines3 vector env."""
+
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.envs.batch import Batch
+from encsched_gym.envs.lookup import env_options
+from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.errors import LimitError, needs_extra
+from encsched_gym.model.fields import Array, number
+
+with needs_extra("agents"):
+    from stable_baselines3.common.vec_env import VecEnv
+
+
+class SB3VecEnv(VecEnv):
+    """`num_envs` copies of the env that `env_id` names, stepped as one batch.
+
+    Rewards are multiplied by `reward_scale`. Other keywords are those of `gym.make`.
+    """
+
+    def __init__(self, env_id: str, num_envs: int = 1, *, reward_scale: float = 1.0, **keywords: Any) -> None:
+        self._setup = setup = set_up(**env_options(env_id, **keywords))
+        self.reward_scale = number("reward_scale", reward_scale)
+        if self.reward_scale <= 0:
+            raise ValueError(f"reward_scale must be positive, got {reward_scale}")
+        if (longest := setup.longest_in_float32(self.reward_scale)) is not None:
+            raise LimitError(
+                f"returns at horizon {setup.length} can overflow the float32 buffers of Stable-Baselines3; "
+                f"the longest horizon that works is {longest}"
+            )
+        self._batch = Batch(setup, num_envs)
+        self._generator = np.random.default_rng()
+        self.problem, self.view = setup.model.problem, setup.model.view
+        self.observation_names = setup.model.names
+        self.render_mode = setup.render_mode
+        super().__init__(self._batch.copies, setup.observation_space(), setup.action_space())
+        self.metadata = dict(METADATA)
+
+    def reset(self) -> Array:
+        if any(self._options):
+            raise ValueError("reset takes no options; pass settings to the constructor")
+        if self._seeds[0] is not None:
+            self._generator = np.random.default_rng(plain_seed(self._seeds[0]))
+        self._reset_seeds()
+        self._batch.reset(self._generator)
+        return self._batch.observe()
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = self._batch.check(actions)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        batch = self._batch
+        rewards = batch.step(self._actions, self._generator) * self.reward_scale
+        if not np.abs(rewards).max() < float(np.finfo(np.float32).max):
+            raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
+        observations, ended = batch.observe(), batch.ended()
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        if ended.any():
+            for index in np.flatnonzero(ended).tolist():
+                infos[index]["terminal_observation"] = observations[index]
+                infos[index]["TimeLimit.truncated"] = not batch.terminates
+            batch.reset(self._generator, ended)
+            observations = batch.observe()
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> Array:
+        """[env, action]: which actions the budget can still afford."""
+        return self._batch.model.masks(self._batch.states)
+
+    def get_images(self) -> list[Any]:
+        return self._batch.frames()
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: the copies share one fixed setup; make a new env")
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        methods = {"action_masks": self.action_masks, "render": self.get_images}
+        if method_name not in methods:
+            raise AttributeError(f"the copies have no method {method_name!r}, only {' and '.join(methods)}")
+        values = methods[method_name](*args, **kwargs)
+        return [values[index] for index in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

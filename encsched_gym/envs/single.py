@@ -1,0 +1,162 @@
+"""The Gymnasium env. It samples the tables of `Dynamics`, held as lists because those index faster."""
+
+import operator
+from bisect import bisect_right
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.model.fields import Array
+from encsched_gym.model.link import arrive
+from encsched_gym.model.tasks import ProblemLike
+
+_VARIABLES = ("step", "bob_age", "eve_age", "bob_channel", "eve_channel", "last_action", "budget_left")
+_DRAWS = 256
+
+
+class EncSchedEnv(gym.Env[Array, Any]):
+    """Choose how a sensor sends each estimate to Bob while Eve listens.
+
+    ## Actions
+    An index into `problem.actions`: 0 sends plain and 1 encrypts, unless the problem lists its own. An
+    action that the budget cannot afford runs as action 0.
+
+    ## Observations
+    A float32 vector of raw values, named by `observation_names`. docs/environments.md lists them by view.
+
+    ## Reward
+    Minus the stage cost, expected given what the view reveals. It is not discounted.
+
+    ## Start
+    Both ages are 0, the budget is whole and each channel is in its stationary law.
+
+    ## End
+    `terminated` at the horizon. An endless problem is only ever `truncated`.
+
+    ## Info
+    Empty.
+
+    ## Arguments
+    `problem` (a Problem, a task's name, a path or a dict), `view`, `reward` ("expected" or "sampled"),
+    `truncate_after` (endless problems only), `render_mode`, and any keyword of Problem.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, problem: ProblemLike = "paper", view: str = "full", **options: Any) -> None:
+        self._setup = setup = set_up(problem, view, **options)
+        setup.warn_about_float32()
+        self._model = model = setup.model
+        self.problem, self.view, self.observation_names = model.problem, view, model.names
+        self.observation_space, self.action_space = setup.observation_space(), setup.action_space()
+        self.render_mode = setup.render_mode
+
+        self._actions, self._price = model.actions, model.energy.price.tolist()
+        self._costs = model.costs.tolist()
+        self._bob_edges, self._eve_edges = model.bob.edges.tolist(), model.eve.edges.tolist()
+        self._load_tables(0)
+        self._pick = operator.itemgetter(*(_VARIABLES.index(n) for n in model.columns if n != "belief"))
+        self._first = model.starts()[0].take([0])
+        self._state: tuple[int, int, int, int, int, int, float] | None = None
+        self._left = model.energy.supply
+        self._running = False
+
+    def _load_tables(self, age: int) -> None:
+        self._errors, self._bob_table, self._eve_table = (t.tolist() for t in self._model.tables(age))
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
+        if seed is not None:
+            super().reset(seed=plain_seed(seed))
+        if options:
+            raise ValueError(f"reset takes no options, got {options!r}; pass settings to gym.make")
+        if seed is not None or self._state is None or self._source is not self._np_random:
+            self._draws: list[float] = []
+            self._source: np.random.Generator = self.np_random
+        model, first = self._model, self._first
+        bob_channel = eve_channel = 0
+        if model.bob.states > 1 or model.eve.states > 1:
+            bob_channel = bisect_right(model.bob.start_edges, self._source.random())
+            eve_channel = bisect_right(model.eve.start_edges, self._source.random())
+        self._state = (0, 0, 0, bob_channel, eve_channel, 0, model.energy.budget)
+        self._left = model.energy.supply
+        self._bob_moments, self._eve_moments, self._belief = first.bob_moments, first.eve_moments, first.belief
+        self._running = True
+        return self._observe(), {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self._running or self._state is None:
+            raise gym.error.ResetNeeded("call reset() before the first step and after an episode ends")
+        try:
+            chosen = operator.index(action)
+        except TypeError:
+            chosen = -1
+        if not 0 <= chosen < self._actions:
+            chosen = self._unusual(action)
+        model, setup = self._model, self._setup
+        step, bob_age, eve_age, bob_channel, eve_channel, _, budget_left = self._state
+        if model.horizon is None and max(bob_age, eve_age) + 2 > len(self._errors):
+            self._load_tables(max(bob_age, eve_age))
+        if price := self._price[chosen]:
+            if price > self._left:
+                chosen = 0
+            else:
+                self._left -= price
+                budget_left = model.energy.shown(self._left)
+        draws = self._draws
+        if len(draws) < 2:
+            draws = self._draws = self._source.random(_DRAWS).tolist()
+
+        if model.sees_bob:
+            bob = self._bob_table[chosen][bob_channel][bob_age]
+            event = bisect_right(self._bob_edges[chosen][bob_channel], draws.pop())
+            bob_age, bob_channel = arrive(bob_age, event)
+            if setup.sampled:
+                bob = self._errors[bob_age]
+        else:
+            self._bob_moments = model.bob_moments.update(self._bob_moments, np.array([chosen]))
+            bob = model.bob_moments.error(self._bob_moments).item()
+        if model.sees_eve:
+            eve = self._eve_table[chosen][eve_channel][eve_age]
+            event = bisect_right(self._eve_edges[chosen][eve_channel], draws.pop())
+            eve_age, eve_channel = arrive(eve_age, event)
+            if setup.sampled:
+                eve = self._errors[eve_age]
+        else:
+            self._eve_moments = model.update_eve(self._eve_moments, np.array([chosen]))
+            eve = model.eve_moments.error(self._eve_moments).item()
+            if self._belief is not None:
+                self._belief = model.eve.update_belief(self._belief, np.array([chosen]))
+
+        step += 1
+        self._state = (step, bob_age, eve_age, bob_channel, eve_channel, chosen, budget_left)
+        reward = -model.stage_cost(bob, eve, self._costs[chosen])
+        if step != setup.length:
+            return self._observe(), reward, False, False, {}
+        self._running = False
+        return self._observe(), reward, model.horizon is not None, model.horizon is None, {}
+
+    def _unusual(self, action: Any) -> int:
+        value = np.asarray(action)
+        if value.size == 1 and value.dtype.kind in "biuf" and value.item() in range(self._actions):
+            return int(value.item())
+        raise ValueError(f"action must be a whole number from 0 to {self._actions - 1}, got {action!r}")
+
+    def _observe(self) -> Array:
+        values = self._pick(self._state)
+        if self._belief is None:
+            return np.array(values, np.float32, ndmin=1)
+        values, at = np.atleast_1d(values), self.observation_names.index("belief_0")
+        return np.concatenate([values[:at], self._belief[0].sum(axis=0), values[at:]], dtype=np.float32)
+
+    def action_masks(self) -> Array:
+        """Which actions the budget can still afford."""
+        return self._model.energy.price <= self._left
+
+    def render(self) -> Any:
+        from encsched_gym.envs.render import render
+
+        if self._state is None:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return render(self._model, self._observe(), self.render_mode)

@@ -1,0 +1,92 @@
+"""The native Gymnasium vector env."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from encsched_gym.envs.batch import Batch
+from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.errors import unknown
+from encsched_gym.model.fields import Array, whole
+
+
+class EncSchedVectorEnv(VectorEnv):
+    """`num_envs` copies of `EncSchedEnv`, which documents the other arguments. They share one generator."""
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **options: Any,
+    ) -> None:
+        try:
+            self._mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
+        self._setup = setup = set_up(**options)
+        setup.warn_about_float32()
+        self._batch = Batch(setup, num_envs, max_episode_steps)
+        self._ended: Array | None = None
+        self.metadata = METADATA | {"autoreset_mode": self._mode}
+        self.num_envs, self.render_mode = self._batch.copies, setup.render_mode
+        self.problem, self.view = setup.model.problem, setup.model.view
+        self.observation_names = setup.model.names
+        self.single_observation_space = setup.observation_space()
+        self.single_action_space = setup.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
+        options = dict(options or {})
+        mask = options.pop("reset_mask", None)
+        if options:
+            raise unknown("reset option", next(iter(options)), ["reset_mask"])
+        if mask is not None:
+            mask = np.asarray(mask)
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
+        if np.ndim(seed):
+            self.np_random = np.random.default_rng([whole("seed", entry) for entry in seed])
+        else:
+            super().reset(seed=plain_seed(seed))
+        self._batch.reset(self.np_random, mask)
+        ended = self._batch.ended()
+        self._ended = ended if ended.any() else None
+        return self._batch.observe(), {}
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        batch = self._batch
+        if self._ended is not None and self._mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                "some episodes have ended and autoreset is disabled; call reset(options={'reset_mask': ...})"
+            )
+        rewards = batch.step(batch.check(actions), self.np_random, self._ended)
+        observations, ended, info = batch.observe(), batch.ended(), {}
+        self._ended = None
+        if ended.any():
+            if self._mode is AutoresetMode.SAME_STEP:
+                final = np.full(self.num_envs, None, dtype=object)
+                for index in np.flatnonzero(ended):
+                    final[index] = observations[index]
+                info = {"final_obs": final, "_final_obs": ended.copy()}
+                info |= {"final_info": {}, "_final_info": ended.copy()}  # type: ignore[dict-item]
+                batch.reset(self.np_random, ended)
+                observations = batch.observe()
+            else:
+                self._ended = ended.copy()
+        never = np.zeros(self.num_envs, bool)
+        terminated, truncated = (ended, never) if batch.terminates else (never, ended)
+        return observations, rewards, terminated, truncated, info
+
+    def action_masks(self) -> Array:
+        """[env, action]: which actions the budget can still afford."""
+        return self._batch.model.masks(self._batch.states)
+
+    def render(self) -> Any:
+        return None if self.render_mode is None else tuple(self._batch.frames())

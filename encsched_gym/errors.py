@@ -1,0 +1,41 @@
+"""The errors and the warning that callers may want to tell apart."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class LimitError(ValueError):
+    """The problem is valid, but too large for a method or for floating point."""
+
+
+class InfiniteCostError(ValueError):
+    """An endless problem has no finite optimum."""
+
+
+class PolicyError(ValueError):
+    """A policy, or a wrapper in front of it, cannot be scored."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than asked for. Its notes and bounds say by how much."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
+    """The error for a misspelt name, with the nearest right one."""
+    by_lower = {option.lower(): option for option in known}
+    near = get_close_matches(str(name).lower(), by_lower, n=1)
+    hint = f"did you mean {by_lower[near[0]]!r}?" if near else f"choose from {', '.join(by_lower.values())}"
+    return ValueError(f"unknown {kind} {name!r}: {hint}")
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import of an optional dependency into a one-line hint."""
+    try:
+        yield
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {error.name or 'an optional package'}, which comes with encsched-gym[{extra}]: "
+            f'in the checkout run pip install ".[{extra}]"'
+        ) from None

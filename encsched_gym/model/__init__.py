@@ -1,0 +1,1 @@
+"""The problem, and the one definition of its dynamics and observations."""

@@ -1,0 +1,86 @@
+"""Transmission modes and bursty channels."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from encsched_gym.errors import unknown
+from encsched_gym.model.fields import Array, fraction, number, real_array, square
+
+Record = TypeVar("Record")
+
+
+def from_mapping(kind: type[Record], values: Mapping[str, Any], label: str) -> Record:
+    """Build a dataclass from a table, naming any key that is misspelt or missing."""
+    known = {field.name: field for field in fields(kind) if field.init}  # type: ignore[arg-type]
+    for key in values:
+        if key not in known:
+            raise unknown(f"{label} key", key, known)
+    missing = [
+        name
+        for name, field in known.items()
+        if name not in values and field.default is MISSING and field.default_factory is MISSING
+    ]
+    if missing:
+        raise ValueError(f"{label} is missing {', '.join(missing)}")
+    return kind(**values)
+
+
+@dataclass(frozen=True)
+class Action:
+    """A transmission mode. It multiplies each receiver's rate by a factor, costs `cost` and uses `energy`."""
+
+    name: str
+    bob_factor: float
+    eve_factor: float
+    cost: float = 0.0
+    energy: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise TypeError(f"an action's name must be non-empty text, got {self.name!r}")
+        for key, check in (("bob_factor", fraction), ("eve_factor", fraction), ("cost", number)):
+            object.__setattr__(self, key, check(f"{key} of action {self.name!r}", getattr(self, key)))
+        object.__setattr__(self, "energy", number(f"energy of action {self.name!r}", self.energy, low=0))
+
+
+@dataclass(frozen=True, init=False)
+class MarkovChannel:
+    """A channel that moves by `transition[old, new]` and then delivers at `rates[new]`.
+
+    It starts in its stationary law, which must be unique.
+    """
+
+    transition: tuple[tuple[float, ...], ...]
+    rates: tuple[float, ...]
+
+    def __init__(self, transition: Any, rates: Any) -> None:
+        matrix = square("transition", transition)
+        delivery = tuple(fraction("rates", rate) for rate in real_array("rates", rates).ravel())
+        if len(delivery) != len(matrix):
+            raise ValueError(f"rates needs one entry per row of transition: {len(matrix)}, got {len(delivery)}")
+        for index, row in enumerate(matrix):
+            if row.min() < 0 or abs(row.sum() - 1) > 1e-9:
+                raise ValueError(
+                    f"row {index} of transition must be probabilities that sum to 1, got {row.tolist()}"
+                )
+        reaches = np.linalg.matrix_power((matrix > 0) | np.eye(len(matrix), dtype=bool), len(matrix))
+        if not reaches.all(axis=0).any():
+            raise ValueError(
+                "transition has more than one stationary law, so the channel's start is undefined; "
+                "let some state be reachable from all the others"
+            )
+        object.__setattr__(self, "transition", tuple(map(tuple, matrix.tolist())))
+        object.__setattr__(self, "rates", delivery)
+
+    @property
+    def stationary(self) -> Array:
+        """The long-run share of time in each state."""
+        # Squaring the lazy chain uses no subtraction, so rare states keep their relative accuracy.
+        power = np.array(self.transition) + np.eye(len(self.rates))
+        for _ in range(100):
+            power = power @ power
+            power /= power.sum(axis=1, keepdims=True)
+        return power[0]

@@ -1,0 +1,58 @@
+"""The two forms of policy that say more than a plain callable does."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.model.fields import Array
+
+
+def _single(output: Any) -> Any:
+    first = np.asarray(output)[0]
+    return first if first.ndim else first.item()
+
+
+class BatchedPolicy:
+    """A policy that answers many observations at once.
+
+    `function` maps observations [n, entries] to actions [n] or probabilities [n, actions]. The policy
+    itself can still be called on one observation.
+    """
+
+    def __init__(self, function: Callable[[Array], Any]) -> None:
+        if not callable(function):
+            raise TypeError(f"function must be callable, got {function!r}")
+        self.function = function
+
+    def __call__(self, observation: Any) -> Any:
+        return _single(self.function(np.asarray(observation)[None]))
+
+
+class MemoryPolicy:
+    """A policy that remembers: `function(observation, memory)` returns `(action or probabilities, memory)`.
+
+    `initial` is the memory at the start of an episode; any picklable value will do. With `batched=True` it
+    must be an array of numbers, and the function takes and returns a row of memory per observation.
+
+    Called on one observation, the policy keeps the memory itself; `reset()` starts a new episode.
+    """
+
+    def __init__(self, function: Callable[[Any, Any], Any], initial: Any = None, *, batched: bool = False) -> None:
+        if not callable(function):
+            raise TypeError(f"function must be callable, got {function!r}")
+        if batched and np.asarray(initial).dtype.kind not in "biuf":
+            raise TypeError(f"with batched=True, initial must be an array of numbers, got {initial!r}")
+        self.function, self.initial, self.batched = function, initial, batched
+        self.reset()
+
+    def reset(self) -> None:
+        self._memory = np.array([self.initial]) if self.batched else copy.deepcopy(self.initial)
+
+    def __call__(self, observation: Any) -> Any:
+        if not self.batched:
+            output, self._memory = self.function(observation, self._memory)
+            return output
+        output, self._memory = self.function(np.asarray(observation)[None], self._memory)
+        return _single(output)

@@ -1,0 +1,80 @@
+"""How fast long runs of missed packets die out. That decides whether an endless problem is finite."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from encsched_gym.model.energy import Energy
+from encsched_gym.model.link import Link
+from encsched_gym.model.plant import spectral_radius
+from encsched_gym.model.problem import Problem
+
+
+def miss_rate(link: Link, action: int) -> float:
+    """The rate at which the chance of missing every packet decays, under one action."""
+    return spectral_radius(link.miss[action])
+
+
+def critical_miss_rate(problem: Problem) -> float:
+    """The miss rate from which a receiver's expected error, weighted by the discount, is unbounded."""
+    growth = problem._plant.growth * problem.discount
+    return 1 / growth if growth else np.inf
+
+
+def lasting(link: Link, energy: Energy) -> tuple[int, int]:
+    """Of the actions that can be kept up for ever, the worst and the best for this receiver."""
+    free = np.flatnonzero(energy.price == 0)
+    return int(free[link.factors[free].argmin()]), int(free[link.factors[free].argmax()])
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The bound P(the next j packets are all missed) <= scale * rate^j, from any state."""
+
+    problem: Problem
+    scale: float
+    rate: float
+
+    def premium(self, age: int) -> float:
+        """A charge per step spent at `age` or older that covers all error in excess of t[age]."""
+        return self.scale * self.problem._plant.weighted_growth(age, self.problem.discount * self.rate)
+
+    def beyond(self, age: int) -> float:
+        """A bound on the error in excess of t[age], as a discount-weighted mean per step."""
+        discount = self.problem.discount
+        return min(self.scale * (discount * self.rate) ** age, 1.0) * self.premium(age) / discount
+
+    def negligible_age(self, error: float, limit: int) -> int:
+        """An age past which the excess error is below `error`, or else `limit`."""
+        age = 8
+        while age < limit and self.beyond(age) > error:
+            age += max(4, age // 8)
+        return min(age, limit)
+
+
+def tail(problem: Problem, link: Link, action: int, energy: Energy | None = None) -> Tail | None:
+    """Bound the runs of misses under actions no worse than `action`, and any that `energy` can buy.
+
+    Returns None where the expected error may be unbounded.
+    """
+    rate, critical = miss_rate(link, action), critical_miss_rate(problem)
+    if rate >= critical * (1 - 1e-9):
+        return None
+    uses = 0
+    if energy is not None and energy.supply and link.factors.min() < link.factors[action]:
+        uses = energy.supply // int(energy.price[energy.price > 0].min())
+    if link.states == 1 and not uses:
+        return Tail(problem, 1.0, rate)
+    # A weight vector v >= 1 with miss @ v <= rate * v turns the matrix powers into a geometric bound.
+    rate += 0.1 * (min(critical, 2.0) - rate)
+    weights = np.linalg.solve(np.eye(link.states) - link.miss[action] / rate, np.ones(link.states))
+    bought = max(1.0, float((link.miss[link.factors.argmin()] @ weights / weights).max()) / rate)
+    scale = float(weights.max()) * float(np.exp(min(uses * np.log(bought), 700)))
+    if critical > 1 + 1e-9 and (rate >= 1 or scale > 1e6):
+        return Tail(problem, 1.0, 1.0)
+    return Tail(problem, scale, rate)
+
+
+def worst_tail(problem: Problem, link: Link, energy: Energy) -> Tail | None:
+    """The bound that holds under every policy."""
+    return tail(problem, link, lasting(link, energy)[0], energy)

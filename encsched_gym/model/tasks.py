@@ -1,0 +1,69 @@
+"""The built-in tasks, and the ways to name a problem."""
+
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from encsched_gym.errors import unknown
+from encsched_gym.model.problem import Problem, build_problem
+
+ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Task(NamedTuple):
+    probes: str
+    keywords: dict[str, Any]
+
+
+def _scalar(A: float) -> dict[str, Any]:
+    return {"A": A, "C": 1, "Q": 1, "R": 1}
+
+
+def _encryption(horizon: int | None, *values: Any) -> dict[str, Any]:
+    keys = ("bob_rate", "eve_rate", "bob_factor", "eve_factor", "encryption_cost", "beta")
+    return {"horizon": horizon, **dict(zip(keys, values, strict=True))}
+
+
+_PAPER = {"A": [[1.5, 0], [0, 0.9]], "C": [1, 0], "Q": 0.5, "R": 0.6}
+
+TASKS = {
+    "paper": Task("the published case", _PAPER | _encryption(6, 0.7, 0.7, 0.9, 0.18, 6, 0.5)),
+    "balanced": Task("basic learning", _scalar(1.1) | _encryption(12, 0.6, 0.6, 0.3, 0.2, 0.9, 0.45)),
+    "memory": Task("memory", _scalar(1.19) | _encryption(12, 0.55, 0.5, 0.1, 0.35, 1.35, 0.5)),
+    "erasure": Task(
+        "rare, large payoffs",
+        {"A": [[1.2, 0.2], [0.3, 0.8]], "C": [1, 1], "Q": 1, "R": 1} | _encryption(12, 0.6, 0.6, 0, 0, 0, 0.7),
+    ),
+    "needle": Task("a small gain under a huge return", _PAPER | _encryption(16, 0.7, 0.7, 0.9, 0.18, 6, 0.5)),
+    "long": Task("long episodes", _scalar(1.05) | _encryption(200, 0.8, 0.7, 0.4, 0.3, 0.2, 0.6)),
+}
+
+
+def tasks() -> list[str]:
+    """The names of the built-in tasks."""
+    return list(TASKS)
+
+
+@cache
+def task(name: str) -> Problem:
+    """A built-in task's problem."""
+    if name not in TASKS:
+        raise unknown("task", name, TASKS)
+    return build_problem(TASKS[name].keywords)
+
+
+def as_problem(source: ProblemLike, **changes: Any) -> Problem:
+    """A problem from itself, a task's name, a file or a dict of keywords, with `changes` on top."""
+    if isinstance(source, Mapping):
+        return build_problem(source, changes)
+    if isinstance(source, str) and not Path(source).suffix:
+        source = task(source)
+    if isinstance(source, Problem):
+        return source.replace(**changes) if changes else source
+    if isinstance(source, str | os.PathLike):
+        from encsched_gym.model.files import load_problem
+
+        return load_problem(source, **changes)
+    raise TypeError(f"problem must be a Problem, a task's name, a path or a dict, got {source!r}")

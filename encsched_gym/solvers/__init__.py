@@ -1,0 +1,82 @@
+"""The optimum of a problem under a view."""
+
+import time
+import warnings
+from functools import lru_cache
+from typing import Any
+
+from encsched_gym.errors import AccuracyWarning
+from encsched_gym.model.dynamics import dynamics
+from encsched_gym.model.fields import number
+from encsched_gym.model.problem import Problem
+from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.solvers.method import Method
+from encsched_gym.solvers.solution import Solution
+
+TIME_LIMIT = 60.0
+
+
+def solve(
+    problem: ProblemLike,
+    view: str = "full",
+    *,
+    tolerance: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    method: str = "auto",
+) -> Solution:
+    """Find the optimal policy and its cost: exactly where that is possible, else between proven bounds.
+
+    Args:
+        problem: A Problem, a task's name, a path or a dict.
+        view: "full", "belief", "hidden" or "blind".
+        tolerance: The relative gap at which a bounded solve stops. docs/solvers.md lists the defaults.
+        time_limit: Seconds after which a bounded solve returns the bounds that it has, with a warning.
+        method: "exact" refuses what it cannot enumerate, and "bounded" never enumerates beliefs.
+    """
+    if tolerance is not None and number("tolerance", tolerance) <= 0:
+        raise ValueError(f"tolerance must be positive, got {tolerance}")
+    number("time_limit", time_limit, low=0)
+    model = dynamics(as_problem(problem), view)
+    found = _method(model.problem, "belief" if view == "hidden" else view, tolerance, time_limit, method)
+    for note in found.notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    return Solution(model, found)
+
+
+def _method(problem: Problem, view: str, tolerance: float | None, time_limit: float, method: str) -> Method:
+    from encsched_gym.solvers import tree
+
+    model = dynamics(problem, view)
+    can_be_exact = problem.horizon is not None
+    can_be_bounded = view == "belief" or problem.horizon is None
+    allowed = ["auto"] + ["exact"] * can_be_exact + ["bounded"] * can_be_bounded
+    if method not in allowed:
+        raise ValueError(f"method must be one of {allowed} for this problem and view, got {method!r}")
+    limits: dict[str, Any] = {"tolerance": tolerance, "deadline": time.monotonic() + time_limit}
+    if problem.horizon is None and view == "full":
+        from encsched_gym.solvers.endless_full import EndlessFull
+
+        return EndlessFull(model, **limits)
+    if problem.horizon is None:
+        from encsched_gym.solvers.endless_belief import EndlessBelief
+
+        return EndlessBelief(model, **limits)
+    if view == "full":
+        from encsched_gym.solvers.full import Full
+
+        return Full(model)
+    if view == "blind" or method == "exact" or (method == "auto" and tree.fits(model)):
+        return tree.Tree(model)
+    from encsched_gym.solvers.long_belief import LongBelief
+
+    return LongBelief(model, **limits)
+
+
+@lru_cache(maxsize=4)
+def _shared_method(problem: Problem, view: str) -> Method:
+    return _method(problem, view, None, TIME_LIMIT, "auto")
+
+
+def shared_solution(problem: Problem, view: str) -> Solution:
+    """`solve` with its defaults, kept for the next caller. Its notes are the caller's to pass on."""
+    return Solution(dynamics(problem, view), _shared_method(problem, "belief" if view == "hidden" else view))

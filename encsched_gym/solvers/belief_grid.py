@@ -1,0 +1,145 @@
+"""The lower bound: a grid of reachable beliefs, refined where the policy goes and interpolation is poor."""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.spatial import KDTree
+
+from encsched_gym.model.fields import Array
+from encsched_gym.solvers.belief_kernels import grid_backup, push_mass
+from encsched_gym.solvers.belief_space import BeliefSpace
+from encsched_gym.solvers.bob_chain import BobChain
+
+_FIRST_POINTS = 24
+_NEAR, _FAR = 20, 8
+
+
+def spread_out(points: Array, axes: Array, count: int = _FIRST_POINTS) -> Array:
+    """A few distinct points that span the rest. On a line they include both ends."""
+    places = points @ axes
+    places = places / (np.abs(places).max(initial=0) or 1)
+    chosen = [int(np.abs(places).sum(axis=1).argmax())]
+    distance = np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distance = np.minimum(distance, np.linalg.norm(places - places[chosen[-1]], axis=1))
+        if not distance.any():
+            break
+        chosen.append(int(distance.argmax()))
+    return points[chosen]
+
+
+def _on_line(places: Array, queries: Array) -> tuple[Array, Array]:
+    order = np.argsort(places)
+    right = np.clip(np.searchsorted(places[order], queries), 0, len(order) - 1)
+    pairs = order[np.column_stack([np.maximum(right - 1, 0), right])]
+    width = places[pairs[:, 1]] - places[pairs[:, 0]]
+    offsets = np.clip(np.column_stack([places[pairs[:, 1]] - queries, queries - places[pairs[:, 0]]]), 0, None)
+    offsets[width == 0] = 1
+    return pairs, offsets / offsets.sum(axis=1, keepdims=True)
+
+
+def _in_space(places: Array, queries: Array, reach: Array, width: int) -> tuple[Array, Array]:
+    """Convex weights that keep both the residual and the spread of the neighbours small."""
+    # Early points are coarse, and surround a query where its nearest neighbours may all lie to one side.
+    sets = [(len(places), _NEAR)] + [(len(places) // n, _FAR) for n in (4, 16) if len(places) // n > _FAR]
+    near = np.hstack([KDTree(places[:n]).query(queries, range(1, min(k, n) + 1))[1] for n, k in sets])
+    offsets = places[near] - queries[:, None]
+    squares = (offsets**2).sum(axis=2)
+    radius = np.sqrt(squares[:, : _FAR].max(axis=1))[:, None, None] + 1e-150
+    systems = np.concatenate([offsets, (squares / reach[:, None])[..., None]], axis=2) / radius
+    systems = np.concatenate([systems, np.ones((*near.shape, 1))], axis=2).transpose(0, 2, 1).copy()
+    goal = np.eye(systems.shape[1])[-1]
+    weights = np.zeros(near.shape)
+    for row in np.flatnonzero(squares[:, 0] > 0):
+        with suppress(RuntimeError):  # out of iterations: the nearest point alone is valid too
+            weights[row] = nnls(systems[row], goal)[0]
+    weights[~(weights.sum(axis=1) > 0), 0] = 1
+    top = np.argsort(-weights, axis=1)[:, np.minimum(np.arange(width), near.shape[1] - 1)]
+    weights = np.take_along_axis(weights, top, axis=1) * (np.arange(width) < near.shape[1])
+    return np.take_along_axis(near, top, axis=1), weights / weights.sum(axis=1, keepdims=True)
+
+
+class Grid:
+    """The points at one step, and how each one's successors are interpolated on the `next` grid.
+
+    Points are only ever appended, so an old interpolation stays valid. Tables are [point, kind].
+    """
+
+    def __init__(self, space: BeliefSpace, points: Array, to_go: int) -> None:
+        self.space, self.points, self.to_go = space, points, to_go
+        self.axes = space.axes(to_go)
+        self.next: Grid | None = None
+        shape = (0, space.model.kinds)
+        self.width = 2 if space.is_line else self.axes.shape[1] + 2
+        self.neighbours, self.weights = np.zeros((*shape, self.width), np.int32), np.zeros((*shape, self.width))
+        self.cost, self.roughness, self.flow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+
+    def connect(self, again: Array | None = None) -> None:
+        """Interpolate the successors of new points, and `again` those at these flat indices."""
+        space, known = self.space, self.cost.size
+        for name in ("neighbours", "weights", "cost", "roughness", "flow"):
+            table = getattr(self, name)
+            fresh = np.zeros((len(self.points) - len(table), *table.shape[1:]), table.dtype)
+            setattr(self, name, np.concatenate([table, fresh]))
+        rows = np.arange(0 if space.is_line else known, self.cost.size)
+        if again is not None and not space.is_line:
+            rows = np.append(rows, again)
+        where = np.unravel_index(rows, self.cost.shape)
+        after = space.successors(self.points)[where]
+        self.cost[where] = space.stage_costs(after)
+        if self.next is None or not len(rows):
+            return
+
+        points = self.next.points
+        places, queries = points @ self.next.axes, after @ self.next.axes
+        scale = max(np.abs(places).max(), np.abs(queries).max()) or 1.0
+        places, queries = places / scale, queries / scale
+        # The distance over which the value's slope is expected to change appreciably.
+        reach = np.abs(queries).sum(axis=1) + np.quantile(np.abs(places).sum(axis=1), 0.25) + 1e-150
+        if space.is_line:
+            near, weights = _on_line(places[:, 0], queries[:, 0])
+        else:
+            near, weights = _in_space(places, queries, reach, self.width)
+        residuals = after - np.einsum("rn,rnd->rd", weights, points[near])
+        # A residual at the level of round-off falls under the solver's allowance for it.
+        inexact = np.abs(residuals).max(axis=1, initial=0) > 1e-15 * np.abs(after).max(axis=1, initial=0)
+        if inexact.any():
+            penalty = space.penalty(residuals[inexact], self.next.to_go)
+            self.cost.ravel()[rows[inexact]] -= space.model.problem.discount * penalty
+        distances = np.abs(places[near] - queries[:, None]).sum(axis=2)
+        spread = (weights * distances * np.minimum(distances / reach[:, None], 1)).sum(axis=1)
+        self.neighbours[where], self.weights[where] = near, weights
+        self.roughness[where] = np.abs(residuals @ self.next.axes).sum(axis=1) / scale + spread
+
+    def refine(self, count: int) -> Array:
+        """Add the `count` worst-served successors to the next grid. Returns the rows to interpolate again."""
+        if self.next is None:
+            return np.zeros(0, np.intp)
+        # Untaken actions matter a little too: their values decide what is taken.
+        need = ((self.flow + 1e-2 * self.flow.sum(axis=1, keepdims=True) + 1e-14) * self.roughness).ravel()
+        order = np.argsort(-need)[: np.count_nonzero(need)]
+        after = self.space.successors(self.points[: len(self.cost)]).reshape(need.size, -1)
+        # Of successors that share their neighbours, one is enough for now.
+        heaviest = np.argsort(-self.weights, axis=2)[..., :2]
+        pairs = np.sort(np.take_along_axis(self.neighbours, heaviest, axis=2), axis=2).reshape(-1, 2)
+        _, first = np.unique(pairs[order].astype(np.int64) @ [2**32, 1], return_index=True)
+        self.next.points = np.vstack([self.next.points, after[order[np.sort(first)[:count]]]])
+        return order[: 2 * count]
+
+    def back_up(self, chain: BobChain, own_cost: Array, later: Array) -> tuple[Array, Array]:
+        """Lower bounds and their best actions [point, state]."""
+        model = self.space.model
+        value = np.empty((len(self.points), own_cost.shape[1]))
+        choice = np.empty(value.shape, np.min_scalar_type(model.actions))
+        links = (model.kind, chain.target, chain.odds, self.neighbours, self.weights)
+        grid_backup(later, own_cost, self.cost, *links, model.problem.discount, value, choice)
+        return value, choice
+
+    def push(self, chain: BobChain, mass: Array, choice: Array, states: int) -> Array:
+        """Record the flow of `mass`, and return the mass on the next grid."""
+        later = np.zeros((1 if self.next is None else len(self.next.points), states))
+        self.flow[:] = 0
+        links = (self.space.model.kind, chain.target, chain.odds, self.neighbours, self.weights)
+        push_mass(mass, choice, *links, self.flow, later)
+        return later

@@ -1,0 +1,80 @@
+"""The upper bound: planes (alpha vectors), each the exact cost of a plan as a function of Eve's moments.
+
+Taking the first action of the lowest plane costs no more than that plane, so the bound is achieved.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from encsched_gym.model.fields import Array
+from encsched_gym.solvers.belief_kernels import lowest_plane
+from encsched_gym.solvers.belief_space import BeliefSpace
+from encsched_gym.solvers.bob_chain import BobChain
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """Rows [offset, slopes...] sorted by their state of the chain, each with its plan's first action."""
+
+    rows: Array
+    first: Array
+    actions: Array
+
+    @classmethod
+    def of(cls, rows: Array, states: Array, actions: Array) -> "Planes":
+        return cls(rows, np.searchsorted(states, np.arange(states[-1] + 2)), actions)
+
+    @classmethod
+    def zeros(cls, space: BeliefSpace, states: Array) -> "Planes":
+        return cls.of(np.zeros((len(states), space.size + 1)), states, np.zeros(len(states), np.intp))
+
+    def lowest(self, states: Array, points: Array) -> tuple[Array, Array]:
+        """The index and the height of the lowest plane at each state and point."""
+        found, least = np.empty(len(states), np.intp), np.empty(len(states))
+        flat = np.array(points.reshape(len(states), self.rows.shape[1] - 1), order="C")
+        lowest_plane(self.rows, self.first, np.array(states), flat, found, least)
+        return found, least
+
+
+def sample_sites(mass: Array, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
+    """The states and grid points at which to keep planes: mostly likely ones, and some for every state."""
+    cells = np.flatnonzero(mass > 1e-14)
+    if len(cells) > count:
+        priority = mass.ravel()[cells] ** 0.4 / generator.random(len(cells))
+        cells = cells[np.argpartition(-priority, count)[:count]]
+    points, states = np.unravel_index(cells, mass.shape)
+    every = np.arange(mass.shape[1])
+    points = np.concatenate([points, mass.argmax(axis=0), np.zeros_like(every)])
+    sites = np.unique(np.concatenate([states, every, every]) * len(mass) + points)
+    return sites // len(mass), sites % len(mass)
+
+
+def choose_plans(
+    space: BeliefSpace, chain: BobChain, own_cost: Array, later: Planes, states: Array, points: Array
+) -> tuple[Array, Array]:
+    """At each site, the best action and for each event the plane to follow afterwards."""
+    model, after = space.model, space.successors(points)
+    follow = np.empty((model.actions, len(states), chain.target.shape[2]), np.intp)
+    q = own_cost[:, states] + space.stage_costs(after).T[model.kind]
+    for action, kind in enumerate(model.kind):
+        for event in range(follow.shape[2]):
+            follow[action, :, event], height = later.lowest(chain.target[action, states, event], after[:, kind])
+            q[action] += model.problem.discount * chain.odds[action, states, event] * height
+    actions = q.argmin(axis=0)
+    return actions, follow[actions, np.arange(len(states))]
+
+
+def cost_plans(
+    space: BeliefSpace, chain: BobChain, own_cost: Array, later: Array, states: Array, actions: Array, follow: Array
+) -> Array:
+    """The planes of these plans, given the rows of those that they follow."""
+    model = space.model
+    rows = model.problem.discount * np.einsum("se,sed->sd", chain.odds[actions, states], later[follow])
+    rows[:, 0] += own_cost[actions, states] - space.weight * model.eve_moments.floor
+    slopes = rows[:, 1:] - space.weight * space.trace
+    for kind in range(model.kinds):
+        these = model.kind[actions] == kind
+        rows[these, 0] += slopes[these] @ space.shift[kind]
+        rows[these, 1:] = slopes[these] @ space.linear[kind].T
+    return rows

@@ -1,0 +1,128 @@
+"""What the endless solvers share: whether the optimum is finite, capped ages, and the error certificate.
+
+Capping an age at K is an exact aggregation of the dynamics; only the error in excess of t[K] is lost. It
+lies between 0 and a premium per step at the cap (`Tail.premium`). So the optimum lies between those of two
+finite problems: a hopeful one, which charges only Eve the premium, and a wary one, which charges only Bob.
+
+Costs here are per step: the long-run mean, or (1 - discount) times the discounted total.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from encsched_gym.errors import InfiniteCostError, LimitError
+from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.fields import Array
+from encsched_gym.model.link import Link
+from encsched_gym.model.tails import Tail, critical_miss_rate, lasting, miss_rate, tail, worst_tail
+from encsched_gym.solvers.method import EPSILON
+
+MAX_AGE = 4000
+DAMPING = 0.1
+"""The share of the old values kept in each iteration, so that periodic policies converge too."""
+
+
+def require_finite(model: Dynamics) -> None:
+    """Raise unless the endless optimum is finite, saying which receiver makes it infinite."""
+    problem, bob, eve = model.problem, model.bob, model.eve
+    rescue, hide = lasting(bob, model.energy)[1], lasting(eve, model.energy)[0]
+    critical = critical_miss_rate(problem)
+    bob_lost = problem.beta > 0 and tail(problem, bob, rescue) is None
+    eve_lost = problem.beta < 1 and tail(problem, eve, hide) is None
+    if not bob_lost and not eve_lost:
+        return
+    rates = (
+        f"The critical arrival rate is {1 - critical:.6g}. Bob's highest lasting rate is "
+        f"{1 - miss_rate(bob, rescue):.6g} (action {problem.actions[rescue].name!r}) and Eve's lowest is "
+        f"{1 - miss_rate(eve, hide):.6g} (action {problem.actions[hide].name!r}); both must be above it. "
+        "Use a finite horizon or a smaller discount"
+    )
+    if bob_lost:
+        both = ", and Eve's can be unbounded too" if eve_lost else ""
+        raise InfiniteCostError(f"the cost is infinite: Bob's error cannot be kept bounded{both}. {rates}")
+    # Hiding until Bob's estimate is very old keeps him bounded, if some packet can reach him and miss her.
+    free = np.flatnonzero(model.energy.price == 0)
+    separable = any(bob.factors[a] > 0 and miss_rate(eve, a) > 0 for a in free)
+    hiding_is_safe = problem.beta == 0 or tail(problem, bob, hide) is not None
+    if hiding_is_safe or (separable and miss_rate(eve, hide) > critical * (1 + 1e-9)):
+        raise InfiniteCostError(
+            "the cost is minus infinity (perfect secrecy): Eve's expected error can be driven to infinity "
+            f"while Bob's stays bounded. {rates}"
+        )
+    raise LimitError(
+        f"the optimum cannot be bounded: Eve's expected error can be driven to infinity, but only together "
+        f"with Bob's. {rates}"
+    )
+
+
+def lasting_model(model: Dynamics) -> Dynamics:
+    """Finitely many actions cannot move a long-run mean, so there a budget counts as already spent."""
+    if model.problem.discount == 1 and model.energy.supply:
+        return dynamics(model.problem.replace(budget=0), model.view)
+    return model
+
+
+def total(model: Dynamics, per_step: float) -> float:
+    """The objective, from a cost per step."""
+    return per_step if model.problem.discount == 1 else per_step / (1 - model.problem.discount)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One receiver's weighted error, with its age capped.
+
+    `tail` holds under every policy, or if there is a `forced` action, once that is taken at the cap.
+    """
+
+    model: Dynamics
+    link: Link
+    weight: float
+    tail: Tail | None
+    forced: int = -1
+
+    def cap(self, error: float) -> int:
+        """An age at which capping costs about `error` per step."""
+        limit = len(self.model.problem._plant.errors(MAX_AGE + 1)) - 2
+        limit = int(np.searchsorted(self.model.problem.errors(limit), 1e280))
+        return 1 if self.tail is None else self.tail.negligible_age(error / self.weight, min(limit, MAX_AGE))
+
+    def errors(self, cap: int, premium: bool) -> Array:
+        errors = self.weight * self.model.problem.errors(cap)
+        if premium and self.tail is not None:
+            errors[cap] += self.weight * self.tail.premium(cap)
+        return errors
+
+    def costs(self, cap: int, premium: bool) -> Array:
+        """[action, channel, age]"""
+        errors = self.errors(cap, premium)
+        return self.link.expected_errors(np.append(errors, errors[-1]))
+
+    def most(self, cap: int) -> float:
+        """A bound on the weighted error per step under any policy, premium included."""
+        if self.tail is None:
+            return 0.0
+        return self.weight * (self.model.problem.errors(0)[0] + self.tail.beyond(0) + self.tail.beyond(cap))
+
+
+def sides(model: Dynamics) -> tuple[Side, Side]:
+    problem = model.problem
+    bob = Side(model, model.bob, problem.beta, worst_tail(problem, model.bob, model.energy) if problem.beta else None)
+    if problem.beta and bob.tail is None:
+        rescue = lasting(model.bob, model.energy)[1]
+        bob = Side(model, model.bob, problem.beta, tail(problem, model.bob, rescue), rescue)
+    eve_tail = worst_tail(problem, model.eve, model.energy) if problem.beta < 1 else None
+    return bob, Side(model, model.eve, 1 - problem.beta, eve_tail)
+
+
+def certify(residual: Array, sizes: Array, weight: Array, estimate: float, others: float) -> float:
+    """A bound on how far a cost per step is from `estimate`, given the Bellman residuals.
+
+    The cost of a policy that the residuals apply to is `estimate` plus their mean under it. They are at most
+    rest + share * weight, and the mean of `weight` is at most that same cost plus `others`. Weighting keeps
+    states with astronomical errors and vanishing probability from deciding the bound.
+    """
+    size = np.maximum(residual + 64 * EPSILON * sizes, 0)
+    share = min(float((size / weight).max()), 0.5)
+    rest = float(np.maximum(size - share * weight, 0).max()) if share == 0.5 else 0.0
+    return (rest + share * max(others + estimate, 0)) / (1 - share)

@@ -1,0 +1,156 @@
+"""The endless belief view: one grid that maps into itself from below, and a cycle of plans from above.
+
+Bob's age is capped, and both bounds are certified by their Bellman residuals (see `capping`).
+"""
+
+import time
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.dynamics import Dynamics, States
+from encsched_gym.model.fields import Array
+from encsched_gym.solvers.belief_grid import Grid, spread_out
+from encsched_gym.solvers.belief_planes import Planes, choose_plans, cost_plans, sample_sites
+from encsched_gym.solvers.belief_space import BeliefSpace
+from encsched_gym.solvers.bob_chain import BobChain
+from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
+from encsched_gym.solvers.endless import Endless
+from encsched_gym.solvers.histories import recover_moments
+from encsched_gym.solvers.long_belief import default_tolerance
+from encsched_gym.solvers.method import gap_scale
+
+MAX_CELLS = 2e7
+_MAX_SITES = 20_000
+_MAX_ITERATIONS = 5000  # per round; stopping here loosens that round's bound, and no more
+
+
+class EndlessBelief(Endless):
+    name = "stationary grid and planes"
+
+    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float) -> None:
+        require_finite(model)
+        self.model, self._deadline = model, deadline
+        solved = lasting_model(model)
+        self._bob, self._eve = sides(solved)
+        steps = self._eve.cap(1e-14 * model.unit)
+        self._space = space = BeliefSpace(solved, steps, self._eve.tail)
+        self._tolerance = tolerance = tolerance or default_tolerance(space)
+        self._cap = self._bob.cap(1e-3 * tolerance * model.unit)
+        if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
+            self._cap = min(2 * self._cap + self._eve.cap(tolerance * model.unit), self._bob.cap(0))
+        states = (self._cap + 1) * (solved.energy.supply + 1) * model.bob.states
+        if 100 * states > MAX_CELLS:
+            raise LimitError(f"Bob's ages and the budget make {states} states; the limit is {MAX_CELLS / 100:g}")
+        self._chain = chain = BobChain(solved, self._cap + 1)
+
+        points = origin = np.zeros((1, space.size))
+        for _ in range(min(steps, 200)):
+            after = space.successors(points).reshape(len(points) * model.kinds, space.size)
+            points = spread_out(np.vstack([points, after]), space.axes(steps))
+        self._grid = grid = Grid(space, np.vstack([origin, points]), steps)
+        grid.next = grid
+        grid.connect()
+
+        self.lower, self.upper, reason, idle = -np.inf, np.inf, None, 0
+        value = np.zeros((len(grid.points), len(chain.age)))
+        planes = Planes.zeros(space, np.arange(len(chain.age)))
+        while reason is None:
+            gap, known = self.gap, len(grid.points)
+            lower, value, choice = self._from_below(value)
+            upper, planes = self._from_above(choice, planes)
+            self.lower = max(self.lower, total(model, lower))
+            if total(model, upper) < self.upper:
+                self.upper, self._planes = total(model, upper), planes
+            if self.gap <= tolerance * gap_scale(model, self.lower, self.upper):
+                break
+            idle = idle + 1 if self.gap >= gap else 0
+            if time.monotonic() > deadline:
+                reason = "time limit"
+            elif 2 * value.size > MAX_CELLS or idle > 5:
+                reason = "size limit"
+            else:
+                grid.connect(grid.refine(known))
+                places = grid.points @ grid.axes
+                value = value[KDTree(places[:known]).query(places)[1].clip(max=known - 1)]
+        self.cost = self.upper
+        self._report_gap(tolerance, reason)
+
+    def _done(self, iteration: int, error: float, estimate: float) -> bool:
+        goal = self._tolerance * max(abs(estimate), 1e-3 * self.model.unit / total(self.model, 1)) / 20
+        return error < goal or iteration >= _MAX_ITERATIONS or time.monotonic() > self._deadline
+
+    def _from_below(self, value: Array) -> tuple[float, Array, Array]:
+        model, chain, grid = self.model, self._chain, self._grid
+        own = chain.costs(self._bob.costs(self._cap, premium=False))
+        weight = model.unit + self._bob.errors(self._cap, premium=False)[chain.age]
+        others = 3 * model.unit + np.abs(grid.cost).max()
+        first, iteration = len(chain.start), 0
+        while True:
+            new, choice = grid.back_up(chain, own, value)
+            change = new - value
+            drift = float(chain.start @ change[0, :first])
+            change -= drift
+            iteration += 1
+            if iteration % 10 == 0:
+                estimate = drift + (1 - model.problem.discount) * float(chain.start @ value[0, :first])
+                sizes = np.abs(new) + np.abs(value)
+                error = certify(np.abs(change), sizes, weight, estimate, others)
+                if self._done(iteration, error, estimate):
+                    return estimate - error, value, choice
+            value = value + (1 - DAMPING) * change
+
+    def _from_above(self, choice: Array, planes: Planes) -> tuple[float, Planes]:
+        model, space, chain, grid = self.model, self._space, self._chain, self._grid
+        start = np.zeros(choice.shape)
+        start[0, : len(chain.start)] = chain.start
+        # Where the policy goes only guides the choice of sites, so a rough occupancy will do.
+        mass, stay = start, min(model.problem.discount, 0.995)
+        for _ in range(80):
+            mass = 0.2 * mass + 0.8 * (stay * grid.push(chain, mass, choice, mass.shape[1]) + (1 - stay) * start)
+        states, points = sample_sites(mass, min(4 * len(mass) + 200, _MAX_SITES), np.random.default_rng(0))
+        points = grid.points[points]
+
+        own = chain.costs(self._bob.costs(self._cap, premium=True))
+        if self._bob.forced >= 0:
+            own[np.ix_(np.arange(model.actions) != self._bob.forced, chain.age == self._cap)] = np.inf
+        weight = model.unit + self._bob.errors(self._cap, premium=True)[chain.age[states]]
+        most_eve = self._eve.most(0)
+        first = np.arange(len(chain.start))
+        rows = planes.rows[planes.lowest(states, points)[0]]
+        actions, iteration = np.zeros(len(states), np.intp), 0
+        while True:
+            if iteration % 10 == 0:
+                planes = Planes.of(rows, states, actions)
+                origin = planes.lowest(first, np.zeros((len(first), space.size)))[0]
+                if iteration < 150:  # then the plans stay fixed, so that their costs converge
+                    actions, follow = choose_plans(space, chain, own, planes, states, points)
+            change = cost_plans(space, chain, own, rows, states, actions, follow) - rows
+            drift = float(chain.start @ change[origin, 0])
+            change[:, 0] -= drift
+            if iteration % 10 == 0:
+                estimate = drift + (1 - model.problem.discount) * float(chain.start @ rows[origin, 0])
+                # The norm of Eve's moments is at most her error.
+                slopes = np.linalg.norm(change[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
+                sizes = 2 * np.abs(rows[:, 0]) + most_eve
+                error = slopes + certify(change[:, 0], sizes, weight, estimate + slopes, 3 * model.unit + most_eve)
+                if self._done(iteration, error if iteration > 150 else np.inf, estimate):
+                    return estimate + error, Planes.of(rows, states, actions)
+            rows = rows + (1 - DAMPING) * change
+            iteration += 1
+
+    @cached_property
+    def _by_age(self) -> Array:
+        return self.model.eve_moments.by_age(self.model.belief_ages - 1)
+
+    def complete(self, step: int, states: States) -> States:
+        states.eve_moments = recover_moments(self.model, states.belief, self._by_age, self.model.belief_ages - 1)
+        return states
+
+    def decide(self, step: int, states: States) -> Array:
+        return self._planes.actions[self._planes.lowest(self._chain.index(states), states.eve_moments)[0]]
+
+    def _relative(self, states: States) -> Array:
+        return self._planes.lowest(self._chain.index(states), states.eve_moments)[1]

@@ -1,0 +1,110 @@
+"""Relative value iteration for the endless full view, with proven bounds (see `capping`)."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.dynamics import Dynamics, States, or_zero
+from encsched_gym.model.fields import Array
+from encsched_gym.solvers.backup import Layer
+from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
+from encsched_gym.solvers.endless import Endless
+from encsched_gym.solvers.method import EPSILON, gap_scale
+from encsched_gym.solvers.thresholds import Thresholds, full_thresholds
+
+MAX_STATES = 1e7
+_CHECK_EVERY = 10
+
+
+class EndlessFull(Endless):
+    name = "relative value iteration"
+
+    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float) -> None:
+        require_finite(model)
+        self.model, self._solved = model, lasting_model(model)
+        self._tolerance, self._deadline = tolerance or 1e-8, deadline
+        self._bob, self._eve = sides(self._solved)
+        others = (self._solved.energy.supply + 1) * model.bob.states * model.eve.states
+        if others * 100 > MAX_STATES:
+            raise LimitError(f"the budget and the channels make {others} states; the limit is {MAX_STATES / 100:g}")
+
+        error = 0.01 * self._tolerance * model.unit
+        wanted = np.array([self._bob.cap(error), self._eve.cap(error)])
+        if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
+            wanted[0] = min(wanted.max(), self._bob.cap(0))
+        self.lower, self.upper, caps, reason = -np.inf, np.inf, None, None
+        while True:
+            shrink = min(1.0, np.sqrt(MAX_STATES / others / np.prod(wanted + 2.0)))
+            previous, caps = caps, np.maximum(wanted * shrink, 1).astype(int)
+            if previous is not None and (caps <= previous).all():
+                reason = "size limit"
+                break
+            at_round_off = self._bracket(*caps.tolist())
+            if self.gap <= self._tolerance * gap_scale(model, self.lower, self.upper):
+                break
+            if time.monotonic() > deadline or at_round_off:
+                reason = "round-off limit" if at_round_off else "time limit"
+                break
+            wanted = np.minimum(wanted * 3 // 2 + 1, [self._bob.cap(0), self._eve.cap(0)])
+        self.cost = self.upper
+        self._report_gap(self._tolerance, reason)
+
+    def _bracket(self, bob_cap: int, eve_cap: int) -> bool:
+        """Tighten the bounds with these caps. Returns whether round-off is what limits them."""
+        layer = Layer.zeros(self._solved, bob_cap + 2, eve_cap + 2)
+        estimate, error, _, _ = self._iterate(layer, wary=False)
+        self.lower = max(self.lower, total(self.model, estimate - error))
+        estimate, error, choice, at_round_off = self._iterate(layer, wary=True)
+        if (upper := total(self.model, estimate + error)) <= self.upper:
+            self.upper, self._choice, self._values = upper, choice, layer.value[..., :-1, :-1]
+        return at_round_off and self.gap < 4 * total(self.model, error)
+
+    def _iterate(self, layer: Layer, wary: bool) -> tuple[float, float, Array, bool]:
+        """Solve one capped problem: its cost per step, the bound on the error, and its policy."""
+        model, value = self._solved, layer.value
+        bob_cap, eve_cap = value.shape[3] - 2, value.shape[4] - 2
+        costs = self._bob.costs(bob_cap, wary), self._eve.costs(eve_cap, not wary)
+        weight = model.unit + self._bob.errors(bob_cap, wary)[:, None] + self._eve.errors(eve_cap, not wary)
+        others = 3 * model.unit + 2 * self._eve.most(eve_cap)
+        start = np.outer(model.bob.stationary, model.eve.stationary)
+        inner, iteration = value[..., :-1, :-1], 0
+        while True:
+            value[..., -1, :] = value[..., -2, :]
+            value[..., -1] = value[..., -2]
+            np.abs(value, out=layer.size)
+            old = inner.copy()
+            forced = self._bob.forced if wary else -1
+            choice = layer.back_up(model, costs[0], costs[1], 4 * EPSILON, compile=True, forced=forced)[0]
+            change = inner - old
+            drift = float((start * change[-1, :, :, 0, 0]).sum())
+            change -= drift
+            iteration += 1
+            if iteration % _CHECK_EVERY == 0:
+                estimate = drift + (1 - model.problem.discount) * float((start * old[-1, :, :, 0, 0]).sum())
+                sizes = layer.size[..., :-1, :-1] + np.abs(old)
+                error = certify(np.abs(change), sizes, weight, estimate, others)
+                goal = self._tolerance * max(abs(estimate), 1e-3 * model.unit / total(model, 1)) / 8
+                at_round_off = error < 2 * certify(np.zeros(1), sizes, weight, estimate, others)
+                if error < goal or at_round_off or time.monotonic() > self._deadline:
+                    return estimate, error, choice, at_round_off
+            inner[:] = old + (1 - DAMPING) * change
+
+    def _cells(self, states: States) -> Any:
+        others = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
+        cells = np.ravel_multi_index((*others, states.bob_age, states.eve_age), self._choice.shape, mode="clip")
+        return np.unravel_index(cells, self._choice.shape)
+
+    def decide(self, step: int, states: States) -> Array:
+        return self._choice[self._cells(states)].astype(np.intp)
+
+    def _relative(self, states: States) -> Array:
+        return self._values[self._cells(states)]
+
+    def thresholds(self) -> Thresholds:
+        # Near a cap the actions reflect the cap, so the tables stop half way to the lower one.
+        caps = [n for n, side in zip(self._choice.shape[3:], (self._bob, self._eve), strict=True) if side.weight]
+        ages = min(caps) // 2 + 1
+        bob, eve = (np.minimum(np.arange(ages), size - 1) for size in self._choice.shape[3:])
+        return full_thresholds(self.model, [self._choice[..., bob[:, None], eve]], ages)

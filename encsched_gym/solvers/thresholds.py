@@ -1,0 +1,219 @@
+"""Threshold tables, derived from a table of optimal actions and verified against it.
+
+With the paper's two actions the convention is:
+
+    encrypt  <=>  bob_age < bob[step, eve_age]  <=>  eve_age >= eve[step, bob_age]
+
+In general the actions are ranked by a receiver's factor, and there is a threshold between each two ranks.
+"""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.fields import Array
+from encsched_gym.model.policies import BatchedPolicy
+from encsched_gym.model.problem import Problem
+from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.solvers.histories import actions_of, beliefs_of, recover_history
+from encsched_gym.storage import PathLike, check_format, read_text, to_json, write_atomically
+
+FORMAT_VERSION = 1
+UNSOLVED = -1
+"""Marks the threshold at an unreachable age that lies past the limits of the solver."""
+_OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
+
+
+def _order(model: Dynamics, receiver: str) -> Array:
+    """The actions from the best for this receiver to the worst."""
+    first, second = (model.bob, model.eve) if receiver == "bob" else (model.eve, model.bob)
+    return np.lexsort((model.costs, -second.factors, -first.factors))
+
+
+def _axes(model: Dynamics, last: str) -> tuple[str, ...]:
+    return (*(name for name in ("step", *_OPTIONAL_AXES) if name in model.columns), last)
+
+
+class ThresholdPolicy(BatchedPolicy):
+    """The policy given by thresholds on Bob's age, laid out like `Thresholds.bob`. It needs no solver."""
+
+    def __init__(self, problem: ProblemLike, table: Any, view: str = "full") -> None:
+        if view not in ("full", "belief"):
+            raise ValueError(f"view must be 'full' or 'belief' for a threshold policy, got {view!r}")
+        self._model = model = dynamics(as_problem(problem), view)
+        self._steps = [np.asarray(part) for part in ([table] if model.horizon is None else table)]
+        axes = _axes(model, "eve_age" if view == "full" else "history")
+        dimensions = len(axes) - ("step" in axes) + (model.actions != 2)
+        if len(self._steps) != (model.horizon or 1) or any(part.ndim != dimensions for part in self._steps):
+            raise ValueError(f"table must be indexed by {', '.join(axes)}, with an entry for every step")
+        self.problem, self.view, self.table = model.problem, view, table
+        super().__init__(self._act)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "ThresholdPolicy":
+        """Read the JSON that `Thresholds.save` writes."""
+        record = json.loads(read_text(path))
+        check_format(record, FORMAT_VERSION, path)
+        if record["bob"] is None:
+            raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
+        return cls(record["problem"], record["bob"], record["view"])
+
+    def _act(self, observations: Array) -> Array:
+        model = self._model
+        states, actions = model.read(observations), np.empty(len(observations), np.intp)
+        for step in np.unique(states.step):
+            rows = states.step == step
+            part, table = states.take(rows), self._steps[step]
+            place = [axis for axis in (part.left, part.bob_channel, part.eve_channel) if axis is not None]
+            place.append(part.eve_age if model.sees_eve else recover_history(model, part.belief, step))
+            bob_age = part.bob_age
+            if model.horizon is None:  # ages past the table count as its last
+                place = [np.minimum(axis, size - 1) for axis, size in zip(place, table.shape, strict=False)]
+                bob_age = np.minimum(bob_age, table.shape[len(place) - 1] - 1)
+            limits = table[tuple(place)].reshape(len(part), -1)
+            if (limits == UNSOLVED).any():
+                raise LimitError(f"the table has no threshold for this unreachable age at step {step}")
+            actions[rows] = _order(model, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
+        return actions
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """The optimal policy as thresholds. docs/solvers.md gives the layout for every option.
+
+    Attributes:
+        bob: The age of Bob's from which plain is sent, indexed by `bob_axes`. 0 means "never encrypt" and
+            `ages` means "always". None if the optimum has no such thresholds.
+        eve: The age of Eve's from which to encrypt, indexed by `eve_axes`. 0 means "always" and `ages`
+            means "never". None in the belief view, or if the optimum has no such thresholds.
+        ages: The tables cover ages 0 to `ages - 1`.
+        witness: Two neighbouring states that contradict a threshold, or None if `exists`.
+    """
+
+    problem: Problem
+    view: str
+    ages: int
+    bob: Any
+    eve: Any
+    witness: Mapping[str, Any] | None
+
+    @property
+    def exists(self) -> bool:
+        return self.witness is None
+
+    @property
+    def bob_axes(self) -> tuple[str, ...]:
+        return _axes(self._model, "eve_age" if self.view == "full" else "history")
+
+    @property
+    def eve_axes(self) -> tuple[str, ...]:
+        return _axes(self._model, "bob_age")
+
+    @property
+    def _model(self) -> Dynamics:
+        return dynamics(self.problem, self.view)
+
+    @property
+    def policy(self) -> ThresholdPolicy:
+        if self.bob is None:
+            raise ValueError(f"the optimum has no thresholds on Bob's age: {self.witness}")
+        return ThresholdPolicy(self.problem, self.bob, self.view)
+
+    def beliefs(self, step: int) -> Array:
+        """[history, age]: the belief behind each entry of `bob[step]`, in the belief view."""
+        if self.view != "belief" or not 0 <= step < (self.problem.horizon or 0):
+            raise ValueError(f"beliefs needs the belief view and a step below the horizon, got step {step}")
+        histories = np.arange(self._model.kinds**step)
+        return beliefs_of(self._model, actions_of(self._model, histories, step)).sum(axis=1)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("view", "exists", "witness", "ages", "bob_axes", "bob", "eve_axes", "eve")
+        orders = {f"{side}_order": _order(self._model, side) for side in ("bob", "eve")}
+        record = {"format_version": FORMAT_VERSION, "problem": self.problem.to_dict(), **orders}
+        return json.loads(to_json(record | {key: getattr(self, key) for key in keys}, None))
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON, or CSV with a row per threshold, by the path's ending."""
+        suffix = Path(path).suffix.lower()
+        if suffix not in (".json", ".csv"):
+            raise ValueError(f"{path}: thresholds are saved as .json or .csv")
+        if suffix == ".json":
+            return write_atomically(path, to_json(self.to_dict(), None))
+        if self.bob is None and self.eve is None:
+            raise ValueError(f"the optimum has no thresholds to save: {self.witness}")
+        columns = dict.fromkeys((*self.bob_axes, *self.eve_axes[: None if self.view == "full" else 0]))
+        ranks = ["rank"] * (self._model.actions != 2)
+        text = io.StringIO()
+        writer = csv.DictWriter(text, ["threshold_on", *columns, *ranks, "threshold"], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self._rows("bob_age", self.bob, (*self.bob_axes, *ranks)))
+        writer.writerows(self._rows("eve_age", self.eve, (*self.eve_axes, *ranks)))
+        return write_atomically(path, text.getvalue())
+
+    def _rows(self, age: str, table: Any, axes: Sequence[str]) -> Iterator[dict[str, Any]]:
+        parts = [] if table is None else [table] if self.problem.horizon is None else table
+        for step, part in enumerate(parts):
+            for index, threshold in np.ndenumerate(part):
+                row: dict[str, Any] = dict(zip(axes, (step,) * ("step" in axes) + index, strict=True))
+                if "budget_left" in row:
+                    row["budget_left"] = f"{self._model.energy.shown(row['budget_left']):g}"
+                yield row | {"threshold_on": age, "threshold": threshold}
+
+
+def _cut(
+    model: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
+) -> tuple[Array, dict[str, Any] | None]:
+    """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
+    rank = np.argsort(_order(model, receiver)).astype(actions.dtype)[actions]
+    above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(model.actions - 1)]
+    table = np.zeros((*rank.shape[:-1], len(above)), np.int32)
+    for cut, side in enumerate(above):
+        count = np.count_nonzero(side, axis=-1)
+        table[..., cut] = np.where(count == rank.shape[-1], ages, count)
+    wrong = rank[..., 1:] > rank[..., :-1] if receiver == "bob" else rank[..., 1:] < rank[..., :-1]
+    witness = None
+    if wrong.any():
+        *place, age = (int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
+        state = dict(zip(("step", *_OPTIONAL_AXES, other), (step, *place), strict=True))
+        state["budget_left"] = float(model.energy.shown(state["budget_left"]))  # type: ignore[assignment]
+        witness = {
+            "state": {name: state[name] for name in _axes(model, other)} | {f"{receiver}_age": age},
+            "along": f"{receiver}_age",
+            "actions": actions[tuple(place)][age : age + 2].tolist(),
+        }
+    present = tuple(slice(None) if name in model.columns else 0 for name in _OPTIONAL_AXES)
+    return table[present][..., 0] if model.actions == 2 else table[present], witness
+
+
+def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+    """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
+    found: dict[str, list[Array]] = {"bob": [], "eve": []}
+    witnesses: dict[str, dict[str, Any]] = {}
+    for step, actions in enumerate(tables):
+        for receiver, other, view in (("bob", "eve_age", actions.swapaxes(3, 4)), ("eve", "bob_age", actions)):
+            table, witness = _cut(model, receiver, step, view, other, ages)
+            padding = [(0, 0)] * table.ndim
+            padding[-1 if model.actions == 2 else -2] = (0, ages - actions.shape[3])
+            found[receiver].append(np.pad(table, padding, constant_values=UNSOLVED))
+            if witness is not None:
+                witnesses.setdefault(receiver, witness)
+    bob, eve = (
+        None if receiver in witnesses else np.stack(parts) if model.horizon else parts[0]
+        for receiver, parts in found.items()
+    )
+    return Thresholds(model.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
+
+
+def belief_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+    """From each step's actions [left, Bob's channel, history, Bob's age]."""
+    cuts = [_cut(model, "bob", step, actions[:, :, None], "history", ages) for step, actions in enumerate(tables)]
+    witness = next((witness for _, witness in cuts if witness is not None), None)
+    return Thresholds(model.problem, "belief", ages, None if witness else [t for t, _ in cuts], None, witness)

@@ -1,0 +1,63 @@
+"""Read text however it was saved, and write files whole or not at all."""
+
+import codecs
+import json
+import math
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text with plain newlines, from UTF-8, UTF-16 or UTF-32 with or without a byte-order mark."""
+    data = Path(path).read_bytes()
+    encoding = json.detect_encoding(data)
+    try:
+        text = codecs.decode(data, encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise ValueError(f"line {line} is not valid {encoding.upper()}; save the file as UTF-8") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace `path` in one step, so that a crash or a full disk leaves the old file or the new one."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def to_json(value: Any, indent: int | None = 2) -> str:
+    """Standard JSON. It has no infinity, so that is written as the text "inf" or "-inf"."""
+    return json.dumps(_strict(value), indent=indent, allow_nan=False) + "\n"
+
+
+def check_format(record: Any, supported: int, path: PathLike) -> None:
+    """Refuse a stored record that this release cannot read whole."""
+    version = record.get("format_version") if isinstance(record, dict) else None
+    if version != supported:
+        raise ValueError(
+            f"{path} has format_version {version!r}, but this release reads version {supported}; "
+            "if a newer release wrote it, upgrade encsched-gym"
+        )
