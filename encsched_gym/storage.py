@@ -1,12 +1,15 @@
 """Read text however it was saved, and write files whole or not at all."""
 
 import codecs
+import io
 import json
 import math
 import os
 import uuid
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 PathLike = str | os.PathLike[str]
 
@@ -61,3 +64,23 @@ def check_format(record: Any, supported: int, path: PathLike) -> None:
             f"{path} has format_version {version!r}, but this release reads version {supported}; "
             "if a newer release wrote it, upgrade encsched-gym"
         )
+
+
+def read_record(path: PathLike, supported: int) -> dict[str, Any]:
+    """A JSON file that this package wrote."""
+    try:
+        record = json.loads(read_text(path))
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    check_format(record, supported, path)
+    return record
+
+
+def read_arrays(path: PathLike) -> dict[str, Any]:
+    """The arrays in a .npz file."""
+    data = io.BytesIO(Path(path).read_bytes())
+    try:
+        with np.lib.npyio.NpzFile(data, allow_pickle=False) as archive:
+            return {key: archive[key] for key in archive}
+    except Exception as error:  # NumPy and zipfile raise many types on damaged input.
+        raise ValueError(f"not a .npz of numbers and text ({error}); objects are never unpickled") from None

@@ -24,6 +24,7 @@ class Batch:
         self.terminates = self.length == self.model.horizon
         """Whether episodes end at the horizon, and not by truncation."""
         self._states: States | None = None
+        self.steps_taken = 0
 
     @property
     def states(self) -> States:
@@ -64,6 +65,7 @@ class Batch:
             self._put(after, resting, states.take(resting))
             rewards[resting] = 0
         self._states = after
+        self.steps_taken += self.copies - (0 if resting is None else int(resting.sum()))
         return rewards
 
     def ended(self) -> Array:

@@ -62,6 +62,11 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._state: tuple[int, int, int, int, int, int, float] | None = None
         self._left = model.energy.supply
         self._running = False
+        self._earlier_steps = 0
+
+    @property
+    def _steps_taken(self) -> int:
+        return self._earlier_steps + (self._state[0] if self._state else 0)
 
     def _load_tables(self, age: int) -> None:
         self._errors, self._bob_table, self._eve_table = (t.tolist() for t in self._model.tables(age))
@@ -79,6 +84,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         if model.bob.states > 1 or model.eve.states > 1:
             bob_channel = bisect_right(model.bob.start_edges, self._source.random())
             eve_channel = bisect_right(model.eve.start_edges, self._source.random())
+        self._earlier_steps = self._steps_taken
         self._state = (0, 0, 0, bob_channel, eve_channel, 0, model.energy.budget)
         self._left = model.energy.supply
         self._bob_moments, self._eve_moments, self._belief = first.bob_moments, first.eve_moments, first.belief

@@ -13,7 +13,7 @@ import numpy as np
 from encsched_gym.errors import unknown
 from encsched_gym.model.problem import KEYWORDS, Problem, build_problem
 from encsched_gym.model.systems import discretise
-from encsched_gym.storage import PathLike, check_format, read_text, write_atomically
+from encsched_gym.storage import PathLike, check_format, read_arrays, read_text, write_atomically
 
 FORMAT_VERSION = 1
 _ALIASES = {
@@ -83,12 +83,7 @@ def _read_mat(path: Path) -> Any:
 
 
 def _read_npz(path: Path) -> Any:
-    data = io.BytesIO(path.read_bytes())
-    try:
-        with np.lib.npyio.NpzFile(data, allow_pickle=False) as archive:
-            values = {key: archive[key] for key in archive}
-    except Exception as error:  # likewise NumPy and zipfile
-        raise ValueError(f"not a .npz of numbers and text ({error}); objects are never unpickled") from None
+    values: dict[str, Any] = read_arrays(path)
     for key, value in values.items():
         if value.dtype.kind == "U" and value.size == 1:
             text = value.item()

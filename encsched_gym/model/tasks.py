@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from encsched_gym.errors import unknown
+from encsched_gym.model.options import Action
 from encsched_gym.model.problem import Problem, build_problem
 
 ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, Any]
@@ -19,6 +20,15 @@ class Task(NamedTuple):
 
 def _scalar(A: float) -> dict[str, Any]:
     return {"A": A, "C": 1, "Q": 1, "R": 1}
+
+
+def _two_states(A: list[list[float]]) -> dict[str, Any]:
+    return {"A": A, "C": [1, 0], "Q": 1, "R": 1}
+
+
+def _bursts(recover: float, fail: float, bad_rate: float) -> dict[str, Any]:
+    """A channel with a bad state and a good one."""
+    return {"transition": [[1 - recover, recover], [fail, 1 - fail]], "rates": [bad_rate, 0.9]}
 
 
 def _encryption(horizon: int | None, *values: Any) -> dict[str, Any]:
@@ -38,6 +48,21 @@ TASKS = {
     ),
     "needle": Task("a small gain under a huge return", _PAPER | _encryption(16, 0.7, 0.7, 0.9, 0.18, 6, 0.5)),
     "long": Task("long episodes", _scalar(1.05) | _encryption(200, 0.8, 0.7, 0.4, 0.3, 0.2, 0.6)),
+    "three-modes": Task(
+        "a third action",
+        _two_states([[1.1, 0.2], [0, 0.85]])
+        | {"horizon": 12, "bob_rate": 0.55, "eve_rate": 0.75, "beta": 0.6}
+        | {"actions": [Action("plain", 1, 1), Action("encrypt", 0.65, 0.4, 5.2, 1), Action("silent", 0, 0)]},
+    ),
+    "budget": Task(
+        "saving for later", _scalar(1.25) | _encryption(16, 0.65, 0.6, 0.3, 0.15, 2.6, 0.5) | {"budget": 6}
+    ),
+    "bursty": Task(
+        "correlated losses",
+        _two_states([[1, 0.5], [-0.2, 1]])
+        | _encryption(12, _bursts(0.3, 0.25, 0.1), _bursts(0.15, 0.2, 0.15), 0.2, 0.15, 2.9, 0.45),
+    ),
+    "endless": Task("the long-run mean", _scalar(1.04) | _encryption(None, 0.55, 0.75, 0.7, 0.35, 0.9, 0.5)),
 }
 
 

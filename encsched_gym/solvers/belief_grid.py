@@ -73,17 +73,18 @@ class Grid:
         shape = (0, space.model.kinds)
         self.width = 2 if space.is_line else self.axes.shape[1] + 2
         self.neighbours, self.weights = np.zeros((*shape, self.width), np.int32), np.zeros((*shape, self.width))
-        self.cost, self.roughness, self.flow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self.cost, self.roughness = np.zeros(shape), np.zeros(shape)
+        self.flow = np.zeros((len(points), space.model.kinds))
 
     def connect(self, again: Array | None = None) -> None:
         """Interpolate the successors of new points, and `again` those at these flat indices."""
         space, known = self.space, self.cost.size
-        for name in ("neighbours", "weights", "cost", "roughness", "flow"):
+        for name in ("neighbours", "weights", "cost", "roughness"):
             table = getattr(self, name)
             fresh = np.zeros((len(self.points) - len(table), *table.shape[1:]), table.dtype)
             setattr(self, name, np.concatenate([table, fresh]))
-        rows = np.arange(0 if space.is_line else known, self.cost.size)
-        if again is not None and not space.is_line:
+        rows = np.arange(known, self.cost.size)
+        if again is not None:
             rows = np.append(rows, again)
         where = np.unravel_index(rows, self.cost.shape)
         after = space.successors(self.points)[where]
@@ -112,20 +113,42 @@ class Grid:
         self.neighbours[where], self.weights[where] = near, weights
         self.roughness[where] = np.abs(residuals @ self.next.axes).sum(axis=1) / scale + spread
 
-    def refine(self, count: int) -> Array:
-        """Add the `count` worst-served successors to the next grid. Returns the rows to interpolate again."""
+    def refine(self, count: int) -> None:
+        """Add up to `count` points to the next grid, where they are needed most, and interpolate on them."""
         if self.next is None:
-            return np.zeros(0, np.intp)
+            return self.connect()
+        self.connect()
         # Untaken actions matter a little too: their values decide what is taken.
         need = ((self.flow + 1e-2 * self.flow.sum(axis=1, keepdims=True) + 1e-14) * self.roughness).ravel()
+        neighbours, weights = self.neighbours.reshape(need.size, -1), self.weights.reshape(need.size, -1)
+        if self.space.is_line:
+            self.next.split(neighbours, need, count)
+            return self.connect(again=np.arange(need.size))
+        # Promote the worst-served successors; of those that share their two main neighbours, only one.
         order = np.argsort(-need)[: np.count_nonzero(need)]
-        after = self.space.successors(self.points[: len(self.cost)]).reshape(need.size, -1)
-        # Of successors that share their neighbours, one is enough for now.
-        heaviest = np.argsort(-self.weights, axis=2)[..., :2]
-        pairs = np.sort(np.take_along_axis(self.neighbours, heaviest, axis=2), axis=2).reshape(-1, 2)
-        _, first = np.unique(pairs[order].astype(np.int64) @ [2**32, 1], return_index=True)
-        self.next.points = np.vstack([self.next.points, after[order[np.sort(first)[:count]]]])
-        return order[: 2 * count]
+        pairs = np.sort(neighbours[order, :2], axis=1).astype(np.int64) @ [2**32, 1]
+        rows = order[np.sort(np.unique(pairs, return_index=True)[1])[:count]]
+        # A new point inherits its parent's flow and its neighbours' habits, so it can be refined in turn.
+        habits = np.einsum("rn,rnk->rk", weights[rows], self.next.flow[neighbours[rows]]) + 1e-300
+        flow = self.flow.ravel()[rows, None] * habits / habits.sum(axis=1, keepdims=True)
+        self.next.append(self.space.successors(self.points).reshape(need.size, -1)[rows], flow)
+        return self.connect(again=np.union1d(rows, order[: 2 * count]))
+
+    def split(self, ends: Array, need: Array, count: int) -> None:
+        """Cut intervals of the line evenly. The loss falls with the square of the number of pieces."""
+        right = np.zeros(len(self.points), np.intp)
+        right[ends[need > 0, 0]] = ends[need > 0, 1]
+        share = np.cbrt(np.bincount(ends[:, 0], need, len(right)))
+        cuts = np.floor(share / (share.sum() or 1) * (count + len(right) / 2)).astype(np.intp)
+        left = np.repeat(np.arange(len(right)), cuts)
+        along = ((np.arange(len(left)) - (np.cumsum(cuts) - cuts)[left] + 1) / (cuts[left] + 1))[:, None]
+        points = (1 - along) * self.points[left] + along * self.points[right[left]]
+        # Share out the flow, so that the next grid is refined for the new points too.
+        self.flow /= cuts[:, None] + 1
+        self.append(points, (1 - along) * self.flow[left] + along * self.flow[right[left]])
+
+    def append(self, points: Array, flow: Array) -> None:
+        self.points, self.flow = np.vstack([self.points, points]), np.vstack([self.flow, flow])
 
     def back_up(self, chain: BobChain, own_cost: Array, later: Array) -> tuple[Array, Array]:
         """Lower bounds and their best actions [point, state]."""

@@ -65,12 +65,10 @@ def choose_plans(
     return actions, follow[actions, np.arange(len(states))]
 
 
-def cost_plans(
-    space: BeliefSpace, chain: BobChain, own_cost: Array, later: Array, states: Array, actions: Array, follow: Array
-) -> Array:
-    """The planes of these plans, given the rows of those that they follow."""
+def cost_plans(space: BeliefSpace, own_cost: Array, states: Array, actions: Array, later: Array) -> Array:
+    """The planes of plans that take these actions, given the expected plane that follows each."""
     model = space.model
-    rows = model.problem.discount * np.einsum("se,sed->sd", chain.odds[actions, states], later[follow])
+    rows = model.problem.discount * later
     rows[:, 0] += own_cost[actions, states] - space.weight * model.eve_moments.floor
     slopes = rows[:, 1:] - space.weight * space.trace
     for kind in range(model.kinds):

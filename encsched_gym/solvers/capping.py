@@ -81,11 +81,14 @@ class Side:
     tail: Tail | None
     forced: int = -1
 
+    @property
+    def oldest(self) -> int:
+        """The highest cap that size and floating point allow."""
+        return int(np.searchsorted(self.model.problem._plant.errors(MAX_AGE), 1e280)) - 1
+
     def cap(self, error: float) -> int:
         """An age at which capping costs about `error` per step."""
-        limit = len(self.model.problem._plant.errors(MAX_AGE + 1)) - 2
-        limit = int(np.searchsorted(self.model.problem.errors(limit), 1e280))
-        return 1 if self.tail is None else self.tail.negligible_age(error / self.weight, min(limit, MAX_AGE))
+        return 1 if self.tail is None else self.tail.negligible_age(error / self.weight, self.oldest)
 
     def errors(self, cap: int, premium: bool) -> Array:
         errors = self.weight * self.model.problem.errors(cap)

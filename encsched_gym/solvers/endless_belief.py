@@ -1,4 +1,4 @@
-"""The endless belief view: one grid that maps into itself from below, and a cycle of plans from above.
+"""The endless belief view: one grid that maps into itself from below, and a controller on it from above.
 
 Bob's age is capped, and both bounds are certified by their Bellman residuals (see `capping`).
 """
@@ -7,13 +7,14 @@ import time
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
 from encsched_gym.solvers.belief_grid import Grid, spread_out
-from encsched_gym.solvers.belief_planes import Planes, choose_plans, cost_plans, sample_sites
+from encsched_gym.solvers.belief_planes import Planes, cost_plans
 from encsched_gym.solvers.belief_space import BeliefSpace
 from encsched_gym.solvers.bob_chain import BobChain
 from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
@@ -23,7 +24,6 @@ from encsched_gym.solvers.long_belief import default_tolerance
 from encsched_gym.solvers.method import gap_scale
 
 MAX_CELLS = 2e7
-_MAX_SITES = 20_000
 _MAX_ITERATIONS = 5000  # per round; stopping here loosens that round's bound, and no more
 
 
@@ -56,11 +56,11 @@ class EndlessBelief(Endless):
 
         self.lower, self.upper, reason, idle = -np.inf, np.inf, None, 0
         value = np.zeros((len(grid.points), len(chain.age)))
-        planes = Planes.zeros(space, np.arange(len(chain.age)))
+        rows = np.zeros((value.size, space.size + 1))
         while reason is None:
             gap, known = self.gap, len(grid.points)
             lower, value, choice = self._from_below(value)
-            upper, planes = self._from_above(choice, planes)
+            upper, planes = self._from_above(choice, rows)
             self.lower = max(self.lower, total(model, lower))
             if total(model, upper) < self.upper:
                 self.upper, self._planes = total(model, upper), planes
@@ -69,12 +69,14 @@ class EndlessBelief(Endless):
             idle = idle + 1 if self.gap >= gap else 0
             if time.monotonic() > deadline:
                 reason = "time limit"
-            elif 2 * value.size > MAX_CELLS or idle > 5:
+            elif 2 * value.size * (space.size + grid.width * model.bob.states) > MAX_CELLS or idle > 5:
                 reason = "size limit"
             else:
-                grid.connect(grid.refine(known))
+                grid.refine(known)
                 places = grid.points @ grid.axes
-                value = value[KDTree(places[:known]).query(places)[1].clip(max=known - 1)]
+                nearest = KDTree(places[:known]).query(places)[1].clip(max=known - 1)
+                value = value[nearest]
+                rows = planes.rows.reshape(len(chain.age), known, -1)[:, nearest].reshape(value.size, -1)
         self.cost = self.upper
         self._report_gap(tolerance, reason)
 
@@ -102,44 +104,46 @@ class EndlessBelief(Endless):
                     return estimate - error, value, choice
             value = value + (1 - DAMPING) * change
 
-    def _from_above(self, choice: Array, planes: Planes) -> tuple[float, Planes]:
+    def _from_above(self, choice: Array, rows: Array) -> tuple[float, Planes]:
+        """Cost the controller that acts as the grid does and moves between its points at random."""
         model, space, chain, grid = self.model, self._space, self._chain, self._grid
-        start = np.zeros(choice.shape)
-        start[0, : len(chain.start)] = chain.start
-        # Where the policy goes only guides the choice of sites, so a rough occupancy will do.
-        mass, stay = start, min(model.problem.discount, 0.995)
-        for _ in range(80):
-            mass = 0.2 * mass + 0.8 * (stay * grid.push(chain, mass, choice, mass.shape[1]) + (1 - stay) * start)
-        states, points = sample_sites(mass, min(4 * len(mass) + 200, _MAX_SITES), np.random.default_rng(0))
-        points = grid.points[points]
+        states, points = np.indices(choice.T.shape).reshape(2, -1)
+        actions = choice.T.flatten().astype(np.intp)
+        if self._bob.forced >= 0:
+            actions[chain.age[states] == self._cap] = self._bob.forced
+        link = points, model.kind[actions]
+        odds = chain.odds[actions, states][:, :, None] * grid.weights[link][:, None]
+        target = chain.target[actions, states][:, :, None] * len(choice) + grid.neighbours[link][:, None]
+        moves = csr_array((odds[odds > 0], (np.nonzero(odds > 0)[0], target[odds > 0])), shape=(len(states),) * 2)
 
         own = chain.costs(self._bob.costs(self._cap, premium=True))
-        if self._bob.forced >= 0:
-            own[np.ix_(np.arange(model.actions) != self._bob.forced, chain.age == self._cap)] = np.inf
         weight = model.unit + self._bob.errors(self._cap, premium=True)[chain.age[states]]
-        most_eve = self._eve.most(0)
-        first = np.arange(len(chain.start))
-        rows = planes.rows[planes.lowest(states, points)[0]]
-        actions, iteration = np.zeros(len(states), np.intp), 0
+        most_eve, origin = self._eve.most(0), np.arange(len(chain.start)) * len(choice)
+        iteration = 0
         while True:
-            if iteration % 10 == 0:
-                planes = Planes.of(rows, states, actions)
-                origin = planes.lowest(first, np.zeros((len(first), space.size)))[0]
-                if iteration < 150:  # then the plans stay fixed, so that their costs converge
-                    actions, follow = choose_plans(space, chain, own, planes, states, points)
-            change = cost_plans(space, chain, own, rows, states, actions, follow) - rows
+            change = cost_plans(space, own, states, actions, moves @ rows) - rows
             drift = float(chain.start @ change[origin, 0])
             change[:, 0] -= drift
+            iteration += 1
             if iteration % 10 == 0:
                 estimate = drift + (1 - model.problem.discount) * float(chain.start @ rows[origin, 0])
                 # The norm of Eve's moments is at most her error.
                 slopes = np.linalg.norm(change[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
                 sizes = 2 * np.abs(rows[:, 0]) + most_eve
                 error = slopes + certify(change[:, 0], sizes, weight, estimate + slopes, 3 * model.unit + most_eve)
-                if self._done(iteration, error if iteration > 150 else np.inf, estimate):
-                    return estimate + error, Planes.of(rows, states, actions)
+                if self._done(iteration, error, estimate):
+                    break
             rows = rows + (1 - DAMPING) * change
-            iteration += 1
+
+        # Where the controller goes only guides the refinement, so a rough occupancy will do.
+        start = np.zeros(len(states))
+        start[origin] = chain.start
+        mass, stay = start, min(model.problem.discount, 0.995)
+        for _ in range(80):
+            mass = 0.2 * mass + 0.8 * (stay * (mass @ moves) + (1 - stay) * start)
+        grid.flow[:] = 0
+        np.add.at(grid.flow, link, mass)
+        return estimate + error, Planes.of(rows, states, actions)
 
     @cached_property
     def _by_age(self) -> Array:

@@ -106,7 +106,7 @@ class LongBelief(Method):
         space, chain, generator = self._space, self._chain, np.random.default_rng(0)
         mass, sites = chain.start[None].copy(), []
         for step, grid in enumerate(self._grids):
-            sites.append(sample_sites(mass, 2 * len(mass) + 200, generator))
+            sites.append(sample_sites(mass, 3 * len(mass) + 1000, generator))
             mass = grid.push(chain, mass, choices[step], chain.count(step + 2))
         planes = [Planes.zeros(space, np.arange(len(chain.age)))]
         for step in reversed(range(self.horizon)):
@@ -116,8 +116,8 @@ class LongBelief(Method):
             order = np.lexsort(plans.T)
             order = order[np.append(True, np.diff(plans[order], axis=0).any(axis=1))]
             states, actions, follow = states[order], actions[order], follow[order]
-            rows = cost_plans(space, chain, own, planes[-1].rows, states, actions, follow)
-            planes.append(Planes.of(rows, states, actions))
+            later = np.einsum("se,sed->sd", chain.odds[actions, states], planes[-1].rows[follow])
+            planes.append(Planes.of(cost_plans(space, own, states, actions, later), states, actions))
         first = np.arange(len(chain.start))
         return float(chain.start @ planes[-1].lowest(first, np.zeros((len(first), space.size)))[1]), planes[::-1]
 
@@ -126,7 +126,7 @@ class LongBelief(Method):
         for grid in self._grids:
             if time.monotonic() > deadline:
                 return False
-            grid.connect(grid.refine(len(grid.next.points) if grid.next else 0))
+            grid.refine(len(grid.next.points) if grid.next else 0)
         return True
 
     @cached_property

@@ -24,7 +24,7 @@ from encsched_gym.model.policies import BatchedPolicy
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.solvers.histories import actions_of, beliefs_of, recover_history
-from encsched_gym.storage import PathLike, check_format, read_text, to_json, write_atomically
+from encsched_gym.storage import PathLike, read_record, to_json, write_atomically
 
 FORMAT_VERSION = 1
 UNSOLVED = -1
@@ -60,8 +60,7 @@ class ThresholdPolicy(BatchedPolicy):
     @classmethod
     def load(cls, path: PathLike) -> "ThresholdPolicy":
         """Read the JSON that `Thresholds.save` writes."""
-        record = json.loads(read_text(path))
-        check_format(record, FORMAT_VERSION, path)
+        record = read_record(path, FORMAT_VERSION)
         if record["bob"] is None:
             raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
         return cls(record["problem"], record["bob"], record["view"])

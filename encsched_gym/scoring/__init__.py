@@ -1,0 +1,1 @@
+"""Score any policy against the optimum."""

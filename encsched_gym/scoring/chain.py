@@ -1,0 +1,180 @@
+"""Exact evaluation of an endless problem: solve the Markov chain that the policy induces.
+
+Ages are capped, and the policy is taken to act past a cap as it does at it. The error past the cap is then
+summed exactly. Caps double until the policy's answers have stopped changing, or the cap is never reached
+for practical purposes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from encsched_gym.model.dynamics import Dynamics, States, dynamics
+from encsched_gym.model.fields import Array
+from encsched_gym.scoring.actor import Actor
+from encsched_gym.scoring.tally import Tally
+from encsched_gym.solvers.capping import sides, total
+
+_AGES = ("bob_age", "eve_age")
+_MAX_MEMORIES = 2000
+
+
+class _Chain:
+    """Every state and memory that the policy reaches, with its transitions."""
+
+    def __init__(self, shown: Dynamics, actor: Actor, caps: list[int]) -> None:
+        self.shown, self.actor, self.caps = shown, actor, caps
+        self.model = dynamics(shown.problem, "full")
+        self._numbers: dict[bytes, int] = {}
+        self._memories: dict[bytes, int] = {}
+
+    def ask(self, states: States, memory: Array) -> tuple[Array, Array]:
+        return self.actor.act(self.shown.observe(states), self.shown.masks(states), memory)
+
+    def _number(self, states: States, memory: Array) -> tuple[Array, Array]:
+        """Each state's number, and the rows of those not seen before."""
+        known, seen = len(self._numbers), self._memories
+        columns = [value for name, value in states.tracked().items() if name != "step"]
+        if memory.size:
+            columns.append(np.array([seen.setdefault(row.tobytes(), len(seen)) for row in memory]))
+        keys = np.column_stack(columns)
+        numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys.view(f"V{keys[0].nbytes}").ravel().tolist()])
+        unique, rows = np.unique(numbers, return_index=True)
+        return numbers, rows[unique >= known]
+
+    def explore(self, limit: int) -> bool:
+        model, (states, first_odds) = self.model, self.model.starts()
+        if self.shown.view == "hidden":
+            states.last_action = np.zeros(len(states), np.intp)
+        memory, done = self.actor.start(len(states)), 0
+        self._number(states, memory)
+        found, moves = [], []
+        while len(states):
+            if len(self._numbers) > limit or len(self._memories) > _MAX_MEMORIES:
+                return False
+            probabilities, after_memory = self.ask(states, memory)
+            found.append((states, memory, probabilities))
+            rows, asked = np.nonzero(probabilities)
+            actions = model.afford(states.take(rows), asked)
+            source, bob, eve, odds = model.branch(states.take(rows), actions)
+            after = model.advance(states.take(rows[source]), actions[source], bob, eve)
+            after.bob_age, after.eve_age = after.bob_age.clip(max=self.caps[0]), after.eve_age.clip(max=self.caps[1])
+            targets, fresh = self._number(after, after_memory[rows[source]])
+            moves.append((probabilities[rows, asked][source] * odds, done + rows[source], targets))
+            done, states, memory = done + len(states), after.take(fresh), after_memory[rows[source][fresh]]
+        parts, memories, answers = zip(*found, strict=True)
+        states = States(**{name: np.concatenate([getattr(s, name) for s in parts]) for name in states.tracked()})
+        # Most states have one predecessor. Eliminating those first, young to old, makes almost no fill.
+        order = np.argsort((states.bob_age % self.caps[0] == 0) | (states.eve_age % self.caps[1] == 0), kind="stable")
+        self.states, place = states.take(order), np.argsort(order)
+        self.memory, self.probabilities = np.concatenate(memories)[order], np.concatenate(answers)[order]
+        odds, sources, targets = map(np.concatenate, zip(*moves, strict=True))
+        self.moves = sparse.csr_array((odds, (place[sources], place[targets])), shape=(done, done))
+        self.start = np.pad(first_odds, (0, done - len(first_odds)))[order]
+        return True
+
+    def settled(self, age: str, at_cap: Array, oldest: int) -> bool:
+        """Whether the policy answers at a spread of older ages as it does at the cap."""
+        states = self.states.take(at_cap)
+        cap = int(getattr(states, age)[0])
+        for older in {cap + 1, cap + 2, cap + 3, *np.geomspace(cap + 4, oldest + 4, 6).astype(int)}:
+            answers, _ = self.ask(replace(states, **{age: np.full(len(states), older)}), self.memory[at_cap])
+            if np.abs(answers - self.probabilities[at_cap]).max() > 1e-9:
+                return False
+        return True
+
+
+def _visits(moves: sparse.csr_array, start: Array) -> Array:
+    """start (I - moves)^-1. Pivoting on the diagonal keeps tiny probabilities accurate in relative terms."""
+    if not len(start):
+        return start
+    system = sparse.csc_array(sparse.eye_array(len(start)) - moves.T)
+    return splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve(start).clip(0)
+
+
+def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array:
+    """The discount-weighted share of time in each state, or the long-run share."""
+    if discount < 1:
+        return (1 - discount) * _visits(discount * moves, start)
+    count, labels = connected_components(moves, connection="strong")
+    sources, targets = moves.nonzero()
+    leaky = np.zeros(count, bool)
+    leaky[labels[sources[labels[sources] != labels[targets]]]] = True
+    passing = leaky[labels]
+    entry = start + _visits(moves[passing][:, passing], start[passing]) @ moves[passing]
+    occupancy = np.zeros(len(start))
+    for label in np.flatnonzero(~leaky):
+        members = np.flatnonzero(labels == label)
+        inner, guess = moves[members][:, members], np.ones(len(members))
+        for _ in range(50):
+            guess = guess + guess @ inner
+        # Count visits between two returns to a common state.
+        rest = np.arange(len(members)) != guess.argmax()
+        visits = np.ones(len(members))
+        visits[rest] = _visits(inner[rest][:, rest], inner[~rest].toarray()[0, rest])
+        occupancy[members] = entry[members].sum() * visits / visits.sum()
+    return occupancy
+
+
+def _past_cap(model: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
+    """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
+    plant, discount = model.problem._plant, model.problem.discount
+    if discount * plant.growth >= 1 - 1e-9:
+        vector, rate = np.ones(len(mass)), 0.0
+        for _ in range(2000):  # the largest eigenvalue of `stay`, shifted so that cycles converge too
+            after = vector + stay @ vector
+            rate, vector = after.max() - 1, after / after.max()
+        if rate * discount * plant.growth >= 1 - 1e-9:
+            return np.inf
+    factor = np.linalg.matrix_power(plant.transition, cap) @ plant.innovation * np.sqrt(mass.sum())
+    share, excess = mass / (mass.sum() or 1), 0.0
+    while True:
+        share = share @ stay
+        factor = factor * np.sqrt(discount * share.sum())
+        term = float(np.vdot(factor, factor))
+        excess += term
+        if term <= 1e-18 * max(excess, model.unit):
+            return excess
+        share, factor = share / share.sum(), plant.transition @ factor
+
+
+def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
+    """The policy's totals, or None if it reaches too many states."""
+    receivers = sides(shown)
+    caps = [max(side.cap(1e-9 * shown.unit), 16) for side in receivers]
+    limits = [side.oldest for side in receivers]
+    caps = [min(cap, limit, int(np.sqrt(max_states) / 4) + 1) for cap, limit in zip(caps, limits, strict=True)]
+    while True:
+        chain = _Chain(shown, actor, caps)
+        if not chain.explore(max_states):
+            return None
+        model, states = chain.model, chain.states
+        occupancy = _occupancy(chain.moves, chain.start, model.problem.discount)
+        after, errors, wanted = occupancy @ chain.moves, [], list(caps)
+        for index, (age, cap) in enumerate(zip(_AGES, caps, strict=True)):
+            ages, table = getattr(states, age), model.problem.errors(cap)
+            errors.append(float(after @ table[ages]))
+            if (at_cap := ages == cap).any():
+                excess = _past_cap(model, chain.moves[at_cap][:, at_cap], after[at_cap], cap)
+                errors[index] += excess
+                matters = excess + after[at_cap].sum() * (table[cap] + model.unit) > 1e-9 * model.unit
+                if matters and not chain.settled(age, at_cap, limits[index]):
+                    wanted[index] *= 2
+        if wanted == caps:
+            break
+        if any(cap > limit for cap, limit in zip(wanted, limits, strict=True)):
+            return None
+        caps = wanted
+    counts = np.zeros(model.actions)
+    for action in range(model.actions):
+        runs = model.afford(states, np.full(len(states), action))
+        counts += np.bincount(runs, occupancy * chain.probabilities[:, action], model.actions)
+    notes = tuple(
+        f"under this policy {name}'s expected error grows without bound"
+        for name, error in zip(("Bob", "Eve"), errors, strict=True)
+        if np.isinf(error)
+    )
+    return Tally(total(model, errors[0]), total(model, errors[1]), counts * total(model, 1), notes=notes)

@@ -1,0 +1,83 @@
+"""Several policies beside the baselines and the optimum."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from encsched_gym import baselines
+from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.result import Result
+from encsched_gym.scoring.wrappers import find_target
+from encsched_gym.solvers import shared_solution, tree
+from encsched_gym.solvers.solution import Solution, remembering_policy
+from encsched_gym.tables import figure, printable, text_table
+
+
+class Comparison(Mapping[str, Result]):
+    """Results by policy name. Printed, it is a table."""
+
+    def __init__(self, results: Mapping[str, Result]) -> None:
+        self._results = dict(results)
+
+    def __getitem__(self, name: str) -> Result:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def to_dict(self) -> dict[str, dict[str, Any]]:
+        return {name: result.to_dict() for name, result in self.items()}
+
+    def __repr__(self) -> str:
+        header = ("policy", "score", "regret", "cost", "Bob's error", "Eve's error", "encryptions")
+        rows = []
+        for name, result in self.items():
+            errors = result.stderrs | {"regret": result.stderr, "cost": result.stderr}
+            keys = ("score", "regret", "cost", "bob_error", "eve_error", "encryptions")
+            rows.append([name, *(figure(getattr(result, key), errors.get(key, 0.0)) for key in keys)])
+        lines = [text_table(header, rows)]
+        for note in dict.fromkeys(note for result in self.values() for note in result.notes):
+            names = [printable(name) for name, result in self.items() if note in result.notes]
+            lines.append(f"Note{'' if len(names) == len(self) else ' on ' + ', '.join(names)}: {note}.")
+        return "\n".join(lines)
+
+
+def _references(model: Dynamics, solution: Solution) -> Iterator[tuple[str, Any, str]]:
+    """Each baseline's name and policy, and the view to score it in."""
+    problem = model.problem
+    # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
+    view = model.view.replace("belief", "hidden")
+    if problem.bob_factor is not None:
+        yield "never", baselines.always(problem, "plain", view=view), view
+        yield "always", baselines.always(problem, "encrypt", view=view), view
+    else:
+        for action in problem.actions:
+            yield f"always {action.name}", baselines.always(problem, action.name, view=view), view
+    yield "random", baselines.random(problem, view=view), view
+    yield "periodic", baselines.periodic(problem, view=view), view
+    if model.sees_bob:
+        yield "threshold", baselines.threshold(problem, view=view), view
+    yield "myopic", baselines.myopic(problem, view=model.view), model.view
+    if model.sees_eve and problem.horizon and tree.fits(dynamics(problem, "belief")):
+        yield "belief optimum", remembering_policy(shared_solution(problem, "belief")._method, model), "full"
+    yield "optimum", Solution(model, solution._method).policy, model.view
+
+
+def compare(policies: Mapping[str, Any] | None, env: Any, *, view: str | None = None, **options: Any) -> Comparison:
+    """Score named policies beside the baselines and the optimum. The options are those of `evaluate`.
+
+    Your policies act through the env's wrappers; the baselines act on the env beneath.
+    """
+    if policies is not None and not (isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)):
+        raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
+    model = find_target(env, view).model
+    options["solution"] = options.get("solution") or shared_solution(model.problem, model.view)
+    results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
+    for name, policy, its_view in _references(model, options["solution"]):
+        while name in results:
+            name += " (baseline)"
+        results[name] = evaluate(policy, model.problem, view=its_view, **options)
+    return Comparison(results)

@@ -1,0 +1,65 @@
+"""Where a policy goes, what it does there, and where its regret arises."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.dynamics import States, or_zero
+from encsched_gym.model.fields import Array, whole
+from encsched_gym.scoring.actor import Audit
+from encsched_gym.scoring.enumeration import enumerate_episodes
+from encsched_gym.scoring.evaluation import MAX_STATES
+from encsched_gym.scoring.prepare import prepare
+from encsched_gym.scoring.wrappers import find_target
+from encsched_gym.solvers import shared_solution
+
+_ENDLESS_STEP = 12
+
+
+@dataclass(frozen=True)
+class RegretMap:
+    """Tables [Bob's age, across], where `across` is Eve's age at one step, or the step if she is unseen.
+
+    `learned` and `optimal` are the likeliest actions among the policy's visits to a cell, or -1 if it has none.
+    """
+
+    actions: list[str]
+    step: int | None
+    learned: Array
+    optimal: Array
+    regret: Array
+
+
+def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None = None) -> RegretMap:
+    """In the full view, map `step` (by default the one with most regret). In the others, all up to `step`."""
+    target = find_target(env, view)
+    model = target.model
+    method, audit = shared_solution(model.problem, model.view)._method, Audit(prepare(policy, target))
+    if step is not None and whole("step", step) >= (model.horizon or np.inf):
+        raise ValueError(f"step must be below the horizon {model.horizon}, got {step}")
+    steps = (model.horizon or _ENDLESS_STEP + 1) if step is None else step + 1
+    sums = np.zeros((steps if model.sees_bob else 1, steps, 2 * model.actions + 1))
+    shown = None
+
+    def visit(now: int, states: States, weights: Array, probabilities: Array, regret: Array) -> None:
+        nonlocal shown
+        if model.sees_eve:
+            if now + 1 < steps if step is not None else regret.sum() < sums[..., -1].sum():
+                return
+            shown, sums[:] = now, 0
+        ran = probabilities * model.masks(states)
+        ran[:, 0] += (probabilities - ran).sum(axis=1)
+        best = np.eye(model.actions)[method.decide(now, states)]
+        cells = or_zero(states.bob_age), states.eve_age if model.sees_eve else states.step
+        np.add.at(sums, cells, np.column_stack([weights[:, None] * ran, weights[:, None] * best, regret]))
+
+    if enumerate_episodes(model, audit.actor, method, MAX_STATES, visit, steps) is None:
+        raise LimitError("the policy reaches too many states to map; pass an earlier step")
+    audit.verify()
+    sums = sums if shown is None else sums[: shown + 1, : shown + 1]
+    learned, optimal = (
+        np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)
+    )
+    return RegretMap([action.name for action in model.problem.actions], shown, learned, optimal, sums[..., -1])

@@ -1,0 +1,25 @@
+"""What an evaluation adds up."""
+
+from dataclasses import dataclass, field
+
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.fields import Array
+
+
+@dataclass
+class Tally:
+    """Expected sums, weighted like the objective. `regret` is None if it was not summed from advantages."""
+
+    bob_error: float
+    eve_error: float
+    counts: Array
+    regret: float | None = None
+    stderr: dict[str, float] = field(default_factory=dict)
+    """Empty unless sampled."""
+    notes: tuple[str, ...] = ()
+
+    def terms(self, model: Dynamics) -> tuple[float, float, float]:
+        """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""
+        beta = model.problem.beta
+        bob, eve = beta and beta * self.bob_error, (1 - beta) and (1 - beta) * self.eve_error
+        return float(bob), -float(eve), float(self.counts @ model.costs)

@@ -1,0 +1,35 @@
+"""Tables of text for terminals. Cells are never read as markup."""
+
+import io
+import re
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot break a row or drive a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match.group())[1:-1], text)
+
+
+def figure(value: float | None, stderr: float = 0.0, decimals: int = 4) -> str:
+    """A number, with its standard error if it has one."""
+    if value is None:
+        return "n/a"
+    style = f".{decimals}{'f' if value == 0 or 10**-decimals <= abs(value) < 1e9 else 'e'}"
+    return f"{value + 0.0:{style}}" + (f" +/- {stderr:.2g}" if stderr else "")
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """The first `left` columns align left and the rest right. No cell is ever cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.ASCII2, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(Text(printable(title)), justify="left" if index < left else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    output = io.StringIO()
+    Console(file=output, width=100_000, color_system=None, force_jupyter=False).print(table)
+    return "\n".join(line.rstrip() for line in output.getvalue().splitlines())

@@ -1,0 +1,1 @@
+"""Train agents, and keep what they learn."""

@@ -1,0 +1,46 @@
+"""The built-in agents and their tuned settings."""
+
+import tomllib
+from importlib.resources import files
+from typing import Any
+
+from encsched_gym.errors import unknown
+
+_DEEP = {
+    "ppo": ("stable_baselines3", "PPO"),
+    "ppo-default": ("stable_baselines3", "PPO"),
+    "a2c": ("stable_baselines3", "A2C"),
+    "dqn": ("stable_baselines3", "DQN"),
+    "qr-dqn": ("sb3_contrib", "QRDQN"),
+    "recurrent-ppo": ("sb3_contrib", "RecurrentPPO", "MlpLstmPolicy"),
+    "maskable-ppo": ("sb3_contrib", "MaskablePPO"),
+}
+ALGORITHMS = (*_DEEP, "q-learning", "threshold")
+
+
+def built_in(algo: str) -> Any:
+    if algo in _DEEP:
+        from encsched_gym.training.deep import DeepAgent
+
+        return DeepAgent(*_DEEP[algo])
+    from encsched_gym.training.tabular import TabularAgent
+
+    return TabularAgent(thresholds=canonical(algo) == "threshold")
+
+
+def canonical(algo: str) -> str:
+    """An algorithm's name, however it is capitalised or hyphenated."""
+    for name in ALGORITHMS:
+        if name.replace("-", "") == str(algo).lower().replace("-", "").replace("_", ""):
+            return name
+    raise unknown("algorithm", algo, ALGORITHMS)
+
+
+def tuned_settings(algo: str, env_id: str) -> dict[str, Any]:
+    """The settings for this env, `steps` among them."""
+    data = tomllib.loads(files(__package__).joinpath("settings.toml").read_text())
+    own = data[algo]
+    settings = data.get(own.pop("like", None), {}) | own
+    name = env_id.removeprefix("EncSched/").rpartition("-")[0]
+    overrides = settings.pop("envs", {})
+    return settings | overrides.get(name, {})

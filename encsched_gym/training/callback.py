@@ -1,0 +1,48 @@
+"""A Stable-Baselines3 callback that logs exact regret."""
+
+from typing import Any
+
+from encsched_gym.errors import needs_extra
+from encsched_gym.model.fields import whole
+from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.result import Result
+from encsched_gym.training.curve import Curve
+
+with needs_extra("agents"):
+    from stable_baselines3.common.callbacks import BaseCallback
+
+
+class RegretCallback(BaseCallback):
+    """Score the model every `every` steps and at the end, without changing the run.
+
+    `env` defaults to the training env, wrappers and all; other keywords are those of `evaluate`. The points
+    are kept in `curve`, and logged as `eval/regret` and `eval/score`.
+    """
+
+    def __init__(self, env: Any = None, every: int = 10_000, **options: Any) -> None:
+        super().__init__()
+        self._env, self._every, self._options = env, whole("every", every, low=1), options
+        self.curve: list[dict[str, Any]] = []
+
+    def _init_callback(self) -> None:
+        self._scored_on = self.training_env if self._env is None else self._env
+        self._recorder = Curve(self._scored_on, self._every, **self._options)
+        self._recorder.points = self.curve
+
+    def _on_training_start(self) -> None:
+        self._log(self._recorder.offer(self.model.num_timesteps, self.model))
+
+    def _on_step(self) -> bool:
+        self._on_training_start()
+        return True
+
+    def _on_training_end(self) -> None:
+        result = evaluate(self.model, self._scored_on, **self._options)
+        self._recorder.add(self.model.num_timesteps, result)
+        self._log(result)
+
+    def _log(self, result: Result | None) -> None:
+        if result is not None:
+            self.logger.record("eval/regret", result.regret)
+            if result.score is not None:
+                self.logger.record("eval/score", result.score)

@@ -1,0 +1,31 @@
+"""A regret curve, measured as training goes."""
+
+import time
+from typing import Any
+
+from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.result import Result
+
+
+class Curve:
+    """Scores a policy on `env` each time `every` more steps have been taken."""
+
+    def __init__(self, env: Any, every: float, **options: Any) -> None:
+        self._env, self._every, self._options, self._due = env, every, options, 0.0
+        self.points: list[dict[str, Any]] = []
+        self.seconds = 0.0
+
+    def offer(self, steps: int, policy: Any) -> Result | None:
+        if steps < self._due:
+            return None
+        began = time.perf_counter()
+        result = evaluate(policy, self._env, **self._options)
+        self.seconds += time.perf_counter() - began
+        self.add(steps, result)
+        self._due = (steps // self._every + 1) * self._every
+        return result
+
+    def add(self, steps: int, result: Result) -> None:
+        if self.points and self.points[-1]["steps"] == steps:
+            self.points.pop()
+        self.points.append({"steps": steps} | {k: getattr(result, k) for k in ("regret", "score", "exact", "stderr")})

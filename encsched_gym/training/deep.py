@@ -1,0 +1,122 @@
+"""The Stable-Baselines3 agents, built from plain settings so that nothing need be unpickled."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from encsched_gym.errors import needs_extra
+from encsched_gym.model.fields import Array
+from encsched_gym.training.factory import EnvFactory
+
+with needs_extra("agents"):
+    import torch
+    from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.logger import Logger
+    from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+
+class ScaledInputs(BaseFeaturesExtractor):
+    """Brings raw observations to order 1 inside the network, so that the model needs no wrapper.
+
+    Each entry appears as a share of its range, and each counter also as its log distance from both ends.
+    Stored weights depend on this layout.
+    """
+
+    def __init__(self, observation_space: Any) -> None:
+        high = torch.as_tensor(observation_space.high)
+        counters = torch.nonzero(high > 1).flatten()
+        super().__init__(observation_space, len(high) + 2 * len(counters))
+        self.high, self.counters = high, counters
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        counts, high = observations[:, self.counters], self.high[self.counters]
+        from_top = torch.log1p((high - counts).clamp(min=0)) - torch.log1p(high)
+        return torch.cat([observations / self.high, torch.log1p(counts) - 1, from_top + 0.5], dim=1)
+
+
+class _Checkpoints(BaseCallback):
+    def __init__(self, checkpoint: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._checkpoint = checkpoint
+
+    def _on_rollout_start(self) -> None:
+        self._checkpoint(self.model)
+
+    def _on_step(self) -> bool:
+        return True
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and results would depend on their number."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@dataclass(frozen=True)
+class DeepAgent:
+    package: str
+    algorithm: str
+    network: str = "MlpPolicy"
+
+    def __call__(
+        self, make_env: EnvFactory, seed: int, steps: int, checkpoint: Callable[[Any], None], **settings: Any
+    ) -> Any:
+        with _one_thread():
+            model = self._build(make_env, seed, steps, **settings)
+            rollout = model.n_envs * (getattr(model, "train_freq", None) or [model.n_steps])[0]
+            return model.learn(max(steps // rollout, 1) * rollout, _Checkpoints(checkpoint), log_interval=None)
+
+    def _build(
+        self,
+        make_env: EnvFactory,
+        seed: int | None,
+        steps: int,
+        *,
+        n_envs: int = 1,
+        reward_gain: float | None = None,
+        scale_inputs: bool = False,
+        anneal: bool = False,
+        long_run_gamma: float | None = None,
+        **options: Any,
+    ) -> Any:
+        problem = make_env.problem
+        if long_run_gamma is not None:
+            long_run = problem.horizon is None and problem.discount == 1
+            options.setdefault("gamma", long_run_gamma if long_run else problem.discount)
+        if anneal:
+            rate = options["learning_rate"]
+            options["learning_rate"] = lambda remaining: rate * remaining
+        if scale_inputs:
+            options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"features_extractor_class": ScaledInputs}
+        # A small budget shrinks the batch, so that there is still more than one update.
+        per_env = options.get("train_freq", options.get("n_steps", 1))
+        n_envs = max(1, min(n_envs, steps // (8 * per_env)))
+        if "n_epochs" in options and "batch_size" in options:
+            rollout = n_envs * per_env
+            options["batch_size"] = rollout // max(1, rollout // options["batch_size"])
+            options["batch_size"] = next(n for n in range(options["batch_size"], rollout + 1) if rollout % n == 0)
+        envs = make_env.sb3(n_envs, 1.0 if reward_gain is None else reward_gain * make_env.reward_scale)
+        with needs_extra("agents"):
+            kind = getattr(import_module(self.package), self.algorithm)
+        model = kind(self.network, envs, seed=seed, device="cpu", **options)
+        model.set_logger(Logger(None, []))
+        return model
+
+    def weights(self, model: Any) -> dict[str, Array]:
+        return {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
+
+    def restore(self, make_env: EnvFactory, steps: int, weights: dict[str, Array], **settings: Any) -> Any:
+        with torch.random.fork_rng(devices=[]):
+            model = self._build(make_env, None, steps, **settings)
+        try:
+            model.policy.load_state_dict({name: torch.as_tensor(array) for name, array in weights.items()})
+        except RuntimeError as error:
+            raise ValueError(f"the weights do not fit the config: {' '.join(str(error).split())}") from None
+        return model

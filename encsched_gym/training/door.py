@@ -1,0 +1,93 @@
+"""Run one agent through the common door, and score its final policy."""
+
+import copy
+import inspect
+import platform
+import random
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from encsched_gym import __version__
+from encsched_gym.model.fields import whole
+from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.result import Result
+from encsched_gym.solvers import shared_solution
+from encsched_gym.training.agents import tuned_settings
+from encsched_gym.training.curve import Curve
+from encsched_gym.training.factory import EnvFactory
+
+_PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "sb3-contrib", "torch")
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "encsched-gym": __version__}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def make_config(
+    make_env: EnvFactory, algo: str, seed: int, steps: int | None, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """Everything that decides a run, in plain values. `algo` is a built-in's name or `module:function`."""
+    settings = ({} if ":" in algo else tuned_settings(algo, make_env.env_id)) | settings
+    default_steps = settings.pop("steps", None)
+    if steps is None and default_steps is None:
+        raise ValueError(f"steps must be given for {algo}")
+    if whole("seed", seed) >= 2**32:
+        raise ValueError(f"seed must be below 2**32, got {seed}")
+    return {
+        "env": make_env.env_id,
+        "view": make_env.view,
+        "env_keywords": make_env.keywords,
+        "algo": algo,
+        "seed": int(seed),
+        "steps": whole("steps", default_steps if steps is None else steps, low=1),
+        "settings": settings,
+    }
+
+
+def factory_for(config: dict[str, Any]) -> EnvFactory:
+    return EnvFactory(f"EncSched/{config['view'].title()}-v0", **config["env_keywords"])
+
+
+def run_agent(
+    agent: Callable[..., Any],
+    config: dict[str, Any],
+    curve_points: int,
+    watch: Callable[[int, Result | None], None] | None = None,
+    **curve_options: Any,
+) -> tuple[Any, Result, dict[str, Any]]:
+    """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
+    make_env, steps = factory_for(config), config["steps"]
+    shared_solution(make_env.problem, make_env.view)  # refuse an unscorable problem before any training
+    curve = Curve(make_env.problem, steps / max(curve_points, 1), view=make_env.view, **curve_options)
+
+    def checkpoint(policy: Any) -> None:
+        """Returns nothing, so that the learner learns nothing from it."""
+        result = curve.offer(make_env.steps_taken, policy) if curve_points else None
+        if watch is not None:
+            watch(make_env.steps_taken, result)
+
+    extras = {"checkpoint": checkpoint} if "checkpoint" in inspect.signature(agent).parameters else {}
+    random.seed(config["seed"])
+    np.random.seed(config["seed"])  # noqa: NPY002 - agents may use the global generators
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(config["seed"])
+    began = time.perf_counter()
+    policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
+    seconds = time.perf_counter() - began - curve.seconds
+
+    result = evaluate(policy, make_env.problem, view=make_env.view)
+    curve.add(make_env.steps_taken, result)
+    if watch is not None:
+        watch(steps, result)
+    record = {"versions": versions(), "steps": make_env.steps_taken, "seconds": seconds}
+    return policy, result, record | {"result": result.to_dict(), "curve": curve.points}

@@ -1,0 +1,118 @@
+"""Train a built-in agent, and keep it in a run folder that reloads without unpickling."""
+
+import io
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.model.fields import whole
+from encsched_gym.model.problem import Problem, build_problem
+from encsched_gym.progress import progress_bar
+from encsched_gym.scoring.result import Result
+from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_atomically
+from encsched_gym.tables import figure
+from encsched_gym.training.agents import built_in, canonical
+from encsched_gym.training.door import factory_for, make_config, run_agent
+from encsched_gym.training.factory import EnvFactory
+
+FORMAT_VERSION = 1
+RECORD, WEIGHTS = "run.json", "weights.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A finished training run. `policy` is the final one, and `result` its score when it was trained."""
+
+    policy: Any
+    result: Result
+    config: dict[str, Any]
+    curve: list[dict[str, Any]]
+    steps: int
+    seconds: float
+    versions: dict[str, str]
+
+    @property
+    def problem(self) -> Problem:
+        return build_problem(self.config["env_keywords"]["problem"])
+
+    @property
+    def view(self) -> str:
+        return self.config["view"]
+
+
+def _run(policy: Any, record: dict[str, Any]) -> Run:
+    fields = {key: record[key] for key in ("config", "curve", "steps", "seconds", "versions")}
+    return Run(policy, Result.from_dict(record["result"]), **fields)
+
+
+def _claim(folder: Path) -> None:
+    """Fail before training, not after, if the run could not be saved."""
+    if (folder / RECORD).exists():
+        raise FileExistsError(f"{folder} already holds a run; choose another folder or remove it")
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+
+
+def train(
+    env_id: str,
+    algo: str = "ppo",
+    *,
+    seed: int = 0,
+    steps: int | None = None,
+    out: PathLike | None = None,
+    settings: dict[str, Any] | None = None,
+    curve_points: int = 10,
+    progress: bool = True,
+    **env_keywords: Any,
+) -> Run:
+    """Train with the tuned settings, score the final policy, and save it to `out` if given.
+
+    Args:
+        steps: The budget of env steps; the tuned one by default.
+        settings: Plain values that replace tuned settings.
+        curve_points: How often to measure regret on the way.
+        env_keywords: Those of `gym.make`, such as `problem=` or `horizon=`.
+    """
+    algo = canonical(algo)
+    config = make_config(EnvFactory(env_id, **env_keywords), algo, seed, steps, settings or {})
+    try:
+        config = json.loads(to_json(config))
+    except TypeError as error:
+        raise TypeError(f"settings must be plain values, so that the run can be stored: {error}") from None
+    agent = built_in(algo)
+    if out is not None:
+        _claim(Path(out))
+    with progress_bar(config["steps"], progress) as update:
+
+        def watch(done: int, result: Result | None) -> None:
+            update(done, result and f"score {figure(result.score)}, regret {figure(result.regret, result.stderr)}")
+
+        policy, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch)
+    record = {"format_version": FORMAT_VERSION, "config": config, **record}
+    if out is not None:
+        _claim(Path(out))
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **agent.weights(policy))
+        write_atomically(Path(out, WEIGHTS), buffer.getvalue())
+        write_atomically(Path(out, RECORD), to_json(record))  # last, so that it marks a whole run
+    return _run(policy, record)
+
+
+def load_run(folder: PathLike) -> Run:
+    """Rebuild a saved run's policy from its config and weights."""
+    path = Path(folder, RECORD)
+    if not path.is_file():
+        raise FileNotFoundError(f"{folder} is not a run folder: it has no {RECORD}")
+    record = read_record(path, FORMAT_VERSION)
+    try:
+        config, weights = record["config"], read_arrays(Path(folder, WEIGHTS))
+        policy = built_in(config["algo"]).restore(factory_for(config), config["steps"], weights, **config["settings"])
+        return _run(policy, record)
+    except KeyError as error:
+        raise ValueError(f"the run in {folder} is damaged: it lacks {error}") from None
+    except ValueError as error:
+        raise ValueError(f"the run in {folder} is damaged: {error}") from None
