@@ -14,6 +14,10 @@ import numpy as np
 PathLike = str | os.PathLike[str]
 
 
+class DamagedFileError(ValueError):
+    """A stored file cannot be parsed."""
+
+
 def read_text(path: PathLike) -> str:
     """A file's text with plain newlines, from UTF-8, UTF-16 or UTF-32 with or without a byte-order mark."""
     data = Path(path).read_bytes()
@@ -71,7 +75,7 @@ def read_record(path: PathLike, supported: int) -> dict[str, Any]:
     try:
         record = json.loads(read_text(path))
     except ValueError as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+        raise DamagedFileError(f"{path} is damaged: {error}") from None
     check_format(record, supported, path)
     return record
 

@@ -20,7 +20,7 @@ with needs_extra("agents"):
 class ScaledInputs(BaseFeaturesExtractor):
     """Brings raw observations to order 1 inside the network, so that the model needs no wrapper.
 
-    Each entry appears as a share of its range, and each counter also as its log distance from both ends.
+    Each entry appears as the root of its share of its range, and each counter also as its log distance from both ends.
     Stored weights depend on this layout.
     """
 
@@ -33,16 +33,18 @@ class ScaledInputs(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         counts, high = observations[:, self.counters], self.high[self.counters]
         from_top = torch.log1p((high - counts).clamp(min=0)) - torch.log1p(high)
-        return torch.cat([observations / self.high, torch.log1p(counts) - 1, from_top + 0.5], dim=1)
+        return torch.cat([2 * torch.sqrt(observations / self.high) - 0.5, torch.log1p(counts) - 1, from_top + 0.5], dim=1)
 
 
-class _Checkpoints(BaseCallback):
-    def __init__(self, checkpoint: Callable[[Any], None]) -> None:
+class _EachRollout(BaseCallback):
+    def __init__(self, checkpoint: Callable[[Any], None], entropy: float | None) -> None:
         super().__init__()
-        self._checkpoint = checkpoint
+        self._checkpoint, self._entropy = checkpoint, entropy
 
     def _on_rollout_start(self) -> None:
         self._checkpoint(self.model)
+        if self._entropy is not None:  # Stable-Baselines3 takes no schedule for this
+            setattr(self.model, "ent_coef", self._entropy * self.model._current_progress_remaining**2)  # noqa: B010
 
     def _on_step(self) -> bool:
         return True
@@ -71,7 +73,8 @@ class DeepAgent:
         with _one_thread():
             model = self._build(make_env, seed, steps, **settings)
             rollout = model.n_envs * (getattr(model, "train_freq", None) or [model.n_steps])[0]
-            return model.learn(max(steps // rollout, 1) * rollout, _Checkpoints(checkpoint), log_interval=None)
+            callback = _EachRollout(checkpoint, settings.get("ent_coef") if settings.get("anneal") else None)
+            return model.learn(max(steps // rollout, 1) * rollout, callback, log_interval=None)
 
     def _build(
         self,
@@ -82,6 +85,7 @@ class DeepAgent:
         n_envs: int = 1,
         reward_gain: float | None = None,
         scale_inputs: bool = False,
+        relu: bool = False,
         anneal: bool = False,
         long_run_gamma: float | None = None,
         **options: Any,
@@ -95,6 +99,8 @@ class DeepAgent:
             options["learning_rate"] = lambda remaining: rate * remaining
         if scale_inputs:
             options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"features_extractor_class": ScaledInputs}
+        if relu:
+            options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"activation_fn": torch.nn.ReLU}
         # A small budget shrinks the batch, so that there is still more than one update.
         per_env = options.get("train_freq", options.get("n_steps", 1))
         n_envs = max(1, min(n_envs, steps // (8 * per_env)))

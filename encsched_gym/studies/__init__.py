@@ -1,0 +1,1 @@
+"""Studies over envs, agents and seeds, and their reports."""

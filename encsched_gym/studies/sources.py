@@ -1,0 +1,93 @@
+"""Find a user's agent and the local modules that it imports, so that they can be hashed and sent."""
+
+import ast
+import importlib
+import importlib.util
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Python files by their path under `folder`. It has no `folder` if the module is installed."""
+
+    folder: str | None = None
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+    @property
+    def digest(self) -> str:
+        return sha256(repr(sorted(self.files.items())).encode()).hexdigest()
+
+
+def _files_of(name: str, folder: Path) -> list[Path]:
+    module = folder / f"{name}.py"
+    return [module] if module.is_file() else sorted((folder / name).glob("**/*.py")) if name else []
+
+
+def _imported(source: bytes, path: Path) -> Iterator[str]:
+    try:
+        tree = ast.parse(source, str(path))
+    except SyntaxError as error:
+        raise ValueError(f"{path}, line {error.lineno}: {error.msg}") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def find_sources(reference: str, folders: list[Path]) -> Sources:
+    """Look for the module of `module:function` in the folders, then among installed packages. Nothing runs."""
+    module, _, function = reference.partition(":")
+    if not all(part.isidentifier() for part in (*module.split("."), function)):
+        raise ValueError(f"an agent of your own is named module:function, such as my_agent:train; got {reference!r}")
+    top = module.partition(".")[0]
+    for folder in folders:
+        if not _files_of(top, folder):
+            continue
+        files: dict[str, bytes] = {}
+        names = [top]
+        for name in names:
+            for path in _files_of(name, folder):
+                source = files[path.relative_to(folder).as_posix()] = path.read_bytes()
+                names += sorted(set(_imported(source, path)) - {*names, "encsched_gym"})
+        return Sources(str(folder.resolve()), files)
+    spec = importlib.util.find_spec(top)
+    if spec is None or spec.origin is None:
+        raise ValueError(f"cannot find the module {top!r} beside the study file, here, or among installed packages")
+    root = Path(spec.origin).parent.parent if spec.submodule_search_locations else Path(spec.origin).parent
+    return Sources(None, {path.relative_to(root).as_posix(): path.read_bytes() for path in _files_of(top, root)})
+
+
+@contextmanager
+def loaded(reference: str, sources: Sources) -> Iterator[Callable[..., Any]]:
+    """Import the agent afresh: from its own folder if that holds these very files, else from a copy."""
+    module, _, function = reference.partition(":")
+    with ExitStack() as stack:
+        if sources.folder is not None:
+            folder = Path(sources.folder)
+            if not all((folder / n).is_file() and (folder / n).read_bytes() == s for n, s in sources.files.items()):
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                for name, source in sources.files.items():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / name).write_bytes(source)
+            # Cached bytecode is matched by size and time to the second, so it can outlive a quick edit.
+            for name in sources.files:
+                with suppress(OSError):
+                    Path(importlib.util.cache_from_source(str(folder / name))).unlink()
+            sys.path.insert(0, str(folder))
+            stack.callback(sys.path.remove, str(folder))
+            stack.callback(_forget, {name.partition("/")[0].removesuffix(".py") for name in sources.files})
+            importlib.invalidate_caches()
+        yield getattr(importlib.import_module(module), function)
+
+
+def _forget(packages: set[str]) -> None:
+    for name in [name for name in sys.modules if name.partition(".")[0] in packages]:
+        del sys.modules[name]
