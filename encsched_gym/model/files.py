@@ -26,7 +26,7 @@ _ALIASES = {
 _FILE_KEYS = (*KEYWORDS, "sampling_period", "format_version")
 
 
-def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+def unique_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
     table: dict[Any, Any] = {}
     for key, value in pairs:
         if key in table:
@@ -48,7 +48,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _read_json(path: Path) -> Any:
-    return json.loads(read_text(path), object_pairs_hook=_unique)
+    return json.loads(read_text(path), object_pairs_hook=unique_keys)
 
 
 def parse_yaml(text: str) -> Any:
@@ -57,7 +57,7 @@ def parse_yaml(text: str) -> Any:
 
     class Loader(yaml.BaseLoader):
         def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
-            return _unique((str(key.value), self.construct_object(value, True)) for key, value in node.value)
+            return unique_keys((str(key.value), self.construct_object(value, True)) for key, value in node.value)
 
     try:
         return yaml.load(text, Loader)

@@ -19,6 +19,11 @@ def choose(probabilities: Array, generator: np.random.Generator) -> Array:
     return (generator.random((len(edges), 1)) * edges[:, -1:] >= edges[:, :-1]).sum(axis=1)
 
 
+def mean_and_stderr(values: Array) -> tuple[float, float]:
+    scale = float(np.abs(values).max()) or 1.0  # squares of huge errors would overflow
+    return scale * float((values / scale).mean()), scale * float((values / scale).std(ddof=1)) / math.sqrt(len(values))
+
+
 def _step_weights(model: Dynamics) -> tuple[Array, str]:
     discount = model.problem.discount
     if model.horizon is not None:
@@ -45,9 +50,7 @@ def sample_episodes(model: Dynamics, actor: Actor, method: Method, episodes: int
             sums += weight * np.stack([regret, *model.errors(states, actions), actions > 0])
             counts += weight * np.bincount(actions, minlength=model.actions) / episodes
         states = model.advance(states, actions, *model.draw(states, actions, generator))
-    scale = np.abs(sums).max(axis=1).clip(1.0)  # squares of huge errors would overflow
-    errors = scale * (sums / scale[:, None]).std(axis=1, ddof=1) / math.sqrt(episodes)
-    regret, bob, eve, _ = (scale * (sums / scale[:, None]).mean(axis=1)).tolist()
-    stderr = dict(zip(("regret", "bob_error", "eve_error", "encryptions"), errors.tolist(), strict=True))
+    (regret, bob, eve, _), errors = zip(*map(mean_and_stderr, sums), strict=True)
+    stderr = dict(zip(("regret", "bob_error", "eve_error", "encryptions"), errors, strict=True))
     note = f"estimated from {episodes} sampled episodes{length}: the policy reaches too many states to enumerate"
     return Tally(bob, eve, counts, regret, stderr, (note,))

@@ -1,0 +1,32 @@
+"""The `encsched` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import warnings
+from typing import Any
+
+import click
+
+from encsched_gym import __version__
+from encsched_gym.cli import learning, pictures, solving
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Bad input becomes one message, and a warning one line."""
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+            try:
+                return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
+            except (ValueError, TypeError, OSError, ImportError) as error:
+                raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__)
+def main() -> None:
+    """Encryption scheduling with a known optimum: solve a problem, train an agent, and score it exactly."""
+
+
+for _command in (*solving.COMMANDS, *learning.COMMANDS, pictures.plot):
+    main.add_command(_command)

@@ -1,0 +1,85 @@
+"""Options and output that the commands share."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from encsched_gym.errors import unknown
+from encsched_gym.model.dynamics import VIEWS
+from encsched_gym.model.problem import Problem
+from encsched_gym.model.tasks import as_problem
+from encsched_gym.storage import to_json, write_atomically
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+_POLICIES = ("optimal", "never", "always", "random", "periodic", "threshold", "myopic")
+
+
+def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
+    if not pairs:
+        return {}
+    from encsched_gym.model.files import normalise, parse_yaml, unique_keys
+
+    split = [pair.partition("=") for pair in pairs]
+    if malformed := [key for key, equals, _ in split if not equals]:
+        raise click.BadParameter(f"write KEY=VALUE, such as horizon=10; got {malformed[0]!r}")
+    return normalise(unique_keys((key.strip(), parse_yaml(text) if "{" in text else text) for key, _, text in split))
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+seed = click.option("--seed", type=click.IntRange(min=0), default=0, help="The random seed.")
+view = click.option("--view", type=click.Choice(VIEWS), help="What the policy sees.  [default: full, or the env's]")
+changes = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_changes,
+    help="Supply or replace a field of the problem. Repeat it for more.",
+)
+policy = click.option(
+    "--policy",
+    default="optimal",
+    help=f"A run folder, a thresholds file (.json), or one of {', '.join(_POLICIES)}.",
+)
+
+
+def problem_arguments(command: Callable[..., Any]) -> Callable[..., Any]:
+    return click.argument("source", metavar="TASK_OR_FILE")(view(changes(command)))
+
+
+def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tuple[Problem, str]:
+    """A task's name, a problem file or an env id."""
+    if "EncSched/" not in source:
+        return as_problem(source, **changes), view or "full"
+    from encsched_gym.scoring.wrappers import find_target
+
+    model = find_target(source, view).model
+    return as_problem(model.problem, **changes), model.view
+
+
+def find_policy(name: str, problem: Problem, view: str) -> Any:
+    import encsched_gym as es
+
+    if name in _POLICIES:
+        return getattr(es.baselines, name)(problem, view=view)
+    if not Path(name).exists():
+        raise unknown("policy or path", name, _POLICIES)
+    stored: Any = es.load_run(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
+    if stored.view != view:
+        raise ValueError(f"{name} is a policy for the {stored.view} view; pass --view {stored.view}")
+    return getattr(stored, "policy", stored)
+
+
+def emit(as_json: bool, data: Any, text: str) -> None:
+    click.echo(to_json(data).rstrip() if as_json else text)
+
+
+def save_picture(figure: Any, path: Path) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:] or "png", dpi=130)
+    write_atomically(path, buffer.getvalue())
+    click.echo(f"Wrote {path}", err=True)

@@ -1,0 +1,92 @@
+"""Commands that train agents and report on them."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import encsched_gym as es
+from encsched_gym.cli import arguments
+from encsched_gym.cli.arguments import FILE, FOLDER, emit
+from encsched_gym.training.agents import ALGORITHMS
+
+
+def _show(run: "es.Run", result: "es.Result", as_json: bool) -> None:
+    """The result's own keys as JSON, or a table with the baselines and the optimum."""
+    if as_json:
+        about = {key: run.config[key] for key in ("env", "algo", "seed")}
+        return emit(True, result.to_dict() | about | {"steps": run.steps, "seconds": run.seconds}, "")
+    name = run.config["algo"] + (" (learned)" if run.config["algo"] == "threshold" else "")
+    return click.echo(es.Comparison({name: result, **es.compare({}, run.problem, view=run.view)}))
+
+
+@click.command()
+@click.argument("env_id")
+@click.option("--algo", default="ppo", help=f"One of {', '.join(ALGORITHMS)}.")
+@click.option("--steps", type=click.IntRange(min=1), help="The budget of env steps.  [default: the tuned one]")
+@click.option("--out", type=FOLDER, help="Save the run in this folder.")
+@click.option("--problem", type=FILE, help="A problem file, for ids such as EncSched/Full-v0.")
+@arguments.changes
+@arguments.seed
+@arguments.as_json
+def train(env_id: str, problem: Path | None, changes: dict, as_json: bool, **options: Any) -> None:
+    """Train an agent, and score its final policy exactly."""
+    run = es.train(env_id, **options, **changes, **({"problem": problem} if problem else {}))
+    _show(run, run.result, as_json)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER)
+@click.option("--stochastic", is_flag=True, help="Score the action probabilities, not the likeliest action.")
+@arguments.as_json
+def score(folder: Path, stochastic: bool, as_json: bool) -> None:
+    """Reload a run and score it again."""
+    run = es.load_run(folder)
+    _show(run, es.evaluate(run.policy, run.problem, view=run.view, deterministic=not stochastic), as_json)
+
+
+def _summarise(folder: Path, as_json: bool) -> int:
+    """Print a study's table. Returns how many of its runs have no result."""
+    from encsched_gym.studies.exports import terminal_table
+    from encsched_gym.studies.summary import Summary
+
+    summary = Summary.read(folder)
+    emit(as_json, summary.to_dict(), terminal_table(summary))
+    return len(summary.unfinished)
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--out", type=FOLDER, required=True, help="The study's folder. Rerun to resume.")
+@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: one per core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+@arguments.as_json
+def study(file: Path, out: Path, workers: int | None, scheduler: str | None, as_json: bool) -> None:
+    """Run envs x agents x seeds."""
+    from encsched_gym.studies.running import run_study
+
+    if workers and scheduler:
+        raise click.UsageError("give --workers or --scheduler, not both")
+    try:
+        run_study(file, out, workers, scheduler)
+    except KeyboardInterrupt:
+        click.echo("Interrupted. Finished runs are kept; the same command resumes.", err=True)
+        raise SystemExit(130) from None
+    if failed := _summarise(out, as_json):
+        raise click.ClickException(f"{failed} run(s) failed; the same command tries them again")
+
+
+@click.command()
+@click.argument("folder", type=FOLDER)
+@click.option("--out", type=FOLDER, help="Where to write.  [default: the study's folder]")
+@arguments.as_json
+def report(folder: Path, out: Path | None, as_json: bool) -> None:
+    """Write a study's HTML page and its CSV, Markdown and LaTeX tables."""
+    from encsched_gym.studies.report import write_report
+
+    for path in write_report(folder, out or folder):
+        click.echo(f"Wrote {path}", err=True)
+    _summarise(folder, as_json)
+
+
+COMMANDS = (train, score, study, report)

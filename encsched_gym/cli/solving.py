@@ -1,0 +1,143 @@
+"""Commands that need no training."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import encsched_gym as es
+from encsched_gym.cli import arguments
+from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
+from encsched_gym.envs.registration import env_id, task_views
+from encsched_gym.model.tasks import TASKS
+from encsched_gym.storage import write_atomically
+from encsched_gym.tables import figure, text_table
+
+_LONGEST_PRINTED = 16
+
+
+@click.command()
+@arguments.as_json
+def tasks(as_json: bool) -> None:
+    """List the built-in tasks and their env ids."""
+    data = [
+        {"name": name, "probes": task.probes, "env_ids": [env_id(name, view) for view in task_views(name)]}
+        | es.task(name).to_dict()
+        for name, task in TASKS.items()
+    ]
+    rows = [[t["name"], t["env_ids"][0], t["probes"], str(t["horizon"] or "endless")] for t in data]
+    footer = "\nIn an id, Full can also be Belief, Hidden or (with a finite horizon) Blind."
+    emit(as_json, data, text_table(["task", "env id", "what it probes", "horizon"], rows, left=3) + footer)
+
+
+def _describe(solution: "es.Solution") -> list[str]:
+    lines = [f"Optimal cost, {solution.view} view: {solution.cost:.10g} ({solution.method}"]
+    lines[0] += ", exact)" if solution.exact else ")"
+    if not solution.exact:
+        lines.append(f"The optimum lies between {solution.lower_bound:.12g} and {solution.upper_bound:.12g}.")
+    return lines
+
+
+def _describe_thresholds(found: "es.Thresholds") -> str:
+    if not found.exists:
+        return f"The optimum is not a threshold policy. Witness: {found.witness}"
+    if found.eve_axes != ("step", "bob_age") or found.eve is None or found.problem.bob_factor is None:
+        return "The optimum is a threshold policy; --thresholds FILE saves the tables."
+    rows = [
+        [str(step), *("never" if age == found.ages else str(age) for age in row)] for step, row in enumerate(found.eve)
+    ]
+    table = text_table(["step", *(f"Bob {age}" for age in range(found.ages))], rows, left=0)
+    return f"Encrypt when Eve's age is at least:\n{table}"
+
+
+@click.command()
+@arguments.problem_arguments
+@click.option("--tolerance", type=float, help="The relative gap at which a bounded solve stops.")
+@click.option("--time-limit", type=float, default=60.0, help="Seconds after which a bounded solve stops.")
+@click.option("--thresholds", "table", type=FILE, help="Save the threshold tables as .csv or .json.")
+@click.option("--mdp", type=FILE, help="Save the full view's transitions and costs as .npz.")
+@arguments.as_json
+def solve(
+    source: str, view: str | None, changes: dict, table: Path | None, mdp: Path | None, as_json: bool, **limits: Any
+) -> None:
+    """Find the optimal policy and its cost."""
+    problem, view = find_problem(source, view, changes)
+    solution = es.solve(problem, view, **limits)
+    data, lines = solution.to_dict(), _describe(solution)
+    if view == "blind":
+        run = es.simulate(solution.policy, problem, view=view, episodes=1)
+        data["schedule"] = run.actions[0]
+        lines.append(f"Schedule: {' '.join(problem.actions[action].name for action in run.actions[0])}")
+    elif table or (view == "full" and (problem.horizon or 0) <= _LONGEST_PRINTED):
+        data["thresholds"] = solution.thresholds.to_dict()
+        short = (problem.horizon or 0) <= _LONGEST_PRINTED or not solution.thresholds.exists
+        lines += [_describe_thresholds(solution.thresholds)] if short else []
+    if table:
+        solution.thresholds.save(table)
+    if mdp:
+        es.to_mdp(problem).save(mdp)
+    emit(as_json, data, "\n".join(lines))
+
+
+@click.command()
+@arguments.problem_arguments
+@click.option("--policy", "names", multiple=True, help="Add a run folder or a thresholds file (.json).")
+@arguments.as_json
+def compare(source: str, view: str | None, changes: dict, names: tuple[str, ...], as_json: bool) -> None:
+    """Score the baselines, and any stored policies, against the optimum."""
+    problem, view = find_problem(source, view, changes)
+    table = es.compare({name: find_policy(name, problem, view) for name in names}, problem, view=view)
+    emit(as_json, table.to_dict(), str(table))
+
+
+@click.command()
+@click.option("--figure", "path", type=FILE, default="figure2.png", help="Where to draw Figure 2.")
+@click.option("--runs", type=click.IntRange(min=2), default=1000, help="The size of the Monte Carlo.")
+@arguments.seed
+@arguments.as_json
+def paper(path: Path, runs: int, seed: int, as_json: bool) -> None:
+    """Reproduce the paper's Table I and Figure 2."""
+    from encsched_gym.paper import figure_two, format_table, table_one
+
+    table = table_one(runs, seed)
+    emit(as_json, table, format_table(table))
+    arguments.save_picture(figure_two(), path)
+
+
+@click.command()
+@arguments.problem_arguments
+@arguments.policy
+@click.option("--episodes", type=click.IntRange(min=2), default=1000, help="How many to run.")
+@click.option("--steps", type=click.IntRange(min=1), help="Steps per episode.  [default: the horizon, or 200]")
+@click.option("--out", type=FILE, help="Save the trajectories as .npz.")
+@arguments.seed
+@arguments.as_json
+def simulate(
+    source: str, view: str | None, changes: dict, policy: str, out: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Run a policy on the real plant, filter and estimators, and set the errors beside the model's."""
+    from encsched_gym.scoring.sampling import mean_and_stderr
+
+    problem, view = find_problem(source, view, changes)
+    chosen = find_policy(policy, problem, view)
+    run = es.simulate(chosen, problem, view=view, **options)
+    if out:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **{key: value for key, value in vars(run).items() if key != "problem"})
+        write_atomically(out, buffer.getvalue())
+    found = {key: mean_and_stderr(values) for key, values in run.totals().items()}
+    data: dict[str, Any] = {key: mean for key, (mean, _) in found.items()}
+    data["stderrs"] = {key: stderr for key, (_, stderr) in found.items()}
+    header, rows = ["", "simulated"], [[key.replace("_", " "), figure(*pair)] for key, pair in found.items()]
+    if run.actions.shape[1] == problem.horizon:  # a shorter run has no figure in the model to match
+        result = es.evaluate(chosen, problem, view=view)
+        data["model"], errors = result.to_dict(), result.stderrs | {"cost": result.stderr}
+        header.append("model")
+        for row, key in zip(rows, found, strict=True):
+            row.append(figure(getattr(result, key), errors.get(key, 0.0)))
+    emit(as_json, data, text_table(header, rows))
+
+
+COMMANDS = (tasks, solve, compare, paper, simulate)

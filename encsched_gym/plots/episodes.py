@@ -1,0 +1,33 @@
+"""Pictures of simulated episodes."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from encsched_gym.model.fields import whole
+from encsched_gym.plots.style import BOB, EVE, colour, legend, literal, new_axes, whole_ticks
+from encsched_gym.simulation import Trajectories
+
+
+def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = None) -> Axes:
+    """One episode: the actions, the packets received, and each receiver's actual and expected squared error."""
+    if whole("episode", episode) >= len(trajectories.actions):
+        raise ValueError(f"episode must be below {len(trajectories.actions)}, got {episode}")
+    ax, problem, actions = new_axes(ax, (8.0, 4.0)), trajectories.problem, trajectories.actions[episode]
+    steps, table = np.arange(len(actions)), problem.errors(len(actions))
+    for index in np.unique(actions[actions > 0]):
+        spans = [(step - 0.5, 1) for step in steps[actions == index]]
+        style = {"color": colour(index + 1), "alpha": 0.16, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        ax.broken_barh(spans, (0, 1), label=literal(problem.actions[index].name), **style)
+    for name, shade, shape, ages, errors in (
+        ("Bob", BOB, "o", trajectories.bob_ages[episode], trajectories.bob_errors[episode]),
+        ("Eve", EVE, "x", trajectories.eve_ages[episode], trajectories.eve_errors[episode]),
+    ):
+        ax.plot(table[ages], color=shade, label=f"{name}, expected")
+        ax.plot((errors**2).sum(axis=1), color=shade, linestyle=":", linewidth=1.1, label=f"{name}, actual")
+        ax.plot(steps[ages == 0], table[ages][ages == 0], shape, color=shade, label=f"{name} receives")
+    ax.set_yscale("symlog", linthresh=table[0] or 1, linscale=0.4)
+    ax.set(xlabel="Step", ylabel="Squared estimation error", title="One episode", xlim=(-0.5, len(steps) - 0.5))
+    ax.set_ylim(bottom=0)
+    whole_ticks(ax.xaxis)
+    legend(ax)
+    return ax

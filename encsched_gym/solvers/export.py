@@ -1,0 +1,83 @@
+"""The finite full view as plain arrays, for other solvers."""
+
+import io
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.dynamics import States, dynamics, or_zero
+from encsched_gym.model.fields import Array
+from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.storage import PathLike, write_atomically
+
+_MAX_TRANSITIONS = 5e7
+
+
+@dataclass(frozen=True, eq=False)
+class MDP:
+    """A Markov decision process with a row per affordable state-action pair, to be run for `horizon` steps.
+
+    Attributes:
+        transitions: A sparse matrix [pair, next state].
+        costs, state_indices, action_indices: One entry per pair.
+        states: [state, variable], the observation without its step; `state_names` names the variables.
+        start: The law of the first state.
+    """
+
+    transitions: Any
+    costs: Array
+    state_indices: Array
+    action_indices: Array
+    states: Array
+    state_names: tuple[str, ...]
+    start: Array
+    horizon: int
+    discount: float
+
+    def save(self, path: PathLike) -> None:
+        """Write a .npz of the attributes. `scipy.sparse.load_npz` reads `transitions` from the same file."""
+        arrays = dict(vars(self))
+        matrix = arrays.pop("transitions")
+        arrays |= {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape", "format")}
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **arrays)
+        write_atomically(path, buffer.getvalue())
+
+
+def to_mdp(problem: ProblemLike) -> MDP:
+    """Ages run up to the horizon. That last age is reached only as the episode ends, so it just stays put."""
+    from scipy.sparse import csr_matrix
+
+    model = dynamics(as_problem(problem), "full")
+    if (horizon := model.horizon) is None:
+        raise ValueError("only a problem with a finite horizon has a finite MDP; set horizon")
+    shape = (model.energy.supply + 1, model.bob.states, model.eve.states, horizon + 1, horizon + 1)
+    if (size := math.prod(shape) * model.actions * 4 * shape[1] * shape[2]) > _MAX_TRANSITIONS:
+        raise LimitError(f"this MDP has {size:.3g} transitions and the limit is {_MAX_TRANSITIONS:g}; shorten horizon")
+
+    def number(states: States) -> Array:
+        place = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
+        return np.ravel_multi_index((*place, states.bob_age, states.eve_age), shape, mode="clip")
+
+    left, bob_channel, eve_channel, bob_age, eve_age = np.indices(shape).reshape(5, -1)
+    states = States(np.zeros_like(left), bob_age, bob_channel, eve_age, eve_channel, left)
+    sources, actions = np.nonzero(model.masks(states))
+    pairs = states.take(sources)
+    pairs.bob_age, pairs.eve_age = pairs.bob_age.clip(max=horizon - 1), pairs.eve_age.clip(max=horizon - 1)
+    rows, bob, eve, odds = model.branch(pairs, actions)
+    targets = number(model.advance(pairs.take(rows), actions[rows], bob, eve))
+    first, first_odds = model.starts()
+    return MDP(
+        transitions=csr_matrix((odds, (rows, targets)), shape=(len(pairs), len(states))),
+        costs=model.stage_cost(*model.errors(pairs, actions), model.costs[actions]),
+        state_indices=sources,
+        action_indices=actions,
+        states=model.observe(states)[:, 1:],
+        state_names=model.names[1:],
+        start=np.bincount(number(first), first_odds, len(states)),
+        horizon=horizon,
+        discount=model.problem.discount,
+    )
