@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from encsched_gym.solvers.solution import Solution
     from encsched_gym.solvers.thresholds import ThresholdPolicy, Thresholds
     from encsched_gym.training.callback import RegretCallback as RegretCallback
+    from encsched_gym.training.factory import EnvFactory
     from encsched_gym.training.runs import Run as Run
     from encsched_gym.training.runs import load_run as load_run
     from encsched_gym.training.runs import train as train
@@ -37,6 +38,7 @@ __all__ = [
     "Action",
     "BatchedPolicy",
     "Comparison",
+    "EnvFactory",
     "InfiniteCostError",
     "LimitError",
     "MarkovChannel",
@@ -72,6 +74,7 @@ _ON_FIRST_USE = {
     "solvers.solution": ["Solution"],
     "solvers.thresholds": ["ThresholdPolicy", "Thresholds"],
     "training.callback": ["RegretCallback"],
+    "training.factory": ["EnvFactory"],
     "training.runs": ["Run", "load_run", "train"],
 }
 

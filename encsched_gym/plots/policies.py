@@ -103,6 +103,15 @@ def regret_map(
     return draw_regret_map(maps.regret_map(policy, env, step, view), new_axes(ax, (6.8, 4.4)))
 
 
+def _action_mark(action: int) -> dict[str, Any]:
+    return {"marker": "o^Dv<>P"[action % 7], "color": colour(action - 1) if action else "#777777"}
+
+
+def map_key(found: maps.RegretMap) -> list[Line2D]:
+    marks = [Line2D([], [], ls="", label=literal(name), **_action_mark(a)) for a, name in enumerate(found.actions)]
+    return [*marks, Line2D([], [], ls="", marker="s", ms=10, mfc="none", mec="black", label="optimum differs")]
+
+
 def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
     learned, optimal = np.asarray(found.learned), np.asarray(found.optimal)
     regret = np.ma.masked_where(learned < 0, found.regret)
@@ -110,18 +119,15 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
     shades = ListedColormap(np.linspace((0.95, 0.95, 0.95), (0.90, 0.62, 0.0), 64))
     mesh = ax.pcolormesh(*edges, regret, cmap=shades, vmin=0, vmax=max(regret.max(), 1e-12), edgecolors="white", lw=0.3)
     ax.figure.colorbar(mesh, ax=ax, label="Regret arising here" if key else None, shrink=0.85)
-    size, handles = min(60, (3500 if key else 1500) / max(learned.shape) ** 2), []
-    for action, name in enumerate(found.actions):
-        style: dict[str, Any] = {"marker": marker(action), "color": colour(action - 1) if action else "#777777"}
-        ax.scatter(*np.nonzero(learned == action)[::-1], s=size, linewidths=0, **style)
-        handles.append(Line2D([], [], linestyle="", label=literal(name), **style))
+    size = min(60, (3500 if key else 1500) / max(learned.shape) ** 2)
+    for action in range(len(found.actions)):
+        ax.scatter(*np.nonzero(learned == action)[::-1], s=size, linewidths=0, **_action_mark(action))
     differs = np.nonzero(learned != optimal)[::-1]
     ax.scatter(*differs, s=3.5 * size, marker="s", facecolors="none", edgecolors="black", linewidths=0.9)
-    handles.append(Line2D([], [], linestyle="", marker="s", ms=10, mfc="none", mec="black", label="optimum differs"))
     across = "Step" if found.step is None else _EVE_AGE if key else "Eve's age"
     ax.set(xlabel=across, ylabel=_BOB_AGE if key else "Bob's age")
     whole_ticks(ax.xaxis, ax.yaxis)
     if key:
         ax.set_title("The policy's action" + ("" if found.step is None else f" at step {found.step}"))
-        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)
+        ax.legend(handles=map_key(found), loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)
     return ax

@@ -1,6 +1,7 @@
 """A study's folder: `study.json` lists the runs, and `runs/<key>.json` holds each one's outcome."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ class Row:
     status: str
     record: dict[str, Any]
 
-    @property
+    @cached_property
     def result(self) -> Result | None:
         return Result.from_dict(self.record["result"]) if self.status == "ok" else None
 

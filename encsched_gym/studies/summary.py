@@ -1,0 +1,149 @@
+"""A study's runs, reduced to the figures and tables that every report format shows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from encsched_gym.model.fields import Array
+from encsched_gym.studies.folder import Row, read_rows
+from encsched_gym.studies.statistics import Estimate, interquartile_mean, median
+from encsched_gym.tables import figure
+
+METHOD = (
+    "Score is 1 for the optimum and 0 for the best trivial policy. A cell is the median over seeds, and an "
+    "aggregate is the interquartile mean (IQM) of runs; brackets hold 95% bootstrap intervals, which are rough "
+    "with few seeds. A run that failed or has not run counts as the worst. A * marks a figure that rests on "
+    "sampled evaluation. An env without a score shows regret, and stays out of the aggregates."
+)
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def scores(rows: list[Row]) -> Array:
+    found = [row.result and row.result.score for row in rows]
+    return np.array([-math.inf if score is None else score for score in found])
+
+
+def _text(estimate: Estimate, rows: list[Row]) -> str:
+    unfinished = [row.status for row in rows if row.status != "ok"]
+
+    def show(value: float) -> str:
+        return "worst" if math.isinf(value) and unfinished else figure(value, decimals=3)
+
+    text = show(estimate.value) + "*" * any(row.result and not row.result.exact for row in rows)
+    if estimate.low is not None and estimate.high is not None:
+        text += f" [{show(estimate.low)}, {show(estimate.high)}]"
+    counts = [f"{unfinished.count(status)} of {len(rows)} {status}" for status in sorted(set(unfinished))]
+    if len(unfinished) == len(rows):
+        return ", ".join(counts)
+    return text + (f" ({', '.join(counts)})" if counts else "")
+
+
+@dataclass(frozen=True)
+class Summary:
+    name: str
+    rows: list[Row]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Summary":
+        return cls(*read_rows(folder))
+
+    @cached_property
+    def envs(self) -> list[str]:
+        return list(dict.fromkeys(row.env for row in self.rows))
+
+    @cached_property
+    def agents(self) -> list[str]:
+        return list(dict.fromkeys(row.agent for row in self.rows))
+
+    @cached_property
+    def scored(self) -> list[str]:
+        unscored = {row.env for row in self.rows if row.result and row.result.score is None}
+        return [env for env in self.envs if env not in unscored]
+
+    @property
+    def unfinished(self) -> list[Row]:
+        return [row for row in self.rows if row.status != "ok"]
+
+    def select(self, envs: list[str], agent: str) -> list[Row]:
+        return [row for row in self.rows if row.env in envs and row.agent == agent]
+
+    def cell(self, env: str, agent: str) -> Estimate | None:
+        """The median score, or the median regret where the env has no score."""
+        if not (rows := self.select([env], agent)):
+            return None
+        if env in self.scored:
+            return median(scores(rows))
+        return median(np.array([row.result.regret if row.result else math.inf for row in rows]))
+
+    def aggregate(self, envs: list[str], agent: str) -> Estimate | None:
+        """None unless the agent was given all these envs: averages over different envs do not compare."""
+        strata = [scores(self.select([env], agent)) for env in envs]
+        return interquartile_mean(strata) if strata and all(map(len, strata)) else None
+
+    @cached_property
+    def probes(self) -> dict[str, list[str]]:
+        """The scored envs by what their task probes."""
+        of = {row.env: row.probes for row in self.rows if row.env in self.scored}
+        return {probe: [env for env in of if of[env] == probe] for probe in of.values()}
+
+    def _row(self, label: str, envs: list[str], estimate: Callable[[str], Estimate | None]) -> list[str]:
+        found = [(estimate(agent), self.select(envs, agent)) for agent in self.agents]
+        return [label, *("-" if value is None else _text(value, rows) for value, rows in found)]
+
+    def _aggregate_row(self, label: str, envs: list[str]) -> list[str]:
+        return self._row(label, envs, partial(self.aggregate, envs))
+
+    def main_table(self) -> Table:
+        labels = [env if env in self.scored else f"{env} (regret)" for env in self.envs]
+        rows = [self._row(label, [env], partial(self.cell, env)) for label, env in zip(labels, self.envs, strict=True)]
+        overall = self._aggregate_row("overall IQM", self.scored)
+        return Table("Final score", ["env", *self.agents], [*rows, overall])
+
+    def tables(self) -> list[Table]:
+        by_probe = [self._aggregate_row(probe, envs) for probe, envs in self.probes.items()]
+        effort = [self._effort(agent) for agent in self.agents]
+        failures = [
+            [row.env, row.agent, str(row.seed), row.record.get("error", row.status)] for row in self.unfinished
+        ]
+        tables = [
+            self.main_table(),
+            Table("IQM by what the task probes", ["probes", *self.agents], by_probe),
+            Table("Effort per finished run", ["agent", "median steps", "median seconds", "runs over budget"], effort),
+            Table("Runs without a result", ["env", "agent", "seed", "cause"], failures),
+        ]
+        return [table for table in tables if table.rows]
+
+    def _effort(self, agent: str) -> list[str]:
+        records = [row.record for row in self.rows if row.agent == agent and row.status == "ok"]
+        if not records:
+            return [agent, "-", "-", "-"]
+        steps, seconds = (np.median([record[key] for record in records]) for key in ("steps", "seconds"))
+        over = sum(record["steps"] > record["config"]["steps"] for record in records)
+        return [agent, f"{steps:,.0f}", f"{seconds:.1f}", str(over)]
+
+    def to_dict(self) -> dict[str, Any]:
+        cells = [
+            {"env": env, "agent": agent, "metric": "score" if env in self.scored else "regret", **cell._asdict()}
+            | {"runs": len(rows), "unfinished": sum(row.status != "ok" for row in rows)}
+            | {"exact": all(row.result.exact for row in rows if row.result)}
+            for env in self.envs
+            for agent in self.agents
+            if (cell := self.cell(env, agent)) and (rows := self.select([env], agent))
+        ]
+        overall = {agent: self.aggregate(self.scored, agent) for agent in self.agents}
+        return {
+            "name": self.name,
+            "cells": cells,
+            "overall": {agent: value and value._asdict() for agent, value in overall.items()},
+            "runs": [row.to_dict() for row in self.rows],
+        }
