@@ -36,11 +36,7 @@ def canonical(algo: str) -> str:
     raise unknown("algorithm", algo, ALGORITHMS)
 
 
-def tuned_settings(algo: str, env_id: str) -> dict[str, Any]:
-    """The settings for this env, `steps` among them."""
-    data = tomllib.loads(files(__package__).joinpath("settings.toml").read_text())
-    own = data[algo]
-    settings = data.get(own.pop("like", None), {}) | own
-    name = env_id.removeprefix("EncSched/").rpartition("-")[0]
-    overrides = settings.pop("envs", {})
-    return settings | overrides.get(name, {})
+def tuned_settings(algo: str) -> dict[str, Any]:
+    """The algorithm's settings, `steps` among them."""
+    data = tomllib.loads(files("encsched_gym.training").joinpath("settings.toml").read_text())
+    return data.get(data[algo].pop("like", ""), {}) | data[algo]

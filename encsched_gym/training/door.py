@@ -37,7 +37,7 @@ def make_config(
     make_env: EnvFactory, algo: str, seed: int, steps: int | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """Everything that decides a run, in plain values. `algo` is a built-in's name or `module:function`."""
-    settings = ({} if ":" in algo else tuned_settings(algo, make_env.env_id)) | settings
+    settings = ({} if ":" in algo else tuned_settings(algo)) | settings
     default_steps = settings.pop("steps", None)
     if steps is None and default_steps is None:
         raise ValueError(f"steps must be given for {algo}")
