@@ -43,7 +43,9 @@ def feature_blind_policies(problem: es.Problem) -> list[es.BatchedPolicy | es.Me
 
 
 def score_without_the_feature(problem: es.Problem) -> float | None:
-    return max((es.evaluate(policy, problem).score for policy in feature_blind_policies(problem)), default=None)
+    return max(
+        (es.evaluate(policy, problem).score for policy in feature_blind_policies(problem)), default=None
+    )
 
 
 def optimum(problem: es.Problem, view: str) -> str:

@@ -118,5 +118,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or ROWS:
         measure, peer_name, target = ROWS[name]
         ours, theirs = measure()
-        rows.append([name, peer_name, duration(ours), duration(theirs), f"{theirs / ours:.3g}x", f"{target}x"])
+        rows.append(
+            [name, peer_name, duration(ours), duration(theirs), f"{theirs / ours:.3g}x", f"{target}x"]
+        )
     print(text_table(["work", "peer", "our time", "peer's time", "speed-up", "target"], rows, left=2))

@@ -52,7 +52,9 @@ def periodic(env: Any, period: int = 2, *, view: str | None = None) -> BatchedPo
     model, period = find_target(env, view).model, whole("period", period, low=1)
     plain, encrypt = _plain_and_encrypt(model)
     if model.horizon is None:
-        return MemoryPolicy(lambda _, n: (np.where(n == 0, encrypt, plain), (n + 1) % period), 0, batched=True)
+        return MemoryPolicy(
+            lambda _, n: (np.where(n == 0, encrypt, plain), (n + 1) % period), 0, batched=True
+        )
     return BatchedPolicy(lambda seen: np.where(seen[:, model.columns["step"]] % period == 0, encrypt, plain))
 
 
@@ -88,7 +90,9 @@ def myopic(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy
 
         return BatchedPolicy(from_belief)
 
-    unseen = {"eve_moments": model.eve_moments} | ({} if model.sees_bob else {"bob_moments": model.bob_moments})
+    unseen = {"eve_moments": model.eve_moments} | (
+        {} if model.sees_bob else {"bob_moments": model.bob_moments}
+    )
     sizes = [moments.start(1).size for moments in unseen.values()]
 
     def from_memory(observations: Array, memory: Array) -> tuple[Array, Array]:
@@ -99,7 +103,9 @@ def myopic(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy
             setattr(states, name, part.reshape(len(part), moments.link.states, moments.size))
         actions = _cheapest(model, states)
         after = [moments.update(getattr(states, name), actions) for name, moments in unseen.items()]
-        return actions, np.hstack([part.reshape(len(part), size) for part, size in zip(after, sizes, strict=True)])
+        return actions, np.hstack(
+            [part.reshape(len(part), size) for part, size in zip(after, sizes, strict=True)]
+        )
 
     return MemoryPolicy(from_memory, np.zeros(sum(sizes)), batched=True)
 

@@ -29,10 +29,18 @@ def table_one(runs: int = 1000, seed: int = 0) -> dict[str, dict[str, Any]]:
     model, errors = dynamics(problem, "full"), problem.errors(problem.horizon or 0)
     for name, (make, view, printed) in _PRINTED.items():
         policy = make(problem, view=view)
-        exact, run = evaluate(policy, problem, view=view), simulate(policy, problem, view=view, episodes=runs, seed=seed)
+        exact, run = (
+            evaluate(policy, problem, view=view),
+            simulate(policy, problem, view=view, episodes=runs, seed=seed),
+        )
         # As in the paper, a run adds up the traces of the covariances, not the squared errors themselves.
         bob, eve = errors[run.bob_ages].sum(axis=1), errors[run.eve_ages].sum(axis=1)
-        sums = bob, eve, run.actions.sum(axis=1), model.stage_cost(bob, eve, model.costs[run.actions].sum(axis=1))
+        sums = (
+            bob,
+            eve,
+            run.actions.sum(axis=1),
+            model.stage_cost(bob, eve, model.costs[run.actions].sum(axis=1)),
+        )
         means, stderrs = zip(*map(mean_and_stderr, sums), strict=True)
         table[name] = {key: getattr(exact, key) for key in _KEYS} | {
             "monte_carlo": dict(zip(_KEYS, means, strict=True)),
@@ -46,9 +54,13 @@ def format_table(table: dict[str, dict[str, Any]]) -> str:
     rows = []
     for name, row in table.items():
         rows.append([name, "exact", *(f"{row[key]:.6f}" for key in _KEYS)])
-        rows.append(["", "Monte Carlo", *(figure(row["monte_carlo"][key], row["stderr"][key]) for key in _KEYS)])
+        rows.append(
+            ["", "Monte Carlo", *(figure(row["monte_carlo"][key], row["stderr"][key]) for key in _KEYS)]
+        )
         rows.append(["", "printed", *(figure(row["printed"].get(key)) for key in _KEYS)])
-    return text_table(["policy", "source", "Bob's error", "Eve's error", "encryptions", "J"], rows, left=2) + (
+    return text_table(
+        ["policy", "source", "Bob's error", "Eve's error", "encryptions", "J"], rows, left=2
+    ) + (
         "\nSolved exactly, the optimum with Eve unknown always encrypts. The paper's row for it implies about "
         "5.8 encryptions."
     )
@@ -60,7 +72,10 @@ def figure_two() -> Any:
 
     from encsched_gym.plots import policy_map
 
-    picture, solution = Figure(figsize=(10.4, 4.2), layout="constrained"), solve(task("paper").replace(horizon=10))
+    picture, solution = (
+        Figure(figsize=(10.4, 4.2), layout="constrained"),
+        solve(task("paper").replace(horizon=10)),
+    )
     for ax, k in zip(picture.subplots(1, 2), (5, 10), strict=True):
         policy_map(solution, k - 1, ax=ax).set_title(f"Optimal action at k = {k} (step {k - 1})")
     return picture

@@ -13,8 +13,15 @@ def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int, str 
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     console = Console(stderr=True)
-    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, disable=not (shown and console.is_terminal), redirect_stdout=False) as bar:
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(
+        *columns, console=console, disable=not (shown and console.is_terminal), redirect_stdout=False
+    ) as bar:
         task = bar.add_task("", total=total)
 
         def update(done: int, status: str | None) -> None:

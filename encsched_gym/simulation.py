@@ -102,7 +102,9 @@ def simulate(
     seen = shown.start(*(zeros if c is None else c for c in (truth.bob_channel, truth.eve_channel)))
     memory = actor.start(episodes)
     process, measurement = _root(problem.Q), _root(problem.R)
-    state = sensor = bob = eve = noise.standard_normal((episodes, len(A))) @ _root(problem.steady_state_covariance).T
+    state = sensor = bob = eve = (
+        noise.standard_normal((episodes, len(A))) @ _root(problem.steady_state_covariance).T
+    )
     history = []
     for _ in range(steps):
         probabilities, memory = actor.act(shown.observe(seen), shown.masks(seen), memory)

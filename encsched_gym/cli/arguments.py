@@ -26,12 +26,16 @@ def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
     split = [pair.partition("=") for pair in pairs]
     if malformed := [key for key, equals, _ in split if not equals]:
         raise click.BadParameter(f"write KEY=VALUE, such as horizon=10; got {malformed[0]!r}")
-    return normalise(unique_keys((key.strip(), parse_yaml(text) if "{" in text else text) for key, _, text in split))
+    return normalise(
+        unique_keys((key.strip(), parse_yaml(text) if "{" in text else text) for key, _, text in split)
+    )
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 seed = click.option("--seed", type=click.IntRange(min=0), default=0, help="The random seed.")
-view = click.option("--view", type=click.Choice(VIEWS), help="What the policy sees.  [default: full, or the env's]")
+view = click.option(
+    "--view", type=click.Choice(VIEWS), help="What the policy sees.  [default: full, or the env's]"
+)
 changes = click.option(
     "--set",
     "changes",

@@ -23,7 +23,9 @@ def _show(run: "es.Run", result: "es.Result", as_json: bool) -> None:
 @click.command()
 @click.argument("env_id")
 @click.option("--algo", default="ppo", help=f"One of {', '.join(ALGORITHMS)}.")
-@click.option("--steps", type=click.IntRange(min=1), help="The budget of env steps.  [default: the tuned one]")
+@click.option(
+    "--steps", type=click.IntRange(min=1), help="The budget of env steps.  [default: the tuned one]"
+)
 @click.option("--out", type=FOLDER, help="Save the run in this folder.")
 @click.option("--problem", type=FILE, help="A problem file, for ids such as EncSched/Full-v0.")
 @arguments.changes

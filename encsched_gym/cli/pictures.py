@@ -29,7 +29,9 @@ def _picture(draw: Callable[..., Any]) -> click.Command:
         matplotlib.use("agg")
         arguments.save_picture(draw(*find_problem(source, view, changes), **options).figure, out)
 
-    target = click.option("--out", type=FILE, default=f"{draw.__name__}.png", help="A .png, .pdf or .svg file.")
+    target = click.option(
+        "--out", type=FILE, default=f"{draw.__name__}.png", help="A .png, .pdf or .svg file."
+    )
     return plot.command()(arguments.problem_arguments(target(command)))
 
 
@@ -37,7 +39,9 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise click.BadParameter(f"write numbers separated by commas, such as 0.1,0.5,0.9; got {text!r}") from None
+        raise click.BadParameter(
+            f"write numbers separated by commas, such as 0.1,0.5,0.9; got {text!r}"
+        ) from None
 
 
 @_picture
@@ -66,11 +70,15 @@ def regret(problem: es.Problem, view: str, policy: str, step: int | None) -> Any
 @arguments.seed
 def timeline(problem: es.Problem, view: str, policy: str, seed: int) -> Any:
     """One simulated episode."""
-    return es.plots.timeline(es.simulate(find_policy(policy, problem, view), problem, view=view, episodes=1, seed=seed))
+    return es.plots.timeline(
+        es.simulate(find_policy(policy, problem, view), problem, view=view, episodes=1, seed=seed)
+    )
 
 
 @_picture
-@click.option("--betas", callback=_numbers, help="Values of beta, separated by commas.  [default: 0.05 to 0.95]")
+@click.option(
+    "--betas", callback=_numbers, help="Values of beta, separated by commas.  [default: 0.05 to 0.95]"
+)
 def frontier(problem: es.Problem, view: str, betas: list[float] | None) -> Any:
     """Privacy against accuracy over beta, with the baselines."""
     return es.plots.frontier(problem, betas, view=view)

@@ -46,7 +46,8 @@ def _describe_thresholds(found: "es.Thresholds") -> str:
     if found.eve_axes != ("step", "bob_age") or found.eve is None or found.problem.bob_factor is None:
         return "The optimum is a threshold policy; --thresholds FILE saves the tables."
     rows = [
-        [str(step), *("never" if age == found.ages else str(age) for age in row)] for step, row in enumerate(found.eve)
+        [str(step), *("never" if age == found.ages else str(age) for age in row)]
+        for step, row in enumerate(found.eve)
     ]
     table = text_table(["step", *(f"Bob {age}" for age in range(found.ages))], rows, left=0)
     return f"Encrypt when Eve's age is at least:\n{table}"
@@ -60,7 +61,13 @@ def _describe_thresholds(found: "es.Thresholds") -> str:
 @click.option("--mdp", type=FILE, help="Save the full view's transitions and costs as .npz.")
 @arguments.as_json
 def solve(
-    source: str, view: str | None, changes: dict, table: Path | None, mdp: Path | None, as_json: bool, **limits: Any
+    source: str,
+    view: str | None,
+    changes: dict,
+    table: Path | None,
+    mdp: Path | None,
+    as_json: bool,
+    **limits: Any,
 ) -> None:
     """Find the optimal policy and its cost."""
     problem, view = find_problem(source, view, changes)
@@ -110,7 +117,9 @@ def paper(path: Path, runs: int, seed: int, as_json: bool) -> None:
 @arguments.problem_arguments
 @arguments.policy
 @click.option("--episodes", type=click.IntRange(min=2), default=1000, help="How many to run.")
-@click.option("--steps", type=click.IntRange(min=1), help="Steps per episode.  [default: the horizon, or 200]")
+@click.option(
+    "--steps", type=click.IntRange(min=1), help="Steps per episode.  [default: the horizon, or 200]"
+)
 @click.option("--out", type=FILE, help="Save the trajectories as .npz.")
 @arguments.seed
 @arguments.as_json

@@ -87,7 +87,11 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._earlier_steps = self._steps_taken
         self._state = (0, 0, 0, bob_channel, eve_channel, 0, model.energy.budget)
         self._left = model.energy.supply
-        self._bob_moments, self._eve_moments, self._belief = first.bob_moments, first.eve_moments, first.belief
+        self._bob_moments, self._eve_moments, self._belief = (
+            first.bob_moments,
+            first.eve_moments,
+            first.belief,
+        )
         self._running = True
         return self._observe(), {}
 

@@ -67,12 +67,18 @@ class Dynamics:
     def __init__(self, problem: Problem, view: str) -> None:
         self.problem, self.view, self.horizon = problem, view, problem.horizon
         if self.horizon is None and view == "blind":
-            raise ValueError("the blind view needs a finite horizon: an endless one leaves nothing to observe")
+            raise ValueError(
+                "the blind view needs a finite horizon: an endless one leaves nothing to observe"
+            )
         if self.horizon is not None:
             longest = len(problem._plant.errors(min(self.horizon, MAX_HORIZON))) - 1
             if longest < self.horizon:
-                cause = "is above the size limit" if longest == MAX_HORIZON else "overflows float64 on this plant"
-                raise LimitError(f"horizon {self.horizon} {cause}; the longest horizon that works is {longest}")
+                cause = (
+                    "is above the size limit" if longest == MAX_HORIZON else "overflows float64 on this plant"
+                )
+                raise LimitError(
+                    f"horizon {self.horizon} {cause}; the longest horizon that works is {longest}"
+                )
 
         self.actions = len(problem.actions)
         self.costs = np.array([action.cost for action in problem.actions])
@@ -309,7 +315,9 @@ class Dynamics:
     def _readable_bounds(self) -> Array:
         exact = {"bob_channel": self.bob.states - 1, "eve_channel": self.eve.states - 1}
         exact |= {"last_action": self.actions - 1, "step": (self.horizon or 0) - 1}
-        return np.array([exact.get(n, b * (1 + 1e-9)) for n, b in zip(self.names, self.upper_bounds, strict=True)])
+        return np.array(
+            [exact.get(n, b * (1 + 1e-9)) for n, b in zip(self.names, self.upper_bounds, strict=True)]
+        )
 
 
 def or_zero(variable: Array | None) -> Any:

@@ -60,7 +60,7 @@ def real_array(name: str, value: Any) -> Array:
     """A fresh float array of at most two dimensions, from numbers, lists, arrays or a MATLAB string."""
     if isinstance(value, str):
         value = _parse_matrix(name, value)
-    if hasattr(value, "dt") and not hasattr(value, "shape") or hasattr(value, "D"):
+    if (hasattr(value, "dt") and not hasattr(value, "shape")) or hasattr(value, "D"):
         raise TypeError(f"{name} is a whole system, not a matrix; use Problem.from_system(system, ...)")
     if hasattr(value, "toarray"):
         value = value.toarray()

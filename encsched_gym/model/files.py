@@ -57,7 +57,9 @@ def parse_yaml(text: str) -> Any:
 
     class Loader(yaml.BaseLoader):
         def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
-            return unique_keys((str(key.value), self.construct_object(value, True)) for key, value in node.value)
+            return unique_keys(
+                (str(key.value), self.construct_object(value, True)) for key, value in node.value
+            )
 
     try:
         return yaml.load(text, Loader)

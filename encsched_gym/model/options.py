@@ -60,7 +60,9 @@ class MarkovChannel:
         matrix = square("transition", transition)
         delivery = tuple(fraction("rates", rate) for rate in real_array("rates", rates).ravel())
         if len(delivery) != len(matrix):
-            raise ValueError(f"rates needs one entry per row of transition: {len(matrix)}, got {len(delivery)}")
+            raise ValueError(
+                f"rates needs one entry per row of transition: {len(matrix)}, got {len(delivery)}"
+            )
         for index, row in enumerate(matrix):
             if row.min() < 0 or abs(row.sum() - 1) > 1e-9:
                 raise ValueError(

@@ -39,7 +39,9 @@ class MemoryPolicy:
     Called on one observation, the policy keeps the memory itself; `reset()` starts a new episode.
     """
 
-    def __init__(self, function: Callable[[Any, Any], Any], initial: Any = None, *, batched: bool = False) -> None:
+    def __init__(
+        self, function: Callable[[Any, Any], Any], initial: Any = None, *, batched: bool = False
+    ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable, got {function!r}")
         if batched and np.asarray(initial).dtype.kind not in "biuf":

@@ -162,7 +162,9 @@ class Problem:
         values = {key: getattr(self, key) for key in KEYWORDS if key not in unused}
         if self.budget is None:
             del values["budget"]
-        return json.dumps(values, default=lambda item: item.tolist() if hasattr(item, "shape") else asdict(item))
+        return json.dumps(
+            values, default=lambda item: item.tolist() if hasattr(item, "shape") else asdict(item)
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and (self._text == other._text or self.to_dict() == other.to_dict())

@@ -28,7 +28,9 @@ def discretise(A: Any, Q: Any, sampling_period: Any) -> tuple[Array, Array]:
         for _ in range(halvings):
             step, noise = step @ step, step @ noise @ step.T + noise
     if not np.isfinite(noise).all():
-        raise ValueError(f"sampling_period {period:g} is so long that the sampled plant overflows; shorten it")
+        raise ValueError(
+            f"sampling_period {period:g} is so long that the sampled plant overflows; shorten it"
+        )
     return step, (noise + noise.T) / 2
 
 

@@ -44,7 +44,8 @@ TASKS = {
     "memory": Task("memory", _scalar(1.19) | _encryption(12, 0.55, 0.5, 0.1, 0.35, 1.35, 0.5)),
     "erasure": Task(
         "rare, large payoffs",
-        {"A": [[1.2, 0.2], [0.3, 0.8]], "C": [1, 1], "Q": 1, "R": 1} | _encryption(12, 0.6, 0.6, 0, 0, 0, 0.7),
+        {"A": [[1.2, 0.2], [0.3, 0.8]], "C": [1, 1], "Q": 1, "R": 1}
+        | _encryption(12, 0.6, 0.6, 0, 0, 0, 0.7),
     ),
     "needle": Task("a small gain under a huge return", _PAPER | _encryption(16, 0.7, 0.7, 0.9, 0.18, 6, 0.5)),
     "long": Task("long episodes", _scalar(1.05) | _encryption(200, 0.8, 0.7, 0.4, 0.3, 0.2, 0.6)),

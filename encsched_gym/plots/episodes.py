@@ -16,7 +16,12 @@ def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = 
     steps, table = np.arange(len(actions)), problem.errors(len(actions))
     for index in np.unique(actions[actions > 0]):
         spans = [(step - 0.5, 1) for step in steps[actions == index]]
-        style = {"color": colour(index + 1), "alpha": 0.16, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        style = {
+            "color": colour(index + 1),
+            "alpha": 0.16,
+            "linewidth": 0,
+            "transform": ax.get_xaxis_transform(),
+        }
         ax.broken_barh(spans, (0, 1), label=literal(problem.actions[index].name), **style)
     for name, shade, shape, ages, errors in (
         ("Bob", BOB, "o", trajectories.bob_ages[episode], trajectories.bob_errors[episode]),
@@ -26,7 +31,9 @@ def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = 
         ax.plot((errors**2).sum(axis=1), color=shade, linestyle=":", linewidth=1.1, label=f"{name}, actual")
         ax.plot(steps[ages == 0], table[ages][ages == 0], shape, color=shade, label=f"{name} receives")
     ax.set_yscale("symlog", linthresh=table[0] or 1, linscale=0.4)
-    ax.set(xlabel="Step", ylabel="Squared estimation error", title="One episode", xlim=(-0.5, len(steps) - 0.5))
+    ax.set(
+        xlabel="Step", ylabel="Squared estimation error", title="One episode", xlim=(-0.5, len(steps) - 0.5)
+    )
     ax.set_ylim(bottom=0)
     whole_ticks(ax.xaxis)
     legend(ax)

@@ -49,16 +49,24 @@ def policy_map(
     """
     values, horizon = _fixed_values(solution, fixed), solution.problem.horizon
     ages = min(horizon or 12, 30) if ages is None else whole("ages", ages, low=1)
-    table, names = _actions(solution, step, ages, values), [action.name for action in solution.problem.actions]
+    table, names = (
+        _actions(solution, step, ages, values),
+        [action.name for action in solution.problem.actions],
+    )
     ax, edges = new_axes(ax, (5.6, 4.2)), np.arange(ages + 1) - 0.5
     colours = ListedColormap([action_colour(action) for action in range(len(names))])
-    ax.pcolormesh(edges, edges, table, cmap=colours, vmin=-0.5, vmax=len(names) - 0.5, edgecolors="white", lw=0.5)
+    ax.pcolormesh(
+        edges, edges, table, cmap=colours, vmin=-0.5, vmax=len(names) - 0.5, edgecolors="white", lw=0.5
+    )
     handles: list[Any] = [
-        Patch(facecolor=action_colour(a), edgecolor="#999999", label=literal(name)) for a, name in enumerate(names)
+        Patch(facecolor=action_colour(a), edgecolor="#999999", label=literal(name))
+        for a, name in enumerate(names)
     ]
     if horizon is not None and step + 1 < ages:
         corner = step + 0.5
-        handles += ax.plot([-0.5, corner, corner], [corner, corner, -0.5], "k--", lw=1, label="reachable\nages")
+        handles += ax.plot(
+            [-0.5, corner, corner], [corner, corner, -0.5], "k--", lw=1, label="reachable\nages"
+        )
     title = _title(f"Optimal action at step {step}" if horizon else "Optimal action", values)
     ax.set(xlabel=_EVE_AGE, ylabel=_BOB_AGE, title=title, aspect="equal")
     whole_ticks(ax.xaxis, ax.yaxis)
@@ -87,7 +95,9 @@ def thresholds(
     ticks = list(range(0, never, max(1, never // 8)))
     ax.set_yticks([*ticks, never], [*map(str, ticks), f"none\nbelow {ages}"])
     verb = "encrypt" if solution.problem.bob_factor is not None else "leave action 0"
-    ax.set(xlabel="Step", ylabel=f"Eve's age from which to {verb}", title=_title("Thresholds over time", values))
+    ax.set(
+        xlabel="Step", ylabel=f"Eve's age from which to {verb}", title=_title("Thresholds over time", values)
+    )
     whole_ticks(ax.xaxis)
     legend(ax, title="Bob's age")
     return ax
@@ -108,8 +118,13 @@ def _action_mark(action: int) -> dict[str, Any]:
 
 
 def map_key(found: maps.RegretMap) -> list[Line2D]:
-    marks = [Line2D([], [], ls="", label=literal(name), **_action_mark(a)) for a, name in enumerate(found.actions)]
-    return [*marks, Line2D([], [], ls="", marker="s", ms=10, mfc="none", mec="black", label="optimum differs")]
+    marks = [
+        Line2D([], [], ls="", label=literal(name), **_action_mark(a)) for a, name in enumerate(found.actions)
+    ]
+    return [
+        *marks,
+        Line2D([], [], ls="", marker="s", ms=10, mfc="none", mec="black", label="optimum differs"),
+    ]
 
 
 def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
@@ -117,7 +132,9 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
     regret = np.ma.masked_where(learned < 0, found.regret)
     edges = [np.arange(size + 1) - 0.5 for size in learned.shape[::-1]]
     shades = ListedColormap(np.linspace((0.95, 0.95, 0.95), (0.90, 0.62, 0.0), 64))
-    mesh = ax.pcolormesh(*edges, regret, cmap=shades, vmin=0, vmax=max(regret.max(), 1e-12), edgecolors="white", lw=0.3)
+    mesh = ax.pcolormesh(
+        *edges, regret, cmap=shades, vmin=0, vmax=max(regret.max(), 1e-12), edgecolors="white", lw=0.3
+    )
     ax.figure.colorbar(mesh, ax=ax, label="Regret arising here" if key else None, shrink=0.85)
     size = min(60, (3500 if key else 1500) / max(learned.shape) ** 2)
     for action in range(len(found.actions)):
@@ -129,5 +146,7 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
     whole_ticks(ax.xaxis, ax.yaxis)
     if key:
         ax.set_title("The policy's action" + ("" if found.step is None else f" at step {found.step}"))
-        ax.legend(handles=map_key(found), loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)
+        ax.legend(
+            handles=map_key(found), loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False
+        )
     return ax

@@ -46,11 +46,23 @@ def frontier(
     results = [_optimum(problem.replace(beta=beta), view) for beta in weights]
     references = compare({}, problem, view=view)
     ax = new_axes(ax, (7.4, 4.4))
-    _errors(ax, results, color="black", marker=".", label=f"optimum, beta from\n{weights[-1]:g} to {weights[0]:g}")
+    _errors(
+        ax, results, color="black", marker=".", label=f"optimum, beta from\n{weights[-1]:g} to {weights[0]:g}"
+    )
     finite = {name: result for name, result in references.items() if np.isfinite(result.cost)}
     for index, (name, result) in enumerate(finite.items()):
         label = f"optimum at beta {problem.beta:g}" if name == "optimum" else literal(name)
-        _errors(ax, [result], color=colour(index), marker=marker(index), linestyle="", label=label, markersize=8, mfc="none", mew=1.8)
+        _errors(
+            ax,
+            [result],
+            color=colour(index),
+            marker=marker(index),
+            linestyle="",
+            label=label,
+            markersize=8,
+            mfc="none",
+            mew=1.8,
+        )
     for spread, set_scale in ((ax.dataLim.intervalx, ax.set_xscale), (ax.dataLim.intervaly, ax.set_yscale)):
         if 0 < 30 * spread[0] < spread[1]:
             set_scale("log")
@@ -61,7 +73,12 @@ def frontier(
 
 
 def sweep(
-    problem: ProblemLike, parameter: str, values: Iterable[float], *, view: str = "full", ax: Axes | None = None
+    problem: ProblemLike,
+    parameter: str,
+    values: Iterable[float],
+    *,
+    view: str = "full",
+    ax: Axes | None = None,
 ) -> Axes:
     """The cost of the optimum and of the best trivial policy, as one keyword of the problem varies."""
     problem, points = as_problem(problem), sorted(number("values", value) for value in values)
@@ -73,9 +90,19 @@ def sweep(
     best = np.array([result.optimal_cost for result in results])
     trivial = best + [result.trivial_regret for result in results]
     ax = new_axes(ax, (7.0, 4.2))
-    ax.plot(points, trivial, color=colour(1), marker="s", markersize=4, linestyle="--", label="best trivial policy")
+    ax.plot(
+        points,
+        trivial,
+        color=colour(1),
+        marker="s",
+        markersize=4,
+        linestyle="--",
+        label="best trivial policy",
+    )
     ax.plot(points, best, color=colour(0), marker="o", markersize=4, label=f"optimum, {view} view")
-    ax.fill_between(points, best - [result.gap for result in results], best, color=colour(0), alpha=0.25, lw=0)
+    ax.fill_between(
+        points, best - [result.gap for result in results], best, color=colour(0), alpha=0.25, lw=0
+    )
     words = parameter.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
     ax.set(xlabel=words[0].upper() + words[1:], ylabel=f"Cost, {_per(problems[0])} (lower is better)")
     legend(ax)

@@ -48,12 +48,16 @@ def _fault(output: Any, actions: int) -> str | None:
     except (ValueError, TypeError, RuntimeError):
         value = np.asarray(None)
     if value.dtype.kind not in "biuf":
-        hint = " (pass a Stable-Baselines3 model itself, not its predict)" if isinstance(output, tuple) else ""
+        hint = (
+            " (pass a Stable-Baselines3 model itself, not its predict)" if isinstance(output, tuple) else ""
+        )
         return f"that is neither an action nor probabilities{hint}"
     if np.isnan(value).any():
         return "that holds NaN"
     if value.size == 1 and (actions > 1 or value.ndim == 0):
-        return None if value.item() in range(actions) else f"an action is a whole number from 0 to {actions - 1}"
+        return (
+            None if value.item() in range(actions) else f"an action is a whole number from 0 to {actions - 1}"
+        )
     if value.size != actions:
         return f"give one action, or {actions} probabilities"
     if value.min() < 0 or not abs(value.sum() - 1) <= 1e-5:
@@ -103,7 +107,9 @@ def _with_objects(policy: MemoryPolicy, actions: int) -> Actor:
     def act(observations: Any, _: Array, memory: Array) -> tuple[Array, Array]:
         outputs, after = [], np.empty_like(memory)
         for row, observation in enumerate(observations):
-            output, remembered = _pair(policy.function(observation, copy.deepcopy(memories[int(memory[row, 0])])))
+            output, remembered = _pair(
+                policy.function(observation, copy.deepcopy(memories[int(memory[row, 0])]))
+            )
             outputs.append(copy.copy(output))
             after[row] = number(remembered)
         return as_probabilities(outputs, observations, actions), after

@@ -41,7 +41,12 @@ class _Chain:
         if memory.size:
             columns.append(np.array([seen.setdefault(row.tobytes(), len(seen)) for row in memory]))
         keys = np.column_stack(columns)
-        numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys.view(f"V{keys[0].nbytes}").ravel().tolist()])
+        numbers = np.array(
+            [
+                self._numbers.setdefault(key, len(self._numbers))
+                for key in keys.view(f"V{keys[0].nbytes}").ravel().tolist()
+            ]
+        )
         unique, rows = np.unique(numbers, return_index=True)
         return numbers, rows[unique >= known]
 
@@ -61,14 +66,21 @@ class _Chain:
             actions = model.afford(states.take(rows), asked)
             source, bob, eve, odds = model.branch(states.take(rows), actions)
             after = model.advance(states.take(rows[source]), actions[source], bob, eve)
-            after.bob_age, after.eve_age = after.bob_age.clip(max=self.caps[0]), after.eve_age.clip(max=self.caps[1])
+            after.bob_age, after.eve_age = (
+                after.bob_age.clip(max=self.caps[0]),
+                after.eve_age.clip(max=self.caps[1]),
+            )
             targets, fresh = self._number(after, after_memory[rows[source]])
             moves.append((probabilities[rows, asked][source] * odds, done + rows[source], targets))
             done, states, memory = done + len(states), after.take(fresh), after_memory[rows[source][fresh]]
         parts, memories, answers = zip(*found, strict=True)
-        states = States(**{name: np.concatenate([getattr(s, name) for s in parts]) for name in states.tracked()})
+        states = States(
+            **{name: np.concatenate([getattr(s, name) for s in parts]) for name in states.tracked()}
+        )
         # Most states have one predecessor. Eliminating those first, young to old, makes almost no fill.
-        order = np.argsort((states.bob_age % self.caps[0] == 0) | (states.eve_age % self.caps[1] == 0), kind="stable")
+        order = np.argsort(
+            (states.bob_age % self.caps[0] == 0) | (states.eve_age % self.caps[1] == 0), kind="stable"
+        )
         self.states, place = states.take(order), np.argsort(order)
         self.memory, self.probabilities = np.concatenate(memories)[order], np.concatenate(answers)[order]
         odds, sources, targets = map(np.concatenate, zip(*moves, strict=True))
@@ -146,7 +158,9 @@ def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
     receivers = sides(shown)
     caps = [max(side.cap(1e-9 * shown.unit), 16) for side in receivers]
     limits = [side.oldest for side in receivers]
-    caps = [min(cap, limit, int(np.sqrt(max_states) / 4) + 1) for cap, limit in zip(caps, limits, strict=True)]
+    caps = [
+        min(cap, limit, int(np.sqrt(max_states) / 4) + 1) for cap, limit in zip(caps, limits, strict=True)
+    ]
     while True:
         chain = _Chain(shown, actor, caps)
         if not chain.explore(max_states):

@@ -66,12 +66,16 @@ def _references(model: Dynamics, solution: Solution) -> Iterator[tuple[str, Any,
     yield "optimum", Solution(model, solution._method).policy, model.view
 
 
-def compare(policies: Mapping[str, Any] | None, env: Any, *, view: str | None = None, **options: Any) -> Comparison:
+def compare(
+    policies: Mapping[str, Any] | None, env: Any, *, view: str | None = None, **options: Any
+) -> Comparison:
     """Score named policies beside the baselines and the optimum. The options are those of `evaluate`.
 
     Your policies act through the env's wrappers; the baselines act on the env beneath.
     """
-    if policies is not None and not (isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)):
+    if policies is not None and not (
+        isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)
+    ):
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
     model = find_target(env, view).model
     options["solution"] = options.get("solution") or shared_solution(model.problem, model.view)

@@ -28,7 +28,11 @@ def _group(columns: list[Array]) -> tuple[Array, Array]:
         low = int(column.min())
         size = int(column.max()) - low + 1
         if span * size > 2**62:
-            key, column, low = np.unique(key, return_inverse=True)[1], np.unique(column, return_inverse=True)[1], 0
+            key, column, low = (
+                np.unique(key, return_inverse=True)[1],
+                np.unique(column, return_inverse=True)[1],
+                0,
+            )
             span = size = len(key)
         if size > 1:
             key, span = key * size + (column - low), span * size
@@ -41,7 +45,12 @@ def _group(columns: list[Array]) -> tuple[Array, Array]:
 
 
 def enumerate_episodes(
-    model: Dynamics, actor: Actor, method: Method | None, max_states: int, visit: Visitor | None = None, steps: int | None = None
+    model: Dynamics,
+    actor: Actor,
+    method: Method | None,
+    max_states: int,
+    visit: Visitor | None = None,
+    steps: int | None = None,
 ) -> Tally | None:
     """The policy's exact totals, or None if it reaches too many states.
 

@@ -115,7 +115,9 @@ def _open_loop_tally(actor: Actor, method: Method) -> Tally:
         with suppress(LimitError):  # too many moments: a large plant, which only the full view handles
             if tally := enumerate_episodes(dynamics(model.problem, "blind"), actor, None, MAX_STATES):
                 return tally
-    return _tally(dynamics(model.problem, model.view.replace("belief", "hidden")), actor, method, MAX_STATES, None, 0)
+    return _tally(
+        dynamics(model.problem, model.view.replace("belief", "hidden")), actor, method, MAX_STATES, None, 0
+    )
 
 
 def _result(model: Dynamics, method: Method, tally: Tally) -> Result:

@@ -62,4 +62,6 @@ def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None 
     learned, optimal = (
         np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)
     )
-    return RegretMap([action.name for action in model.problem.actions], shown, learned, optimal, sums[..., -1])
+    return RegretMap(
+        [action.name for action in model.problem.actions], shown, learned, optimal, sums[..., -1]
+    )

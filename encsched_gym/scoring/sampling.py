@@ -21,7 +21,9 @@ def choose(probabilities: Array, generator: np.random.Generator) -> Array:
 
 def mean_and_stderr(values: Array) -> tuple[float, float]:
     scale = float(np.abs(values).max()) or 1.0  # squares of huge errors would overflow
-    return scale * float((values / scale).mean()), scale * float((values / scale).std(ddof=1)) / math.sqrt(len(values))
+    return scale * float((values / scale).mean()), scale * float((values / scale).std(ddof=1)) / math.sqrt(
+        len(values)
+    )
 
 
 def _step_weights(model: Dynamics) -> tuple[Array, str]:
@@ -52,5 +54,7 @@ def sample_episodes(model: Dynamics, actor: Actor, method: Method, episodes: int
         states = model.advance(states, actions, *model.draw(states, actions, generator))
     (regret, bob, eve, _), errors = zip(*map(mean_and_stderr, sums), strict=True)
     stderr = dict(zip(("regret", "bob_error", "eve_error", "encryptions"), errors, strict=True))
-    note = f"estimated from {episodes} sampled episodes{length}: the policy reaches too many states to enumerate"
+    note = (
+        f"estimated from {episodes} sampled episodes{length}: the policy reaches too many states to enumerate"
+    )
     return Tally(bob, eve, counts, regret, stderr, (note,))

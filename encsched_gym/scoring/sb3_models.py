@@ -28,7 +28,9 @@ def _frozen(network: Any) -> Iterator[None]:
 def from_model(model: Any, actions: int, deterministic: bool) -> Actor:
     network = getattr(model, "policy", model)
     if getattr(network.action_space, "n", None) != actions:
-        raise PolicyError(f"the model has the action space {network.action_space}, but the env has {actions} actions")
+        raise PolicyError(
+            f"the model has the action space {network.action_space}, but the env has {actions} actions"
+        )
     if not all(torch.isfinite(weights).all() for weights in network.parameters()):
         raise PolicyError("the model has NaN or infinite weights, so its training diverged")
     lstm = getattr(network, "lstm_actor", None)
@@ -46,7 +48,9 @@ def from_model(model: Any, actions: int, deterministic: bool) -> Actor:
             hidden, cell = state.reshape(-1, *state_shape).permute(1, 2, 0, 3).contiguous()
             starts = torch.zeros(len(memory), device=network.device)
             distribution, after = network.get_distribution(inputs, (hidden, cell), starts)
-            memory = torch.stack(after).permute(2, 0, 1, 3).reshape(len(memory), -1).cpu().numpy().astype(float)
+            memory = (
+                torch.stack(after).permute(2, 0, 1, 3).reshape(len(memory), -1).cpu().numpy().astype(float)
+            )
         else:
             distribution = network.get_distribution(inputs, *([masks] if masked else []))
         probabilities = distribution.distribution.probs.cpu().numpy()

@@ -149,7 +149,11 @@ def _stage(wrapper: Any, model: Dynamics) -> Stage | None:
     if behaviour == "ActionWrapper":
         return _action_map(wrapper)
     if behaviour == "VecNormalize":
-        return _mapping(wrapper, lambda o: wrapper.normalize_obs(np.asarray(o)), True) if wrapper.norm_obs else None
+        return (
+            _mapping(wrapper, lambda o: wrapper.normalize_obs(np.asarray(o)), True)
+            if wrapper.norm_obs
+            else None
+        )
     if behaviour == "FrameStackObservation" and (shape := wrapper.env.observation_space.shape) is not None:
         padding = None if wrapper.padding_type == "reset" else wrapper.padding_value
         return _frames(wrapper, wrapper.stack_size, shape, padding, flat=False)
@@ -172,7 +176,9 @@ def _unwrap(env: Any) -> Target:
     if _behaviour(env) == "SubprocVecEnv":
         return _unwrap_remote(env)
     if _behaviour(env) == "AsyncVectorEnv":
-        raise PolicyError("the wrappers inside an AsyncVectorEnv live in other processes; pass one env instead")
+        raise PolicyError(
+            "the wrappers inside an AsyncVectorEnv live in other processes; pass one env instead"
+        )
     inner = own.get("env", own.get("venv"))
     if inner is None:
         raise TypeError(f"env must be an EncSched env, its id, or a Problem, got {env!r}")

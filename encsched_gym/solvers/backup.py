@@ -56,7 +56,11 @@ def _backup(
         for b in range(bob_ages):
             for i in range(bob_states):
                 for j in range(eve_states):
-                    best, best_size, chosen = value[level, i, j, b], size[level, i, j, b], choice[level, i, j, b]
+                    best, best_size, chosen = (
+                        value[level, i, j, b],
+                        size[level, i, j, b],
+                        choice[level, i, j, b],
+                    )
                     first = True
                     for a in range(actions):
                         if price[a] > level or (b == bob_ages - 1 and forced >= 0 and a != forced):
@@ -100,7 +104,9 @@ def _backup(
                             chosen[e] += better * (a - chosen[e])
                         if unclear and b < youngest:
                             for e in range(min(eve_ages, youngest)):
-                                error = slack * (shift_size + base_size[e] + weight * row_size[e] + best_size[e])
+                                error = slack * (
+                                    shift_size + base_size[e] + weight * row_size[e] + best_size[e]
+                                )
                                 close = abs(shift + base[e] + weight * row[e] - best[e]) <= error
                                 if close and chosen[e] != a and error > material:
                                     youngest = min(youngest, max(b, e))

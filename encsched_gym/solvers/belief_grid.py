@@ -34,7 +34,9 @@ def _on_line(places: Array, queries: Array) -> tuple[Array, Array]:
     right = np.clip(np.searchsorted(places[order], queries), 0, len(order) - 1)
     pairs = order[np.column_stack([np.maximum(right - 1, 0), right])]
     width = places[pairs[:, 1]] - places[pairs[:, 0]]
-    offsets = np.clip(np.column_stack([places[pairs[:, 1]] - queries, queries - places[pairs[:, 0]]]), 0, None)
+    offsets = np.clip(
+        np.column_stack([places[pairs[:, 1]] - queries, queries - places[pairs[:, 0]]]), 0, None
+    )
     offsets[width == 0] = 1
     return pairs, offsets / offsets.sum(axis=1, keepdims=True)
 
@@ -46,7 +48,7 @@ def _in_space(places: Array, queries: Array, reach: Array, width: int) -> tuple[
     near = np.hstack([KDTree(places[:n]).query(queries, range(1, min(k, n) + 1))[1] for n, k in sets])
     offsets = places[near] - queries[:, None]
     squares = (offsets**2).sum(axis=2)
-    radius = np.sqrt(squares[:, : _FAR].max(axis=1))[:, None, None] + 1e-150
+    radius = np.sqrt(squares[:, :_FAR].max(axis=1))[:, None, None] + 1e-150
     systems = np.concatenate([offsets, (squares / reach[:, None])[..., None]], axis=2) / radius
     systems = np.concatenate([systems, np.ones((*near.shape, 1))], axis=2).transpose(0, 2, 1).copy()
     goal = np.eye(systems.shape[1])[-1]
@@ -72,7 +74,10 @@ class Grid:
         self.next: Grid | None = None
         shape = (0, space.model.kinds)
         self.width = 2 if space.is_line else self.axes.shape[1] + 2
-        self.neighbours, self.weights = np.zeros((*shape, self.width), np.int32), np.zeros((*shape, self.width))
+        self.neighbours, self.weights = (
+            np.zeros((*shape, self.width), np.int32),
+            np.zeros((*shape, self.width)),
+        )
         self.cost, self.roughness = np.zeros(shape), np.zeros(shape)
         self.flow = np.zeros((len(points), space.model.kinds))
 

@@ -63,11 +63,15 @@ def push_mass(
                     share = mass[point, s] * weights[point, kind[a], n]
                     if share > 0:
                         for event in range(target.shape[2]):
-                            later[neighbours[point, kind[a], n], target[a, s, event]] += share * odds[a, s, event]
+                            later[neighbours[point, kind[a], n], target[a, s, event]] += (
+                                share * odds[a, s, event]
+                            )
 
 
 @compiled
-def lowest_plane(planes: Array, first: Array, states: Array, points: Array, found: Array, least: Array) -> None:
+def lowest_plane(
+    planes: Array, first: Array, states: Array, points: Array, found: Array, least: Array
+) -> None:
     """For each state and point, the lowest of that state's planes [offset, slopes...] and its height."""
     for query in range(len(states)):
         best, where = np.inf, first[states[query]]

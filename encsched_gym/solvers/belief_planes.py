@@ -59,7 +59,9 @@ def choose_plans(
     q = own_cost[:, states] + space.stage_costs(after).T[model.kind]
     for action, kind in enumerate(model.kind):
         for event in range(follow.shape[2]):
-            follow[action, :, event], height = later.lowest(chain.target[action, states, event], after[:, kind])
+            follow[action, :, event], height = later.lowest(
+                chain.target[action, states, event], after[:, kind]
+            )
             q[action] += model.problem.discount * chain.odds[action, states, event] * height
     actions = q.argmin(axis=0)
     return actions, follow[actions, np.arange(len(states))]

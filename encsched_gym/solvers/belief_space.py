@@ -99,4 +99,8 @@ class BeliefSpace:
         rate = self.model.problem.discount * self.tail.rate
         step = np.sqrt(rate) * self.model.problem._plant.transition
         power = np.linalg.matrix_power(step, self.steps + 1)
-        return self.tail.scale / self.model.problem.discount * float(np.trace(geometric_sum(step, power @ power.T)))
+        return (
+            self.tail.scale
+            / self.model.problem.discount
+            * float(np.trace(geometric_sum(step, power @ power.T)))
+        )

@@ -17,7 +17,11 @@ class BobChain:
 
     def __init__(self, model: Dynamics, ages: int) -> None:
         self.model = model
-        self.shape = (ages, model.energy.supply + 1, model.bob.states) if model.sees_bob else (1, model.energy.supply + 1, 1)
+        self.shape = (
+            (ages, model.energy.supply + 1, model.bob.states)
+            if model.sees_bob
+            else (1, model.energy.supply + 1, 1)
+        )
         self.age, self.left, self.channel = np.indices(self.shape).reshape(3, -1)
         count = len(self.age)
         states = States(np.zeros(count, np.intp), self.age, self.channel, left=self.left)
@@ -27,7 +31,9 @@ class BobChain:
         for action in range(model.actions):
             actions = model.afford(states, np.full(count, action))
             for event in range(events):
-                self.target[action, :, event] = self.index(model.advance(states, actions, np.full(count, event), None))
+                self.target[action, :, event] = self.index(
+                    model.advance(states, actions, np.full(count, event), None)
+                )
         self.barred = np.where(model.energy.price[:, None] > self.left, np.inf, 0.0)
         first, odds = model.starts()
         self.start = np.bincount(self.index(first), odds, self.count(1))

@@ -110,7 +110,9 @@ class Side:
 
 def sides(model: Dynamics) -> tuple[Side, Side]:
     problem = model.problem
-    bob = Side(model, model.bob, problem.beta, worst_tail(problem, model.bob, model.energy) if problem.beta else None)
+    bob = Side(
+        model, model.bob, problem.beta, worst_tail(problem, model.bob, model.energy) if problem.beta else None
+    )
     if problem.beta and bob.tail is None:
         rescue = lasting(model.bob, model.energy)[1]
         bob = Side(model, model.bob, problem.beta, tail(problem, model.bob, rescue), rescue)

@@ -30,4 +30,6 @@ class Endless(Method):
         def stage(actions: Array) -> Array:
             return model.stage_cost(*model.errors(states, actions), model.costs[actions])
 
-        return look_ahead(model, states, stage, self._relative) - (self._relative(states) + drift)[:, np.newaxis]
+        return (
+            look_ahead(model, states, stage, self._relative) - (self._relative(states) + drift)[:, np.newaxis]
+        )

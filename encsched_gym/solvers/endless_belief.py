@@ -43,7 +43,9 @@ class EndlessBelief(Endless):
             self._cap = min(2 * self._cap + self._eve.cap(tolerance * model.unit), self._bob.cap(0))
         states = (self._cap + 1) * (solved.energy.supply + 1) * model.bob.states
         if 100 * states > MAX_CELLS:
-            raise LimitError(f"Bob's ages and the budget make {states} states; the limit is {MAX_CELLS / 100:g}")
+            raise LimitError(
+                f"Bob's ages and the budget make {states} states; the limit is {MAX_CELLS / 100:g}"
+            )
         self._chain = chain = BobChain(solved, self._cap + 1)
 
         points = origin = np.zeros((1, space.size))
@@ -114,7 +116,9 @@ class EndlessBelief(Endless):
         link = points, model.kind[actions]
         odds = chain.odds[actions, states][:, :, None] * grid.weights[link][:, None]
         target = chain.target[actions, states][:, :, None] * len(choice) + grid.neighbours[link][:, None]
-        moves = csr_array((odds[odds > 0], (np.nonzero(odds > 0)[0], target[odds > 0])), shape=(len(states),) * 2)
+        moves = csr_array(
+            (odds[odds > 0], (np.nonzero(odds > 0)[0], target[odds > 0])), shape=(len(states),) * 2
+        )
 
         own = chain.costs(self._bob.costs(self._cap, premium=True))
         weight = model.unit + self._bob.errors(self._cap, premium=True)[chain.age[states]]
@@ -130,7 +134,9 @@ class EndlessBelief(Endless):
                 # The norm of Eve's moments is at most her error.
                 slopes = np.linalg.norm(change[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
                 sizes = 2 * np.abs(rows[:, 0]) + most_eve
-                error = slopes + certify(change[:, 0], sizes, weight, estimate + slopes, 3 * model.unit + most_eve)
+                error = slopes + certify(
+                    change[:, 0], sizes, weight, estimate + slopes, 3 * model.unit + most_eve
+                )
                 if self._done(iteration, error, estimate):
                     break
             rows = rows + (1 - DAMPING) * change
@@ -150,7 +156,9 @@ class EndlessBelief(Endless):
         return self.model.eve_moments.by_age(self.model.belief_ages - 1)
 
     def complete(self, step: int, states: States) -> States:
-        states.eve_moments = recover_moments(self.model, states.belief, self._by_age, self.model.belief_ages - 1)
+        states.eve_moments = recover_moments(
+            self.model, states.belief, self._by_age, self.model.belief_ages - 1
+        )
         return states
 
     def decide(self, step: int, states: States) -> Array:

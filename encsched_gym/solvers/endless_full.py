@@ -28,7 +28,9 @@ class EndlessFull(Endless):
         self._bob, self._eve = sides(self._solved)
         others = (self._solved.energy.supply + 1) * model.bob.states * model.eve.states
         if others * 100 > MAX_STATES:
-            raise LimitError(f"the budget and the channels make {others} states; the limit is {MAX_STATES / 100:g}")
+            raise LimitError(
+                f"the budget and the channels make {others} states; the limit is {MAX_STATES / 100:g}"
+            )
 
         error = 0.01 * self._tolerance * model.unit
         wanted = np.array([self._bob.cap(error), self._eve.cap(error)])
@@ -93,7 +95,9 @@ class EndlessFull(Endless):
 
     def _cells(self, states: States) -> Any:
         others = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
-        cells = np.ravel_multi_index((*others, states.bob_age, states.eve_age), self._choice.shape, mode="clip")
+        cells = np.ravel_multi_index(
+            (*others, states.bob_age, states.eve_age), self._choice.shape, mode="clip"
+        )
         return np.unravel_index(cells, self._choice.shape)
 
     def decide(self, step: int, states: States) -> Array:
@@ -104,7 +108,9 @@ class EndlessFull(Endless):
 
     def thresholds(self) -> Thresholds:
         # Near a cap the actions reflect the cap, so the tables stop half way to the lower one.
-        caps = [n for n, side in zip(self._choice.shape[3:], (self._bob, self._eve), strict=True) if side.weight]
+        caps = [
+            n for n, side in zip(self._choice.shape[3:], (self._bob, self._eve), strict=True) if side.weight
+        ]
         ages = min(caps) // 2 + 1
         bob, eve = (np.minimum(np.arange(ages), size - 1) for size in self._choice.shape[3:])
         return full_thresholds(self.model, [self._choice[..., bob[:, None], eve]], ages)

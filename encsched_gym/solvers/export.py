@@ -56,7 +56,9 @@ def to_mdp(problem: ProblemLike) -> MDP:
         raise ValueError("only a problem with a finite horizon has a finite MDP; set horizon")
     shape = (model.energy.supply + 1, model.bob.states, model.eve.states, horizon + 1, horizon + 1)
     if (size := math.prod(shape) * model.actions * 4 * shape[1] * shape[2]) > _MAX_TRANSITIONS:
-        raise LimitError(f"this MDP has {size:.3g} transitions and the limit is {_MAX_TRANSITIONS:g}; shorten horizon")
+        raise LimitError(
+            f"this MDP has {size:.3g} transitions and the limit is {_MAX_TRANSITIONS:g}; shorten horizon"
+        )
 
     def number(states: States) -> Array:
         place = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))

@@ -37,7 +37,9 @@ def _load(model: Dynamics, horizon: int, extra: int) -> tuple[float, float]:
 
 def _largest(limit: int, load: Callable[[int], tuple[float, float]]) -> int:
     """The largest number up to `limit` whose load is within the size limits."""
-    return bisect_left(range(limit + 1), True, key=lambda n: load(n)[0] > MAX_WORK or load(n)[1] > MAX_LAYER) - 1
+    return (
+        bisect_left(range(limit + 1), True, key=lambda n: load(n)[0] > MAX_WORK or load(n)[1] > MAX_LAYER) - 1
+    )
 
 
 class Sweep:
@@ -72,7 +74,9 @@ class Sweep:
 
     def _back_up(self, layer: Layer, step: int, advantages: bool = False) -> tuple[Array, Array, int]:
         costs = [side.excess(self.horizon - step, self.ages(step)) for side in (self.bob, self.eve)]
-        return layer.back_up(self.model, costs[0], costs[1], self.slack, compile=self._compile, advantages=advantages)
+        return layer.back_up(
+            self.model, costs[0], costs[1], self.slack, compile=self._compile, advantages=advantages
+        )
 
     def ages(self, step: int) -> int:
         return step + self.extra + 1
@@ -97,7 +101,10 @@ class Sweep:
             if sum(table.nbytes for pair in self._tables.values() for table in pair) > _CACHE_BYTES / 2:
                 self._tables.clear()
             ages = self.ages(step)
-            self._tables[step] = layer.value[..., :ages, :ages].ravel(), advantages.reshape(len(advantages), -1)
+            self._tables[step] = (
+                layer.value[..., :ages, :ages].ravel(),
+                advantages.reshape(len(advantages), -1),
+            )
         return self._tables[step]
 
     def _layer(self, step: int) -> Layer:
@@ -149,13 +156,17 @@ class Full(Method):
     def _extended(self) -> Sweep:
         """Ages up to the horizon at every step, or as far as float64 and the size limit allow."""
         representable = len(self.model.problem._plant.errors(2 * self.horizon)) - 1 - self.horizon
-        return Sweep(self.model, self.horizon, _largest(representable, lambda n: _load(self.model, self.horizon, n)))
+        return Sweep(
+            self.model, self.horizon, _largest(representable, lambda n: _load(self.model, self.horizon, n))
+        )
 
     def _locate(self, step: int, states: States) -> tuple[Sweep, Array]:
         oldest = max(states.bob_age.max(), states.eve_age.max())
         sweep = self._reachable if oldest <= step else self._extended
         if oldest >= sweep.ages(step):
-            raise LimitError(f"age {oldest} cannot occur at step {step}, and is past the limits of the solver")
+            raise LimitError(
+                f"age {oldest} cannot occur at step {step}, and is past the limits of the solver"
+            )
         others = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
         return sweep, np.ravel_multi_index((*others, states.bob_age, states.eve_age), sweep.shape(step))
 
@@ -176,6 +187,8 @@ class Full(Method):
     def thresholds(self) -> Thresholds:
         sweep, ages = self._extended, self.horizon + 1
         if sweep.unclear and not self.notes:
-            warnings.warn("round-off decides some thresholds at unreachable ages", AccuracyWarning, stacklevel=4)
+            warnings.warn(
+                "round-off decides some thresholds at unreachable ages", AccuracyWarning, stacklevel=4
+            )
         tables = (sweep.action_table(step)[..., :ages, :ages] for step in range(self.horizon))
         return full_thresholds(self.model, tables, ages)

@@ -44,7 +44,9 @@ class LongBelief(Method):
 
         self._grids = grids = [Grid(space, np.zeros((1, space.size)), horizon)]
         for to_go in range(horizon - 1, 0, -1):
-            after = space.successors(grids[-1].points).reshape(len(grids[-1].points) * model.kinds, space.size)
+            after = space.successors(grids[-1].points).reshape(
+                len(grids[-1].points) * model.kinds, space.size
+            )
             grids[-1].next = Grid(space, spread_out(after, space.axes(to_go)), to_go)
             grids.append(grids[-1].next)
         for grid in grids:
@@ -92,7 +94,11 @@ class LongBelief(Method):
 
     def _eve_total(self) -> float:
         """Eve's weighted error under the grid's policy."""
-        return float(sum(w * np.abs(g.flow * g.cost).sum() for w, g in zip(self._bob.weights, self._grids, strict=True)))
+        return float(
+            sum(
+                w * np.abs(g.flow * g.cost).sum() for w, g in zip(self._bob.weights, self._grids, strict=True)
+            )
+        )
 
     def _from_below(self) -> tuple[float, list[Array]]:
         value, choices = np.zeros((1, len(self._chain.age))), []
@@ -111,7 +117,9 @@ class LongBelief(Method):
         planes = [Planes.zeros(space, np.arange(len(chain.age)))]
         for step in reversed(range(self.horizon)):
             (states, points), own = sites[step], self._own_costs(step)
-            actions, follow = choose_plans(space, chain, own, planes[-1], states, self._grids[step].points[points])
+            actions, follow = choose_plans(
+                space, chain, own, planes[-1], states, self._grids[step].points[points]
+            )
             plans = np.column_stack([follow, actions, states])
             order = np.lexsort(plans.T)
             order = order[np.append(True, np.diff(plans[order], axis=0).any(axis=1))]
@@ -119,7 +127,9 @@ class LongBelief(Method):
             later = np.einsum("se,sed->sd", chain.odds[actions, states], planes[-1].rows[follow])
             planes.append(Planes.of(cost_plans(space, own, states, actions, later), states, actions))
         first = np.arange(len(chain.start))
-        return float(chain.start @ planes[-1].lowest(first, np.zeros((len(first), space.size)))[1]), planes[::-1]
+        return float(chain.start @ planes[-1].lowest(first, np.zeros((len(first), space.size)))[1]), planes[
+            ::-1
+        ]
 
     def _refine(self, deadline: float) -> bool:
         """Grow every grid. Returns False if time ran out."""
@@ -157,4 +167,6 @@ class LongBelief(Method):
             after = model.update_eve(states.eve_moments, actions)
             return own[actions, index] + self._space.stage_costs(after.reshape(len(after), self._space.size))
 
-        return look_ahead(model, states, stage, lambda after: self._lowest(step + 1, after)[1]) - value[:, None]
+        return (
+            look_ahead(model, states, stage, lambda after: self._lowest(step + 1, after)[1]) - value[:, None]
+        )

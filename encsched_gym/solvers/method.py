@@ -59,7 +59,9 @@ class Method(ABC):
         """Set the bounds of an enumeration whose cost is off by at most `error`."""
         notes = [] if undecided is None else [undecided]
         if error > MATERIAL * max(abs(self.cost), self.model.unit):
-            notes.append(f"Bob's and Eve's errors nearly cancel, so the cost is only known to within {error:.3g}")
+            notes.append(
+                f"Bob's and Eve's errors nearly cancel, so the cost is only known to within {error:.3g}"
+            )
         self.notes = tuple(notes)
         self.lower, self.upper = (self.cost - error, self.cost + error) if notes else (self.cost, self.cost)
 

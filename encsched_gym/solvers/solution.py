@@ -66,7 +66,9 @@ class Solution:
 
     def _ask(self, question: Callable[[int, States], Array], observation: Any) -> Any:
         values = np.asarray(observation)
-        if self.view == "hidden" and values.shape[-1:] == (len(self._model.names),) != (len(self._method.model.names),):
+        if self.view == "hidden" and values.shape[-1:] == (len(self._model.names),) != (
+            len(self._method.model.names),
+        ):
             raise ValueError("a hidden observation does not determine a value; pass a belief observation")
         states = self._method.model.read(values[None] if values.ndim == 1 else values)
         answers = _by_step(states, lambda step, part: question(step, self._method.complete(step, part)))

@@ -197,7 +197,10 @@ def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thre
     found: dict[str, list[Array]] = {"bob": [], "eve": []}
     witnesses: dict[str, dict[str, Any]] = {}
     for step, actions in enumerate(tables):
-        for receiver, other, view in (("bob", "eve_age", actions.swapaxes(3, 4)), ("eve", "bob_age", actions)):
+        for receiver, other, view in (
+            ("bob", "eve_age", actions.swapaxes(3, 4)),
+            ("eve", "bob_age", actions),
+        ):
             table, witness = _cut(model, receiver, step, view, other, ages)
             padding = [(0, 0)] * table.ndim
             padding[-1 if model.actions == 2 else -2] = (0, ages - actions.shape[3])
@@ -213,6 +216,8 @@ def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thre
 
 def belief_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, history, Bob's age]."""
-    cuts = [_cut(model, "bob", step, actions[:, :, None], "history", ages) for step, actions in enumerate(tables)]
+    cuts = [
+        _cut(model, "bob", step, actions[:, :, None], "history", ages) for step, actions in enumerate(tables)
+    ]
     witness = next((witness for _, witness in cuts if witness is not None), None)
     return Thresholds(model.problem, "belief", ages, None if witness else [t for t, _ in cuts], None, witness)

@@ -98,7 +98,9 @@ class Sweep:
             here = slice(low, low + width)
             best, best_size = value[:, here], size[:, here]
             for action in range(model.actions):
-                after = slice(low * model.kinds + model.kind[action], (low + width) * model.kinds, model.kinds)
+                after = slice(
+                    low * model.kinds + model.kind[action], (low + width) * model.kinds, model.kinds
+                )
                 barred = np.isinf(own[action, :, None])
                 cost = np.where(barred, 0, own[action, :, None])
                 unseen, unseen_size = self.unseen_costs(step, after)
@@ -112,7 +114,9 @@ class Sweep:
                     best[:], best_size[:] = q, q_size
                     continue
                 error, gain = self.slack * (q_size + best_size), best - q
-                self.unclear += np.count_nonzero((np.abs(gain) <= error) & (error > MATERIAL * model.unit) & ~barred)
+                self.unclear += np.count_nonzero(
+                    (np.abs(gain) <= error) & (error > MATERIAL * model.unit) & ~barred
+                )
                 better = (gain > error) & ~barred
                 np.copyto(best, q, where=better)
                 np.copyto(best_size, q_size, where=better)
@@ -207,7 +211,9 @@ class Tree(Method):
             raise ValueError("the blind view has no ages to set thresholds on; its policy is a schedule")
         sweep, ages = self._extended, self.horizon + 1
         tables = (
-            np.moveaxis(sweep.choices[step].reshape(-1, *sweep.chain.shape[1:], self.model.kinds**step)[:ages], 0, -1)
+            np.moveaxis(
+                sweep.choices[step].reshape(-1, *sweep.chain.shape[1:], self.model.kinds**step)[:ages], 0, -1
+            )
             for step in range(self.horizon)
         )
         return belief_thresholds(self.model, tables, ages)

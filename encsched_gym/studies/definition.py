@@ -7,11 +7,11 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from encsched_gym.errors import unknown
 from encsched_gym.model.fields import whole
 from encsched_gym.model.files import normalise, read_toml
 from encsched_gym.model.options import from_mapping
 from encsched_gym.model.problem import KEYWORDS
-from encsched_gym.errors import unknown
 from encsched_gym.storage import to_json
 from encsched_gym.studies.sources import Sources, find_sources
 from encsched_gym.training.agents import canonical
@@ -63,7 +63,9 @@ def _entries(key: str, value: Any, main: str) -> list[dict[str, Any]]:
     if not isinstance(value, list) or not value or not all(isinstance(item, str | Mapping) for item in value):
         raise ValueError(f"{key} must be a non-empty list of names or tables, got {value!r}")
     entries = [{main: item} if isinstance(item, str) else dict(item) for item in value]
-    if not all(isinstance(entry.get(main), str) and isinstance(entry.get("name", ""), str) for entry in entries):
+    if not all(
+        isinstance(entry.get(main), str) and isinstance(entry.get("name", ""), str) for entry in entries
+    ):
         raise ValueError(f"each table in {key} needs {main}, and that and any name must be text")
     return entries
 
@@ -109,7 +111,10 @@ def _read(path: Path) -> tuple[str, list[Job]]:
     for agent in agents:
         own = ":" in agent.algo
         sources = find_sources(agent.algo, [path.parent, Path.cwd()]) if own else Sources()
-        algo, steps = agent.algo if own else canonical(agent.algo), study.steps if agent.steps is None else agent.steps
+        algo, steps = (
+            agent.algo if own else canonical(agent.algo),
+            study.steps if agent.steps is None else agent.steps,
+        )
         if not isinstance(agent.settings, dict) or not isinstance(agent.envs, list | None):
             raise ValueError(f"for the agent {agent.algo}, settings must be a table and envs a list")
         if stray := [name for name in agent.envs or () if name not in known]:

@@ -66,5 +66,7 @@ def read_rows(folder: Path) -> tuple[str, list[Row]]:
     plan, rows = read_record(folder / "study.json", FORMAT_VERSION), []
     for run in plan["runs"]:
         record = read_outcome(folder, run["key"])
-        rows.append(Row(run["env"], run["agent"], run["seed"], plan["probes"][run["env"]], record["status"], record))
+        rows.append(
+            Row(run["env"], run["agent"], run["seed"], plan["probes"][run["env"]], record["status"], record)
+        )
     return plan["name"], rows

@@ -54,12 +54,18 @@ def _curves(summary: Summary) -> Figure:
         for agent in summary.agents:
             if not (rows := _finished(summary, env, agent)):
                 continue
-            curves = [np.array([[p["steps"], p["regret"]] for p in row.record["curve"]], float).T for row in rows]
+            curves = [
+                np.array([[p["steps"], p["regret"]] for p in row.record["curve"]], float).T for row in rows
+            ]
             steps = np.unique(np.concatenate([curve[0] for curve in curves]))
             regrets = np.array([np.interp(steps, *curve) for curve in curves])
             trivial = float(rows[0].record["result"]["trivial_regret"])
-            ax.plot(steps, np.median(regrets, axis=0), marker="o", ms=3, markevery=[-1], **_line(summary, agent))
-            ax.fill_between(steps, regrets.min(0), regrets.max(0), color=_line(summary, agent)["color"], alpha=0.12, lw=0)
+            ax.plot(
+                steps, np.median(regrets, axis=0), marker="o", ms=3, markevery=[-1], **_line(summary, agent)
+            )
+            ax.fill_between(
+                steps, regrets.min(0), regrets.max(0), color=_line(summary, agent)["color"], alpha=0.12, lw=0
+            )
         has_scale = env in summary.scored and trivial > 0
         if has_scale:
             ax.axhline(trivial, color="black", linewidth=0.7)
@@ -90,7 +96,9 @@ def _maps(summary: Summary) -> Iterator[dict[str, str]]:
     for env in summary.envs:
         typical = []
         for agent in summary.agents:
-            rows = sorted(_finished(summary, env, agent), key=lambda row: float(row.record["result"]["regret"]))
+            rows = sorted(
+                _finished(summary, env, agent), key=lambda row: float(row.record["result"]["regret"])
+            )
             if rows and rows[len(rows) // 2].record["map"]:
                 typical.append(rows[len(rows) // 2])
         if not typical:
@@ -102,7 +110,10 @@ def _maps(summary: Summary) -> Iterator[dict[str, str]]:
             regret = figure(float(row.record["result"]["regret"]), decimals=3)
             ax.set_title(f"{literal(row.agent)}, seed {row.seed}\ntotal regret {regret}", fontsize="medium")
         picture.legend(handles=map_key(found), loc="outside lower center", ncols=4, frameon=False)
-        yield {"title": env + ("" if found.step is None else f", step {found.step}"), "image": _embedded(picture)}
+        yield {
+            "title": env + ("" if found.step is None else f", step {found.step}"),
+            "image": _embedded(picture),
+        }
 
 
 def write_report(folder: Path, out: Path) -> list[Path]:

@@ -31,7 +31,9 @@ def run_study(path: Path, folder: Path, workers: int | None = None, scheduler: s
     try:
         lock = FileLock(folder / ".lock").acquire(blocking=False)
     except Timeout:
-        raise ValueError(f"another study is running in {folder}; wait for it or choose another folder") from None
+        raise ValueError(
+            f"another study is running in {folder}; wait for it or choose another folder"
+        ) from None
     with lock:
         distinct = {job.key: job for job in jobs}
         todo = [job for key, job in distinct.items() if read_outcome(folder, key)["status"] != "ok"]
@@ -45,5 +47,7 @@ def run_study(path: Path, folder: Path, workers: int | None = None, scheduler: s
             for done, (job, outcome) in enumerate(outcomes, len(distinct) - len(todo) + 1):
                 write_outcome(folder, job, outcome)
                 score = figure(outcome["result"]["score"]) if outcome["status"] == "ok" else None
-                update(done, f"{job.label}: " + (f"score {score}" if score else f"failed ({outcome['error']})"))
+                update(
+                    done, f"{job.label}: " + (f"score {score}" if score else f"failed ({outcome['error']})")
+                )
     return len(todo)

@@ -46,7 +46,9 @@ def find_sources(reference: str, folders: list[Path]) -> Sources:
     """Look for the module of `module:function` in the folders, then among installed packages. Nothing runs."""
     module, _, function = reference.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), function)):
-        raise ValueError(f"an agent of your own is named module:function, such as my_agent:train; got {reference!r}")
+        raise ValueError(
+            f"an agent of your own is named module:function, such as my_agent:train; got {reference!r}"
+        )
     top = module.partition(".")[0]
     for folder in folders:
         if not _files_of(top, folder):
@@ -60,9 +62,13 @@ def find_sources(reference: str, folders: list[Path]) -> Sources:
         return Sources(str(folder.resolve()), files)
     spec = importlib.util.find_spec(top)
     if spec is None or spec.origin is None:
-        raise ValueError(f"cannot find the module {top!r} beside the study file, here, or among installed packages")
+        raise ValueError(
+            f"cannot find the module {top!r} beside the study file, here, or among installed packages"
+        )
     root = Path(spec.origin).parent.parent if spec.submodule_search_locations else Path(spec.origin).parent
-    return Sources(None, {path.relative_to(root).as_posix(): path.read_bytes() for path in _files_of(top, root)})
+    return Sources(
+        None, {path.relative_to(root).as_posix(): path.read_bytes() for path in _files_of(top, root)}
+    )
 
 
 @contextmanager
@@ -72,7 +78,9 @@ def loaded(reference: str, sources: Sources) -> Iterator[Callable[..., Any]]:
     with ExitStack() as stack:
         if sources.folder is not None:
             folder = Path(sources.folder)
-            if not all((folder / n).is_file() and (folder / n).read_bytes() == s for n, s in sources.files.items()):
+            if not all(
+                (folder / n).is_file() and (folder / n).read_bytes() == s for n, s in sources.files.items()
+            ):
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
                 for name, source in sources.files.items():
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)

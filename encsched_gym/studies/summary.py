@@ -105,7 +105,10 @@ class Summary:
 
     def main_table(self) -> Table:
         labels = [env if env in self.scored else f"{env} (regret)" for env in self.envs]
-        rows = [self._row(label, [env], partial(self.cell, env)) for label, env in zip(labels, self.envs, strict=True)]
+        rows = [
+            self._row(label, [env], partial(self.cell, env))
+            for label, env in zip(labels, self.envs, strict=True)
+        ]
         overall = self._aggregate_row("overall IQM", self.scored)
         return Table("Final score", ["env", *self.agents], [*rows, overall])
 
@@ -113,12 +116,17 @@ class Summary:
         by_probe = [self._aggregate_row(probe, envs) for probe, envs in self.probes.items()]
         effort = [self._effort(agent) for agent in self.agents]
         failures = [
-            [row.env, row.agent, str(row.seed), row.record.get("error", row.status)] for row in self.unfinished
+            [row.env, row.agent, str(row.seed), row.record.get("error", row.status)]
+            for row in self.unfinished
         ]
         tables = [
             self.main_table(),
             Table("IQM by what the task probes", ["probes", *self.agents], by_probe),
-            Table("Effort per finished run", ["agent", "median steps", "median seconds", "runs over budget"], effort),
+            Table(
+                "Effort per finished run",
+                ["agent", "median steps", "median seconds", "runs over budget"],
+                effort,
+            ),
             Table("Runs without a result", ["env", "agent", "seed", "cause"], failures),
         ]
         return [table for table in tables if table.rows]
@@ -133,7 +141,12 @@ class Summary:
 
     def to_dict(self) -> dict[str, Any]:
         cells = [
-            {"env": env, "agent": agent, "metric": "score" if env in self.scored else "regret", **cell._asdict()}
+            {
+                "env": env,
+                "agent": agent,
+                "metric": "score" if env in self.scored else "regret",
+                **cell._asdict(),
+            }
             | {"runs": len(rows), "unfinished": sum(row.status != "ok" for row in rows)}
             | {"exact": all(row.result.exact for row in rows if row.result)}
             for env in self.envs

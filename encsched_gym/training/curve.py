@@ -28,4 +28,6 @@ class Curve:
     def add(self, steps: int, result: Result) -> None:
         if self.points and self.points[-1]["steps"] == steps:
             self.points.pop()
-        self.points.append({"steps": steps} | {k: getattr(result, k) for k in ("regret", "score", "exact", "stderr")})
+        self.points.append(
+            {"steps": steps} | {k: getattr(result, k) for k in ("regret", "score", "exact", "stderr")}
+        )

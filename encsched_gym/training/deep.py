@@ -33,7 +33,9 @@ class ScaledInputs(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         counts, high = observations[:, self.counters], self.high[self.counters]
         from_top = torch.log1p((high - counts).clamp(min=0)) - torch.log1p(high)
-        return torch.cat([2 * torch.sqrt(observations / self.high) - 0.5, torch.log1p(counts) - 1, from_top + 0.5], dim=1)
+        return torch.cat(
+            [2 * torch.sqrt(observations / self.high) - 0.5, torch.log1p(counts) - 1, from_top + 0.5], dim=1
+        )
 
 
 class _EachRollout(BaseCallback):
@@ -98,7 +100,9 @@ class DeepAgent:
             rate = options["learning_rate"]
             options["learning_rate"] = lambda remaining: rate * remaining
         if scale_inputs:
-            options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"features_extractor_class": ScaledInputs}
+            options["policy_kwargs"] = options.get("policy_kwargs", {}) | {
+                "features_extractor_class": ScaledInputs
+            }
         if relu:
             options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"activation_fn": torch.nn.ReLU}
         # A small budget shrinks the batch, so that there is still more than one update.
@@ -107,7 +111,9 @@ class DeepAgent:
         if "n_epochs" in options and "batch_size" in options:
             rollout = n_envs * per_env
             options["batch_size"] = rollout // max(1, rollout // options["batch_size"])
-            options["batch_size"] = next(n for n in range(options["batch_size"], rollout + 1) if rollout % n == 0)
+            options["batch_size"] = next(
+                n for n in range(options["batch_size"], rollout + 1) if rollout % n == 0
+            )
         envs = make_env.sb3(n_envs, 1.0 if reward_gain is None else reward_gain * make_env.reward_scale)
         with needs_extra("agents"):
             kind = getattr(import_module(self.package), self.algorithm)

@@ -18,9 +18,16 @@ class EnvFactory:
     def __init__(self, env_id: str, **keywords: Any) -> None:
         setup = set_up(**env_options(env_id, **keywords))
         self._model = setup.model
-        self.problem, self.view, self.observation_names = setup.model.problem, setup.model.view, setup.model.names
+        self.problem, self.view, self.observation_names = (
+            setup.model.problem,
+            setup.model.view,
+            setup.model.names,
+        )
         self.env_id = env_id.rpartition(":")[2]
-        self.keywords = {"problem": self.problem.to_dict(), "reward": "sampled" if setup.sampled else "expected"}
+        self.keywords = {
+            "problem": self.problem.to_dict(),
+            "reward": "sampled" if setup.sampled else "expected",
+        }
         """With the view's generic id, these make the same env wherever they are sent."""
         if self.problem.horizon is None:
             self.keywords["truncate_after"] = setup.length
@@ -49,7 +56,9 @@ class EnvFactory:
 
     @property
     def steps_taken(self) -> int:
-        return sum(env._steps_taken for env in self._singles) + sum(batch.steps_taken for batch in self._batches)
+        return sum(env._steps_taken for env in self._singles) + sum(
+            batch.steps_taken for batch in self._batches
+        )
 
     @cached_property
     def reward_scale(self) -> float:

@@ -89,7 +89,10 @@ def train(
     with progress_bar(config["steps"], progress) as update:
 
         def watch(done: int, result: Result | None) -> None:
-            update(done, result and f"score {figure(result.score)}, regret {figure(result.regret, result.stderr)}")
+            update(
+                done,
+                result and f"score {figure(result.score)}, regret {figure(result.regret, result.stderr)}",
+            )
 
         policy, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch)
     record = {"format_version": FORMAT_VERSION, "config": config, **record}
@@ -110,7 +113,9 @@ def load_run(folder: PathLike) -> Run:
     record = read_record(path, FORMAT_VERSION)
     try:
         config, weights = record["config"], read_arrays(Path(folder, WEIGHTS))
-        policy = built_in(config["algo"]).restore(factory_for(config), config["steps"], weights, **config["settings"])
+        policy = built_in(config["algo"]).restore(
+            factory_for(config), config["steps"], weights, **config["settings"]
+        )
         return _run(policy, record)
     except KeyError as error:
         raise ValueError(f"the run in {folder} is damaged: it lacks {error}") from None

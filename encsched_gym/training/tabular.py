@@ -115,7 +115,9 @@ class TabularAgent:
                 tried, values = visits[: len(table), :, order], q[: len(table), :, order]
                 # An untried action counts as the worst tried one, and a cell by its least tried action.
                 worst = np.where(tried > 0, values, np.inf).min(axis=2, keepdims=True)
-                gain = np.where(tried > 0, values - worst, 0) * np.sqrt(tried.min(axis=2, keepdims=True) + 0.1)
+                gain = np.where(tried > 0, values - worst, 0) * np.sqrt(
+                    tried.min(axis=2, keepdims=True) + 0.1
+                )
                 table.actions[: len(table)] = order[_best_thresholds(gain)]
             cells = table.cells(envs.reset()[0], grow=True) if (terminated | truncated).all() else after
         return table
