@@ -16,7 +16,7 @@ COPIES = 256
 def train(
     make_env: Any, seed: int, steps: int, checkpoint: Callable[[Any], None] | None = None, rate: float = 1.0
 ) -> es.BatchedPolicy:
-    """`checkpoint` is optional: an agent that calls it gets a regret curve. `rate` can be set in the study."""
+    """`checkpoint` is optional: an agent that calls it gets a regret curve. A study can set `rate`."""
     envs, generator = make_env.vector(COPIES), np.random.default_rng([seed, 1])
     length = make_env.problem.horizon or 200
     weights = np.zeros((len(make_env.observation_names) + 1, envs.single_action_space.n))

@@ -61,7 +61,7 @@ def format_table(table: dict[str, dict[str, Any]]) -> str:
     return text_table(
         ["policy", "source", "Bob's error", "Eve's error", "encryptions", "J"], rows, left=2
     ) + (
-        "\nSolved exactly, the optimum with Eve unknown always encrypts. The paper's row for it implies about "
+        "\nSolved exactly, the optimum with Eve unknown always encrypts. The paper's row implies about "
         "5.8 encryptions."
     )
 

@@ -33,7 +33,9 @@ def _show(run: "es.Run", result: "es.Result", as_json: bool) -> None:
 @arguments.as_json
 def train(env_id: str, problem: Path | None, changes: dict, as_json: bool, **options: Any) -> None:
     """Train an agent, and score its final policy exactly."""
-    run = es.train(env_id, **options, **changes, **({"problem": problem} if problem else {}))
+    if problem is not None:  # the file may lack fields that --set supplies
+        changes = {"problem": es.load_problem(problem, **changes)}
+    run = es.train(env_id, **options, **changes)
     _show(run, run.result, as_json)
 
 

@@ -49,6 +49,8 @@ def _picture(model: Dynamics, observation: Array) -> Array:
             draw.text((_RIGHT - 4, top + 3), "chance of each age", fill="#555555", font=font, anchor="ra")
         elif name != "last_action" and value:
             full = 20 if model.horizon is None and name.endswith("age") else model.upper_bounds[at]
-            draw.rectangle((_LEFT, top, _LEFT + (_RIGHT - _LEFT) * min(value / full, 1), bottom), fill=colour)
+            draw.rectangle(
+                (_LEFT, top, _LEFT + (_RIGHT - _LEFT) * min(float(value / full), 1.0), bottom), fill=colour
+            )
         top = bottom + 14
     return np.array(image)

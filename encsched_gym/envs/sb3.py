@@ -82,7 +82,7 @@ class SB3VecEnv(VecEnv):
         raise AttributeError(f"cannot set {attr_name!r}: the copies share one fixed setup; make a new env")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        methods = {"action_masks": self.action_masks, "render": self.get_images}
+        methods: dict[str, Any] = {"action_masks": self.action_masks, "render": self.get_images}
         if method_name not in methods:
             raise AttributeError(f"the copies have no method {method_name!r}, only {' and '.join(methods)}")
         values = methods[method_name](*args, **kwargs)

@@ -57,7 +57,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._costs = model.costs.tolist()
         self._bob_edges, self._eve_edges = model.bob.edges.tolist(), model.eve.edges.tolist()
         self._load_tables(0)
-        self._pick = operator.itemgetter(*(_VARIABLES.index(n) for n in model.columns if n != "belief"))
+        self._pick: Any = operator.itemgetter(*(_VARIABLES.index(n) for n in model.columns if n != "belief"))
         self._first = model.starts()[0].take([0])
         self._state: tuple[int, int, int, int, int, int, float] | None = None
         self._left = model.energy.supply

@@ -145,7 +145,7 @@ class Dynamics:
         return np.array([max(limits.get(name, 1), 1) for name in self.names], np.float32)
 
     def tables(self, age: int = 0) -> tuple[Array, Array, Array]:
-        """t, and Bob's and Eve's expected errors after a step [action, channel, age], up to `age` at least."""
+        """t, and Bob's and Eve's expected errors after a step [action, channel, age], covering `age`."""
         if len(self._tables[0]) < age + 2:
             errors = self.problem._plant.errors(self.horizon or 2 * age + 64)
             if len(errors) < age + 2:
@@ -295,8 +295,8 @@ class Dynamics:
         if not fine.all():
             row, entry = np.argwhere(~fine)[0]
             raise ValueError(
-                f"{self.names[entry]} must be {'a' if self._continuous[entry] else 'a whole'} number from 0 to "
-                f"{bounds[entry]:g} where an action is due, got {values[row, entry]:g}"
+                f"{self.names[entry]} must be {'a' if self._continuous[entry] else 'a whole'} number "
+                f"from 0 to {bounds[entry]:g} where an action is due, got {values[row, entry]:g}"
             )
         for name, column in self.columns.items():
             if name == "belief":

@@ -38,7 +38,7 @@ def system_matrices(system: Any, Q: Any, sampling_period: Any) -> dict[str, Any]
     """The discrete-time A, C and Q of a scipy.signal or python-control state-space object."""
     if not all(hasattr(system, name) for name in ("A", "C", "dt")):
         raise TypeError(
-            f"system must be a scipy.signal or python-control state-space object, got {type(system).__name__}; "
+            f"system must be a SciPy or python-control state-space object, got {type(system).__name__}; "
             "convert a transfer function first, since Q and the errors depend on the choice of states"
         )
     # SciPy marks continuous time by dt=None. python-control uses 0, and None for "not specified".

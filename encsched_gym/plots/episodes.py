@@ -1,5 +1,7 @@
 """Pictures of simulated episodes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,14 +11,14 @@ from encsched_gym.simulation import Trajectories
 
 
 def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = None) -> Axes:
-    """One episode: the actions, the packets received, and each receiver's actual and expected squared error."""
+    """One episode: actions, packets received, and each receiver's actual and expected squared error."""
     if whole("episode", episode) >= len(trajectories.actions):
         raise ValueError(f"episode must be below {len(trajectories.actions)}, got {episode}")
     ax, problem, actions = new_axes(ax, (8.0, 4.0)), trajectories.problem, trajectories.actions[episode]
     steps, table = np.arange(len(actions)), problem.errors(len(actions))
     for index in np.unique(actions[actions > 0]):
         spans = [(step - 0.5, 1) for step in steps[actions == index]]
-        style = {
+        style: dict[str, Any] = {
             "color": colour(index + 1),
             "alpha": 0.16,
             "linewidth": 0,

@@ -90,7 +90,7 @@ def thresholds(
     for index, age in enumerate(bob_ages):
         offset = 0.05 * (index - (len(bob_ages) - 1) / 2)  # keeps equal lines apart
         heights = np.where(first[:, index] < 0, never, first[:, index]) + offset
-        style = {"marker": marker(index), "markersize": 4} if horizon <= 40 else {}
+        style: dict[str, Any] = {"marker": marker(index), "markersize": 4} if horizon <= 40 else {}
         ax.plot(heights, drawstyle="steps-mid", color=colour(index), label=str(age), **style)
     ticks = list(range(0, never, max(1, never // 8)))
     ax.set_yticks([*ticks, never], [*map(str, ticks), f"none\nbelow {ages}"])
@@ -138,9 +138,10 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
     ax.figure.colorbar(mesh, ax=ax, label="Regret arising here" if key else None, shrink=0.85)
     size = min(60, (3500 if key else 1500) / max(learned.shape) ** 2)
     for action in range(len(found.actions)):
-        ax.scatter(*np.nonzero(learned == action)[::-1], s=size, linewidths=0, **_action_mark(action))
-    differs = np.nonzero(learned != optimal)[::-1]
-    ax.scatter(*differs, s=3.5 * size, marker="s", facecolors="none", edgecolors="black", linewidths=0.9)
+        rows, columns = np.nonzero(learned == action)
+        ax.scatter(columns, rows, s=size, linewidths=0, **_action_mark(action))
+    rows, columns = np.nonzero(learned != optimal)
+    ax.scatter(columns, rows, s=3.5 * size, marker="s", facecolors="none", edgecolors="black", linewidths=0.9)
     across = "Step" if found.step is None else _EVE_AGE if key else "Eve's age"
     ax.set(xlabel=across, ylabel=_BOB_AGE if key else "Bob's age")
     whole_ticks(ax.xaxis, ax.yaxis)

@@ -28,8 +28,10 @@ def _errors(ax: Axes, results: list[Result], **style: Any) -> None:
     bob, eve = ([getattr(result, key) for result in results] for key in ("bob_error", "eve_error"))
     ax.plot(bob, eve, **style)
     if not all(result.exact for result in results):
-        bars = ([result.stderrs.get(key, 0) for result in results] for key in ("eve_error", "bob_error"))
-        ax.errorbar(bob, eve, *bars, fmt="none", ecolor=style["color"])
+        up, across = (
+            [result.stderrs.get(key, 0) for result in results] for key in ("eve_error", "bob_error")
+        )
+        ax.errorbar(bob, eve, up, across, fmt="none", ecolor=style["color"])
 
 
 def frontier(

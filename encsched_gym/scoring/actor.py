@@ -179,7 +179,7 @@ class Audit:
                 rows, calls = rows + len(observations), calls + 1
                 if (changed := np.abs(again - before).max(axis=1) > 1e-4).any():
                     raise PolicyError(
-                        f"the policy gave different answers for the observation {observations[changed][0].tolist()}, "
+                        f"the policy gave different answers for {observations[changed][0].tolist()}, "
                         "so it or a wrapper draws random numbers or keeps state. Return action probabilities "
                         "instead of a sample, and declare memory with MemoryPolicy"
                     )

@@ -22,7 +22,7 @@ _ENDLESS_STEP = 12
 class RegretMap:
     """Tables [Bob's age, across], where `across` is Eve's age at one step, or the step if she is unseen.
 
-    `learned` and `optimal` are the likeliest actions among the policy's visits to a cell, or -1 if it has none.
+    `learned` and `optimal` are the likeliest actions among the policy's visits to a cell; -1 if none.
     """
 
     actions: list[str]

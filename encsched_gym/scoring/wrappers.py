@@ -86,7 +86,7 @@ def _may_read_the_env(wrapper: Any) -> bool:
 
 
 def _frames(wrapper: Any, size: int, shape: tuple[int, ...], padding: Array | None, flat: bool) -> Stage:
-    """Stack the last `size` observations. `padding` stands for those before the start; None repeats the first."""
+    """Stack the last `size` observations. Before the start comes `padding`, or else the first."""
     width = (size - 1) * int(np.prod(shape))
 
     def wrap(outer: Actor) -> Actor:
@@ -129,7 +129,7 @@ def _action_map(wrapper: Any) -> Stage:
 
 def _refusal(wrapper: Any, reason: str) -> PolicyError:
     return PolicyError(
-        f"the wrapper {type(wrapper).__name__} cannot be honoured: {reason}. Do what it does inside the policy "
+        f"the wrapper {type(wrapper).__name__} cannot be honoured: {reason}. Do its work inside the policy "
         "(MemoryPolicy can keep state), and score that on the bare env"
     )
 
@@ -192,7 +192,7 @@ def _unwrap_remote(env: Any) -> Target:
     names = set(re.findall(r"<(\w+)(?=<)", env.env_method("__str__", indices=0)[0]))
     if unreadable := names - _IRRELEVANT - {"TimeLimit", "EncSchedEnv"}:
         raise PolicyError(
-            f"the wrappers {sorted(unreadable)} live in other processes and cannot be honoured; build one such "
+            f"the wrappers {sorted(unreadable)} live in other processes and cannot be honoured; build one "
             "env in a DummyVecEnv, and load the model with that env"
         )
     return Target(dynamics(env.get_attr("problem", 0)[0], env.get_attr("view", 0)[0]))
@@ -224,7 +224,7 @@ def stages_for(model: Any, target: Target) -> tuple[Stage, ...]:
         stages += own[len(stages) :]
     elif not any(stage.name == "VecNormalize" for stage in stages):
         raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
-        if raw is not None and not np.array_equal(raw, seen):
+        if raw is not None and seen is not None and not np.array_equal(raw, seen):
             raise PolicyError(
                 "the model was trained behind VecNormalize, whose statistics are not in its file; "
                 "pass VecNormalize.load(path, env) as the env"

@@ -150,7 +150,7 @@ class Layer:
     ) -> tuple[Array, Any, int]:
         """Replace the values by those of one step earlier, at the ages that the costs cover.
 
-        The stage cost is bob_cost - eve_cost + the action's; both are [action, channel, age] and not negative.
+        The stage cost is bob_cost - eve_cost + the action's; both are [action, channel, age], >= 0.
         `forced` is the only action allowed at Bob's last age. An action displaces a lower one only if it is
         better by more than `slack` times their sizes.
 

@@ -42,7 +42,7 @@ def require_finite(model: Dynamics) -> None:
         both = ", and Eve's can be unbounded too" if eve_lost else ""
         raise InfiniteCostError(f"the cost is infinite: Bob's error cannot be kept bounded{both}. {rates}")
     # Hiding until Bob's estimate is very old keeps him bounded, if some packet can reach him and miss her.
-    free = np.flatnonzero(model.energy.price == 0)
+    free = np.flatnonzero(model.energy.price == 0).tolist()
     separable = any(bob.factors[a] > 0 and miss_rate(eve, a) > 0 for a in free)
     hiding_is_safe = problem.beta == 0 or tail(problem, bob, hide) is not None
     if hiding_is_safe or (separable and miss_rate(eve, hide) > critical * (1 + 1e-9)):

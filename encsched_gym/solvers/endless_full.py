@@ -36,11 +36,11 @@ class EndlessFull(Endless):
         wanted = np.array([self._bob.cap(error), self._eve.cap(error)])
         if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
             wanted[0] = min(wanted.max(), self._bob.cap(0))
-        self.lower, self.upper, caps, reason = -np.inf, np.inf, None, None
+        self.lower, self.upper, caps, reason = -np.inf, np.inf, np.zeros(2, int), None
         while True:
             shrink = min(1.0, np.sqrt(MAX_STATES / others / np.prod(wanted + 2.0)))
             previous, caps = caps, np.maximum(wanted * shrink, 1).astype(int)
-            if previous is not None and (caps <= previous).all():
+            if (caps <= previous).all():
                 reason = "size limit"
                 break
             at_round_off = self._bracket(*caps.tolist())

@@ -43,7 +43,7 @@ def fits(model: Dynamics) -> bool:
 def _excess_errors(model: Dynamics, link: Link, shaping: Shaping) -> Iterator[Array]:
     """For each step, by history: the receiver's weighted error above the least that any history gives it.
 
-    The error is t[0] + sum_j (t[j] - t[j-1]) P(age >= j), and P(age >= j) depends on the last j actions alone.
+    The error is t[0] + sum_j (t[j] - t[j-1]) P(age >= j), and P(age >= j) depends on the last j actions.
     """
     miss, extra = link.miss[model.example], shaping.extra_miss[model.example]
     least, surplus, excess = link.stationary, np.zeros((1, link.states)), np.zeros(1)
@@ -114,7 +114,7 @@ class Sweep:
                     best[:], best_size[:] = q, q_size
                     continue
                 error, gain = self.slack * (q_size + best_size), best - q
-                self.unclear += np.count_nonzero(
+                self.unclear += np.count_nonzero(  # type: ignore[assignment]
                     (np.abs(gain) <= error) & (error > MATERIAL * model.unit) & ~barred
                 )
                 better = (gain > error) & ~barred
@@ -145,7 +145,9 @@ class Tree(Method):
                 f"in {sweep.unclear} states round-off cannot tell two actions apart, so the lower one was "
                 "taken and regret there is not resolved; a shorter horizon avoids this"
             )
-        self._report_round_off(sweep.slack * (bob + eve + sweep.chain.start @ sweep.size[:, 0]), undecided)
+        self._report_round_off(
+            sweep.slack * (bob + eve + float(sweep.chain.start @ sweep.size[:, 0])), undecided
+        )
 
     @cached_property
     def _schedule_histories(self) -> list[int]:

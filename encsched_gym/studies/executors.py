@@ -62,14 +62,15 @@ def locally(jobs: list[Job], workers: int) -> Outcomes:
                 busy[connection] = waiting.pop()
                 with suppress(OSError):  # a dead worker shows below
                     connection.send(busy[connection])
-            for connection in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for sender in ready:
                 try:
-                    outcome = connection.recv()  # type: ignore[union-attr]
+                    outcome = sender.recv()
                 except (EOFError, OSError):
-                    process = processes.pop(connection)
+                    process = processes.pop(sender)
                     process.join()
                     outcome = failure(f"the worker process died with exit code {process.exitcode}")
-                yield busy.pop(connection), outcome
+                yield busy.pop(sender), outcome
     finally:
         for process in processes.values():
             process.kill()

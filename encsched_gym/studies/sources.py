@@ -47,7 +47,7 @@ def find_sources(reference: str, folders: list[Path]) -> Sources:
     module, _, function = reference.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), function)):
         raise ValueError(
-            f"an agent of your own is named module:function, such as my_agent:train; got {reference!r}"
+            f"your own agent is named module:function, such as my_agent:train; got {reference!r}"
         )
     top = module.partition(".")[0]
     for folder in folders:

@@ -16,7 +16,7 @@ from encsched_gym.tables import figure
 
 METHOD = (
     "Score is 1 for the optimum and 0 for the best trivial policy. A cell is the median over seeds, and an "
-    "aggregate is the interquartile mean (IQM) of runs; brackets hold 95% bootstrap intervals, which are rough "
+    "aggregate is the interquartile mean (IQM) of runs; brackets hold 95% bootstrap intervals, rough "
     "with few seeds. A run that failed or has not run counts as the worst. A * marks a figure that rests on "
     "sampled evaluation. An env without a score shows regret, and stays out of the aggregates."
 )

@@ -17,7 +17,7 @@ from encsched_gym.training.door import factory_for, run_agent
 
 # Agents use the global random generators, so two in one process would change each other's results.
 _ONE_AT_A_TIME = threading.Lock()
-_CURVE_OPTIONS = {"max_states": 3000, "episodes": 200}
+_CURVE_OPTIONS: dict[str, Any] = {"max_states": 3000, "episodes": 200}
 _LAST_MAPPED_STEP = 12
 
 

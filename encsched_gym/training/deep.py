@@ -20,8 +20,8 @@ with needs_extra("agents"):
 class ScaledInputs(BaseFeaturesExtractor):
     """Brings raw observations to order 1 inside the network, so that the model needs no wrapper.
 
-    Each entry appears as the root of its share of its range, and each counter also as its log distance from both ends.
-    Stored weights depend on this layout.
+    Each entry appears as the root of its share of its range, and each counter also as its log distance from
+    both ends. Stored weights depend on this layout.
     """
 
     def __init__(self, observation_space: Any) -> None:

@@ -24,7 +24,7 @@ class EnvFactory:
             setup.model.names,
         )
         self.env_id = env_id.rpartition(":")[2]
-        self.keywords = {
+        self.keywords: dict[str, Any] = {
             "problem": self.problem.to_dict(),
             "reward": "sampled" if setup.sampled else "expected",
         }
@@ -36,7 +36,7 @@ class EnvFactory:
         self._batches: list[Any] = []
 
     def __call__(self) -> gym.Env:
-        env = gym.make(self._generic_id, **self.keywords)  # type: ignore[arg-type]
+        env = gym.make(self._generic_id, **self.keywords)
         self._singles.append(env.unwrapped)
         return env
 

@@ -91,7 +91,9 @@ def train(
         def watch(done: int, result: Result | None) -> None:
             update(
                 done,
-                result and f"score {figure(result.score)}, regret {figure(result.regret, result.stderr)}",
+                f"score {figure(result.score)}, regret {figure(result.regret, result.stderr)}"
+                if result
+                else None,
             )
 
         policy, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch)
