@@ -43,7 +43,7 @@ def _imported(source: bytes, path: Path) -> Iterator[str]:
 
 
 def find_sources(reference: str, folders: list[Path]) -> Sources:
-    """Look for the module of `module:function` in the folders, then among installed packages. Nothing runs."""
+    """Look for the module of `module:function` in the folders, then among installed ones. Nothing runs."""
     module, _, function = reference.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), function)):
         raise ValueError(

@@ -165,7 +165,7 @@ def test_a_choice_hidden_by_round_off_is_reported():
 
 
 def test_limits_name_the_longest_horizon():
-    with pytest.raises(es.LimitError, match="overflows float64.*works is 858"):
+    with pytest.raises(es.LimitError, match=r"overflows float64.*works is 858"):
         es.solve(es.task("paper").replace(horizon=900))
     assert np.isfinite(es.solve(es.task("paper").replace(horizon=858)).cost)
     stable = es.task("long").replace(A=0.9)

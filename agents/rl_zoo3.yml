@@ -1,0 +1,16 @@
+# python -m rl_zoo3.train --algo ppo --gym-packages encsched_gym --env EncSched/Balanced-Full-v0 \
+#     --conf-file agents/rl_zoo3.yml
+# The zoo steps single envs and normalises by VecNormalize, so pass that wrapper to es.evaluate with the model.
+default:
+  policy: MlpPolicy
+  n_timesteps: 300000
+  n_envs: 32
+  n_steps: 96
+  batch_size: 1024
+  n_epochs: 4
+  gamma: 1.0
+  gae_lambda: 0.9
+  ent_coef: 0.02
+  learning_rate: lin_0.006
+  # Clipping rewards would change the optimal policy.
+  normalize: "{'norm_obs': True, 'norm_reward': True, 'clip_reward': 1e9}"
