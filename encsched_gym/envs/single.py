@@ -14,6 +14,7 @@ from encsched_gym.model.tasks import ProblemLike
 
 _VARIABLES = ("step", "bob_age", "eve_age", "bob_channel", "eve_channel", "last_action", "budget_left")
 _DRAWS = 256
+_FLOAT32 = np.dtype(np.float32)
 
 
 class EncSchedEnv(gym.Env[Array, Any]):
@@ -156,7 +157,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
     def _observe(self) -> Array:
         values = self._pick(self._state)
         if self._belief is None:
-            return np.array(values, np.float32, ndmin=1)
+            return np.array(values if type(values) is tuple else (values,), _FLOAT32)
         values, at = np.atleast_1d(values), self.observation_names.index("belief_0")
         return np.concatenate([values[:at], self._belief[0].sum(axis=0), values[at:]], dtype=np.float32)
 

@@ -158,7 +158,9 @@ class Dynamics:
 
     def stage_cost(self, bob_error: Any, eve_error: Any, action_cost: Any) -> Any:
         beta = self.problem.beta
-        return beta * bob_error - (1 - beta) * eve_error + action_cost
+        cost = beta * bob_error
+        cost -= (1 - beta) * eve_error
+        return cost + action_cost
 
     def start(self, bob_channel: Array, eve_channel: Array) -> States:
         """Fresh copies, given the channels' first states. A channel out of view is ignored."""
@@ -328,13 +330,15 @@ def or_zero(variable: Array | None) -> Any:
 def _draw(link: Link, channel: Array | None, actions: Array, generator: np.random.Generator) -> Array:
     uniform = generator.random(len(actions))
     if link.states == 1:
-        return (uniform >= link.edges.take(actions)).view(np.int8)
+        return (uniform >= link.edges.take(actions, mode="clip")).view(np.int8)
     return (uniform[:, None] >= link.edges[actions, channel]).sum(axis=1)
 
 
 def _look_up(table: Array, actions: Array, channel: Array | None, age: Array) -> Array:
     row = actions if channel is None else actions * table.shape[1] + channel
-    return table.take(row * table.shape[2] + age)
+    index = row * table.shape[2]
+    index += age
+    return table.take(index, mode="clip")  # always in range; this mode skips the slow check
 
 
 def dynamics(problem: Problem, view: str) -> Dynamics:

@@ -133,7 +133,7 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
     edges = [np.arange(size + 1) - 0.5 for size in learned.shape[::-1]]
     shades = ListedColormap(np.linspace((0.95, 0.95, 0.95), (0.90, 0.62, 0.0), 64))
     mesh = ax.pcolormesh(
-        *edges, regret, cmap=shades, vmin=0, vmax=max(regret.max(), 1e-12), edgecolors="white", lw=0.3
+        *edges, regret, cmap=shades, vmin=0, vmax=regret.max() or 1, edgecolors="white", lw=0.3
     )
     ax.figure.colorbar(mesh, ax=ax, label="Regret arising here" if key else None, shrink=0.85)
     size = min(60, (3500 if key else 1500) / max(learned.shape) ** 2)

@@ -26,12 +26,13 @@ def _backup(
     material: float,
     choice: Array,
     advantage: Array,
+    edges: Array,
 ) -> int:
     levels, bob_states, eve_states, bob_ages, eve_ages = choice.shape
     actions = len(price)
-    edge = np.empty((actions, bob_states, eve_states, eve_ages))
-    edge_size = np.empty((actions, bob_states, eve_states, eve_ages))
-    carried, carried_size = np.empty(eve_ages), np.empty(eve_ages)
+    edge, edge_size = edges[0], edges[1]
+    carried, carried_size = edge[actions, 0, 0], edge_size[actions, 0, 0]
+    trial, trial_size = edge[actions + 1, 0, 0], edge_size[actions + 1, 0, 0]
     youngest = bob_ages + eve_ages
 
     # In place: an entry reads only the row of Bob's next age, row 0 (saved in `edge`) and lower levels.
@@ -81,35 +82,47 @@ def _backup(
                                 shift_size += missed * eve_odds[a, j, 2 * v] * size[below, u, v, b + 1, 0]
                                 weight = missed * eve_odds[a, j, 2 * v + 1]
                                 row, row_size = value[below, u, v, b + 1, 1:], size[below, u, v, b + 1, 1:]
+                        # Several short loops, because the compiler vectorises each but not their union.
+                        q, q_size = (best, best_size) if first else (trial, trial_size)
+                        for e in range(eve_ages):
+                            q[e] = shift + base[e] + weight * row[e]
+                        for e in range(eve_ages):
+                            q_size[e] = shift_size + base_size[e] + weight * row_size[e]
                         if advantage.size:
                             for e in range(eve_ages):
-                                advantage[a, level, i, j, b, e] = shift + base[e] + weight * row[e]
+                                advantage[a, level, i, j, b, e] = q[e]
                         if first:
                             first = False
-                            chosen[:] = a
                             for e in range(eve_ages):
-                                best[e] = shift + base[e] + weight * row[e]
-                                best_size[e] = shift_size + base_size[e] + weight * row_size[e]
+                                chosen[e] = a
                             continue
-                        unclear = 0
+                        wins = close = 0
                         for e in range(eve_ages):
-                            q = shift + base[e] + weight * row[e]
-                            q_size = shift_size + base_size[e] + weight * row_size[e]
-                            old, old_size = best[e], best_size[e]
-                            error = slack * (q_size + old_size)
-                            better = old - q > error
-                            unclear += (abs(old - q) <= error) & (error > material)
-                            best[e] = q if better else old
-                            best_size[e] = q_size if better else old_size
-                            chosen[e] += better * (a - chosen[e])
-                        if unclear and b < youngest:
+                            gain, error = best[e] - q[e], slack * (q_size[e] + best_size[e])
+                            wins += gain > error
+                            close += abs(gain) <= error
+                        if close and b < youngest:
                             for e in range(min(eve_ages, youngest)):
-                                error = slack * (
-                                    shift_size + base_size[e] + weight * row_size[e] + best_size[e]
-                                )
-                                close = abs(shift + base[e] + weight * row[e] - best[e]) <= error
-                                if close and chosen[e] != a and error > material:
+                                error = slack * (q_size[e] + best_size[e])
+                                if abs(best[e] - q[e]) <= error and error > material:
                                     youngest = min(youngest, max(b, e))
+                        # The wins are usually the oldest ages of Eve's, which can then be copied whole.
+                        start, late_wins = eve_ages - wins, 0
+                        tail, tail_size = best[start:], best_size[start:]
+                        new, new_size, tail_choice = q[start:], q_size[start:], chosen[start:]
+                        for e in range(wins):
+                            late_wins += tail[e] - new[e] > slack * (new_size[e] + tail_size[e])
+                        if late_wins == wins:
+                            for e in range(wins):
+                                tail[e] = new[e]
+                            for e in range(wins):
+                                tail_size[e] = new_size[e]
+                            for e in range(wins):
+                                tail_choice[e] = a
+                            continue
+                        for e in range(eve_ages):
+                            if best[e] - q[e] > slack * (q_size[e] + best_size[e]):
+                                best[e], best_size[e], chosen[e] = q[e], q_size[e], a
     return youngest if youngest < bob_ages + eve_ages else -1
 
 
@@ -117,7 +130,7 @@ def _backup(
 def _compiled() -> Callable[..., int]:
     from encsched_gym.solvers.compiling import compiled
 
-    return compiled(_backup)
+    return compiled(_backup, allocates=False)
 
 
 class Layer:
@@ -163,6 +176,7 @@ class Layer:
             *(self.value, self.size, bob_cost, eve_cost, model.costs, model.energy.price),
             *(model.bob.odds, model.eve.odds, model.problem.discount, forced),
             *(slack, MATERIAL * model.unit, choice, q),
+            np.empty((2, model.actions + 2, *choice.shape[1:3], choice.shape[4])),
         )
         if advantages:
             for action, price in enumerate(model.energy.price):
