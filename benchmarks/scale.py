@@ -53,4 +53,6 @@ if __name__ == "__main__":
     rng = np.random.default_rng(0)
     survey("long", [es.task("long")], 10)
     survey("scalar, horizon 200", [random_problem(rng, 1, False, 200) for _ in range(10)], 10)
-    survey("2 to 4 states, horizon 50", [random_problem(rng, 2 + i % 3, i % 2 == 1, 50) for i in range(18)], 30)
+    survey(
+        "2 to 4 states, horizon 50", [random_problem(rng, 2 + i % 3, i % 2 == 1, 50) for i in range(18)], 30
+    )

@@ -44,7 +44,14 @@ def test_train_and_score():
 
 @pytest.mark.parametrize(
     "picture",
-    ["policy", "thresholds", "regret --policy myopic", "timeline", "frontier --betas .4,.6", "sweep --parameter beta --values .4,.6"],
+    [
+        "policy",
+        "thresholds",
+        "regret --policy myopic",
+        "timeline",
+        "frontier --betas .4,.6",
+        "sweep --parameter beta --values .4,.6",
+    ],
 )
 @pytest.mark.parametrize("task", ["three-modes", "budget"])
 def test_pictures(picture, task):

@@ -17,7 +17,9 @@ ROOT = Path(__file__).parent.parent
 
 
 def python(*arguments, **options):
-    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True, **options).stdout
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, check=True, **options
+    ).stdout
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scoring.md"])
@@ -26,7 +28,9 @@ def test_the_docs_run(page, tmp_path):
     assert "optimum" in python("-c", code, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("script", ["baselines/reproduce_paper.py", "baselines/compare_policies.py", "agents/reinforce.py"])
+@pytest.mark.parametrize(
+    "script", ["baselines/reproduce_paper.py", "baselines/compare_policies.py", "agents/reinforce.py"]
+)
 def test_the_scripts_run(script, tmp_path):
     assert "optimum" in python(ROOT / script, cwd=tmp_path)
 
@@ -59,7 +63,11 @@ def test_an_installed_copy_does_the_main_job(route, tmp_path):
         python(*pip, "wheel", *bare, "-w", tmp_path, source)
         package = next(tmp_path.glob("*.whl"))
     else:
-        for command in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Test"]):
+        for command in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Test"],
+        ):
             subprocess.run(["git", *command], cwd=source, check=True, capture_output=True)
         package = f"git+{source.as_uri()}"
     python(*pip, "install", *bare, "--target", site, package)

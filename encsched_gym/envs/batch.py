@@ -60,12 +60,13 @@ class Batch:
         actions = model.afford(states, actions)
         after = model.advance(states, actions, *model.draw(states, actions, generator))
         bob, eve = model.errors(states, actions, after if self.setup.sampled else None)
-        rewards = -model.stage_cost(bob, eve, model.costs.take(actions, mode="clip"))
+        rewards = model.stage_cost(bob, eve, model.costs.take(actions, mode="clip"))
+        np.negative(rewards, out=rewards)
         if resting is not None:
             self._put(after, resting, states.take(resting))
             rewards[resting] = 0
         self._states = after
-        self.steps_taken += self.copies - (0 if resting is None else int(resting.sum()))
+        self.steps_taken += self.copies - (0 if resting is None else int(np.count_nonzero(resting)))
         return rewards
 
     def ended(self) -> Array:

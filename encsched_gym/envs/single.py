@@ -14,7 +14,7 @@ from encsched_gym.model.tasks import ProblemLike
 
 _VARIABLES = ("step", "bob_age", "eve_age", "bob_channel", "eve_channel", "last_action", "budget_left")
 _DRAWS = 256
-_FLOAT32 = np.dtype(np.float32)
+_REMEMBERED = 4096
 
 
 class EncSchedEnv(gym.Env[Array, Any]):
@@ -59,6 +59,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._bob_edges, self._eve_edges = model.bob.edges.tolist(), model.eve.edges.tolist()
         self._load_tables(0)
         self._pick: Any = operator.itemgetter(*(_VARIABLES.index(n) for n in model.columns if n != "belief"))
+        self._observations: dict[Any, Array] = {}
         self._first = model.starts()[0].take([0])
         self._state: tuple[int, int, int, int, int, int, float] | None = None
         self._left = model.energy.supply
@@ -85,7 +86,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         if model.bob.states > 1 or model.eve.states > 1:
             bob_channel = bisect_right(model.bob.start_edges, self._source.random())
             eve_channel = bisect_right(model.eve.start_edges, self._source.random())
-        self._earlier_steps = self._steps_taken
+        self._earlier_steps += self._state[0] if self._state else 0
         self._state = (0, 0, 0, bob_channel, eve_channel, 0, model.energy.budget)
         self._left = model.energy.supply
         self._bob_moments, self._eve_moments, self._belief = (
@@ -100,7 +101,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         if not self._running or self._state is None:
             raise gym.error.ResetNeeded("call reset() before the first step and after an episode ends")
         try:
-            chosen = operator.index(action)
+            chosen = action if type(action) is int else operator.index(action)
         except TypeError:
             chosen = -1
         if not 0 <= chosen < self._actions:
@@ -115,8 +116,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
             else:
                 self._left -= price
                 budget_left = model.energy.shown(self._left)
-        draws = self._draws
-        if len(draws) < 2:
+        if len(draws := self._draws) < 2:
             draws = self._draws = self._source.random(_DRAWS).tolist()
 
         if model.sees_bob:
@@ -155,10 +155,16 @@ class EncSchedEnv(gym.Env[Array, Any]):
         raise ValueError(f"action must be a whole number from 0 to {self._actions - 1}, got {action!r}")
 
     def _observe(self) -> Array:
-        values = self._pick(self._state)
-        if self._belief is None:
-            return np.array(values if type(values) is tuple else (values,), _FLOAT32)
-        values, at = np.atleast_1d(values), self.observation_names.index("belief_0")
+        if self._belief is None:  # copying an array is several times faster than building one
+            known = self._observations.get(self._state)
+            if known is None:
+                if len(self._observations) > _REMEMBERED:
+                    self._observations.clear()
+                known = self._observations[self._state] = np.array(
+                    self._pick(self._state), np.float32, ndmin=1
+                )
+            return known.copy()
+        values, at = np.atleast_1d(self._pick(self._state)), self.observation_names.index("belief_0")
         return np.concatenate([values[:at], self._belief[0].sum(axis=0), values[at:]], dtype=np.float32)
 
     def action_masks(self) -> Array:

@@ -80,6 +80,7 @@ class Dynamics:
                     f"horizon {self.horizon} {cause}; the longest horizon that works is {longest}"
                 )
 
+        self._bob_weight, self._eve_weight = problem.beta, 1 - problem.beta
         self.actions = len(problem.actions)
         self.costs = np.array([action.cost for action in problem.actions])
         self.energy = count_energy(problem)
@@ -157,10 +158,7 @@ class Dynamics:
         return self._tables
 
     def stage_cost(self, bob_error: Any, eve_error: Any, action_cost: Any) -> Any:
-        beta = self.problem.beta
-        cost = beta * bob_error
-        cost -= (1 - beta) * eve_error
-        return cost + action_cost
+        return self._bob_weight * bob_error - self._eve_weight * eve_error + action_cost
 
     def start(self, bob_channel: Array, eve_channel: Array) -> States:
         """Fresh copies, given the channels' first states. A channel out of view is ignored."""

@@ -48,7 +48,10 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _read_json(path: Path) -> Any:
-    return json.loads(read_text(path), object_pairs_hook=unique_keys)
+    try:
+        return json.loads(read_text(path), object_pairs_hook=unique_keys)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"not valid JSON: {error}") from None
 
 
 def parse_yaml(text: str) -> Any:

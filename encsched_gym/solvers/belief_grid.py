@@ -13,6 +13,7 @@ from encsched_gym.solvers.bob_chain import BobChain
 
 _FIRST_POINTS = 24
 _NEAR, _FAR = 20, 8
+_YOUNG_STATES = 12  # the likeliest states, which stand for all when judging where the value bends
 
 
 def spread_out(points: Array, axes: Array, count: int = _FIRST_POINTS) -> Array:
@@ -143,7 +144,7 @@ class Grid:
         """Cut intervals of the line evenly. The loss falls with the square of the number of pieces."""
         right = np.zeros(len(self.points), np.intp)
         right[ends[need > 0, 0]] = ends[need > 0, 1]
-        share = np.cbrt(np.bincount(ends[:, 0], need, len(right)))
+        share = np.cbrt(np.bincount(ends[:, 0], need, len(right)) * self._curvature())
         cuts = np.floor(share / (share.sum() or 1) * (count + len(right) / 2)).astype(np.intp)
         left = np.repeat(np.arange(len(right)), cuts)
         along = ((np.arange(len(left)) - (np.cumsum(cuts) - cuts)[left] + 1) / (cuts[left] + 1))[:, None]
@@ -151,6 +152,20 @@ class Grid:
         # Share out the flow, so that the next grid is refined for the new points too.
         self.flow /= cuts[:, None] + 1
         self.append(points, (1 - along) * self.flow[left] + along * self.flow[right[left]])
+
+    def _curvature(self) -> Array:
+        """By left end: how sharply the value bends around each interval of the line, relative to the mean."""
+        places = self.points @ self.space.trace
+        places, order = np.unique(places / (np.abs(places).max() or 1), return_index=True)
+        result = np.ones(len(self.points))
+        if len(order) > 3:
+            widths, profile = np.diff(places).clip(1e-100), self._profile[order]
+            slopes = np.diff(profile / (np.abs(profile).max() or 1)) / widths
+            bends = np.pad(np.abs(np.diff(slopes)) / (widths[1:] + widths[:-1]), 1, mode="edge")
+            # `roughness` presumes a bend that falls with distance from 0, so compare with that.
+            bends = (bends[1:] + bends[:-1]) * (places[1:] + np.quantile(places, 0.25))
+            result[order[:-1]] = 0.002 + np.minimum(bends / (np.quantile(bends, 0.75) or 1), 100)
+        return result
 
     def append(self, points: Array, flow: Array) -> None:
         self.points, self.flow = np.vstack([self.points, points]), np.vstack([self.flow, flow])
@@ -162,6 +177,7 @@ class Grid:
         choice = np.empty(value.shape, np.min_scalar_type(model.actions))
         links = (model.kind, chain.target, chain.odds, self.neighbours, self.weights)
         grid_backup(later, own_cost, self.cost, *links, model.problem.discount, value, choice)
+        self._profile = value[:, :_YOUNG_STATES].mean(axis=1)
         return value, choice
 
     def push(self, chain: BobChain, mass: Array, choice: Array, states: int) -> Array:

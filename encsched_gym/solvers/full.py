@@ -16,8 +16,8 @@ from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.model.dynamics import Dynamics, States, or_zero
 from encsched_gym.model.fields import Array
 from encsched_gym.solvers.backup import Layer
-from encsched_gym.solvers.method import EPSILON, Method
-from encsched_gym.solvers.shaping import Shaping
+from encsched_gym.solvers.method import Method, round_off
+from encsched_gym.solvers.shaping import shape_both
 from encsched_gym.solvers.thresholds import Thresholds, full_thresholds
 
 MAX_WORK = 5e10
@@ -47,11 +47,8 @@ class Sweep:
 
     def __init__(self, model: Dynamics, horizon: int, extra: int) -> None:
         self.model, self.horizon, self.extra = model, horizon, extra
-        problem = model.problem
-        errors = problem.errors(horizon + extra)
-        self.bob = Shaping(model.bob, problem.beta * errors, horizon, problem.discount)
-        self.eve = Shaping(model.eve, (1 - problem.beta) * errors, horizon, problem.discount)
-        self.slack = 4 * EPSILON * (horizon + 4)
+        self.bob, self.eve = shape_both(model, horizon, extra)
+        self.slack = round_off(horizon)
         self._compile = _load(model, horizon, extra)[0] > _WORTH_COMPILING
         self._checkpoints: dict[int, Layer] = {}
         self._tables: dict[int, tuple[Array, Array]] = {}

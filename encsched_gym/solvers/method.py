@@ -75,6 +75,11 @@ class Method(ABC):
             )
 
 
+def round_off(horizon: int) -> float:
+    """The error of a backed-up value, as a share of the summed magnitudes of its terms."""
+    return 4 * EPSILON * (horizon + 4)
+
+
 def gap_scale(model: Dynamics, lower: float, upper: float) -> float:
     """What a gap is relative to: the cost, unless that is zero for practical purposes."""
     return max(min(abs(lower), abs(upper)), 1e-3 * model.unit)

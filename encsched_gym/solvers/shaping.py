@@ -8,6 +8,7 @@ whose error is astronomical but beyond the policy's reach cannot swallow the oth
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
 
@@ -56,3 +57,13 @@ class Shaping:
 
     def baseline_at_start(self) -> float:
         return float(self.link.stationary @ self._from_zero[-1])
+
+
+def shape_both(model: Dynamics, horizon: int, extra: int) -> tuple[Shaping, Shaping]:
+    """Bob's and Eve's weighted errors, shaped for ages up to `extra` beyond the step."""
+    problem = model.problem
+    errors = problem.errors(horizon + extra)
+    return (
+        Shaping(model.bob, problem.beta * errors, horizon, problem.discount),
+        Shaping(model.eve, (1 - problem.beta) * errors, horizon, problem.discount),
+    )

@@ -15,8 +15,8 @@ from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
 from encsched_gym.solvers.bob_chain import BobChain
 from encsched_gym.solvers.histories import recover_history
-from encsched_gym.solvers.method import EPSILON, MATERIAL, Method, look_ahead
-from encsched_gym.solvers.shaping import Shaping
+from encsched_gym.solvers.method import MATERIAL, Method, look_ahead, round_off
+from encsched_gym.solvers.shaping import Shaping, shape_both
 from encsched_gym.solvers.thresholds import Thresholds, belief_thresholds
 
 MAX_CELLS = 5e7
@@ -59,12 +59,9 @@ class Sweep:
 
     def __init__(self, model: Dynamics, horizon: int, extra: int) -> None:
         self.model, self.horizon, self.extra = model, horizon, extra
-        problem = model.problem
-        errors = problem.errors(horizon + extra)
-        self.bob = Shaping(model.bob, problem.beta * errors, horizon, problem.discount)
-        self.eve = Shaping(model.eve, (1 - problem.beta) * errors[: horizon + 1], horizon, problem.discount)
+        self.bob, self.eve = shape_both(model, horizon, extra)
         self.chain = BobChain(model, horizon + extra + 1)
-        self.slack = 4 * EPSILON * (horizon + 4)
+        self.slack = round_off(horizon)
         self._eve_excess = list(_excess_errors(model, model.eve, self.eve))
         self._bob_excess = None if model.sees_bob else list(_excess_errors(model, model.bob, self.bob))
         self.values: dict[int, Array] = {}

@@ -38,7 +38,12 @@ def test_rollouts_agree_with_exact_evaluation(view, reward, options):
             observation, single[step, episode], *_ = env.step(policy(observation))
     envs, native = gym.make_vec(env_id, 20_000, **keywords), es.SB3VecEnv(env_id, 4000, **keywords)
     native.seed(0)
-    seen, shown, vector, sb3 = envs.reset(seed=0)[0], native.reset(), np.zeros((5, 20_000)), np.zeros((5, 4000))
+    seen, shown, vector, sb3 = (
+        envs.reset(seed=0)[0],
+        native.reset(),
+        np.zeros((5, 20_000)),
+        np.zeros((5, 4000)),
+    )
     for step in range(5):
         seen, vector[step], *_ = envs.step(policy.function(seen))
         shown, sb3[step], *_ = native.step(policy.function(shown))
@@ -50,7 +55,9 @@ def test_rollouts_agree_with_exact_evaluation(view, reward, options):
 @pytest.mark.parametrize("view", ["Belief", "Hidden", "Blind"])
 def test_nothing_hidden_leaks(view):
     """With Bob's packets certain, only Eve's luck could make two seeds differ."""
-    env = gym.make(f"EncSched/Bursty-{view}-v0", bob_rate=1, bob_factor=1, reward="sampled", render_mode="ansi")
+    env = gym.make(
+        f"EncSched/Bursty-{view}-v0", bob_rate=1, bob_factor=1, reward="sampled", render_mode="ansi"
+    )
     episodes = set()
     for seed in range(10):
         env.reset(seed=seed)
@@ -73,11 +80,18 @@ def test_autoreset(mode):
     else:
         with pytest.raises(gym.error.ResetNeeded):
             envs.step(ones)
-        assert envs.reset(options={"reset_mask": np.array([True, False, True])})[0][:, 0].tolist() == [0, 2, 0]
+        assert envs.reset(options={"reset_mask": np.array([True, False, True])})[0][:, 0].tolist() == [
+            0,
+            2,
+            0,
+        ]
 
 
 def test_endless_episodes_are_truncated():
-    for env, length in ((gym.make("EncSched/Endless-Full-v0", max_episode_steps=300), 300), (gym.make(PAPER, horizon=None), 200)):
+    for env, length in (
+        (gym.make("EncSched/Endless-Full-v0", max_episode_steps=300), 300),
+        (gym.make(PAPER, horizon=None), 200),
+    ):
         env.reset(seed=0)
         assert [env.step(0)[2:4] for _ in range(length)] == [(False, False)] * (length - 1) + [(False, True)]
     native = es.SB3VecEnv("EncSched/Endless-Full-v0", 2, max_episode_steps=1)

@@ -114,7 +114,12 @@ def test_matlab_scalars_and_pickles(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "text"),
-    [("p.json", '{"A": 1, "A": 2}'), ("p.yaml", "A: 1\nA: 2"), ("p.toml", "A = 1\nA = 2"), ("p.toml", "N = 1\nhorizon = 2")],
+    [
+        ("p.json", '{"A": 1, "A": 2}'),
+        ("p.yaml", "A: 1\nA: 2"),
+        ("p.toml", "A = 1\nA = 2"),
+        ("p.toml", "N = 1\nhorizon = 2"),
+    ],
 )
 def test_a_repeated_key_is_refused(name, text, tmp_path):
     (tmp_path / name).write_text(text)

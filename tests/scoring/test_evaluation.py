@@ -24,7 +24,9 @@ ENV = "EncSched/Balanced-Full-v0"
 def test_table_one(name, view, row):
     found = es.compare({}, f"EncSched/Paper-{view}-v0")[name]
     assert (found.bob_error, found.eve_error, found.encryptions, found.cost) == pytest.approx(row, abs=1e-6)
-    assert found.exact and found.stderr == 0 and (found.score is None) == (view == "Belief") == bool(found.notes)
+    assert (
+        found.exact and found.stderr == 0 and (found.score is None) == (view == "Belief") == bool(found.notes)
+    )
 
 
 @pytest.mark.parametrize("options", VARIANTS)
@@ -84,7 +86,11 @@ def test_wrappers_are_honoured_or_refused():
         (w.TransformAction(gym.make(ENV), lambda a: 1 - a, None), lambda o: int(o[1] >= o[2])),
     ):
         assert es.evaluate(policy, env).cost == pytest.approx(expected)
-    for env in (w.DelayObservation(gym.make(ENV), 1), w.StickyAction(gym.make(ENV), 0.5), w.TimeLimit(gym.make(ENV), 3)):
+    for env in (
+        w.DelayObservation(gym.make(ENV), 1),
+        w.StickyAction(gym.make(ENV), 0.5),
+        w.TimeLimit(gym.make(ENV), 3),
+    ):
         with pytest.raises(es.PolicyError, match=type(env).__name__):
             es.evaluate(lambda _: 0, env)
 
@@ -104,7 +110,9 @@ def test_vec_normalize_is_applied_frozen_and_never_dropped(tmp_path):
 def test_an_untrained_stochastic_dqn_is_the_random_policy():
     model = DQN("MlpPolicy", ENV, buffer_size=10)
     model.exploration_rate = 1.0
-    assert es.evaluate(model, ENV, deterministic=False).cost == pytest.approx(es.compare({}, ENV)["random"].cost)
+    assert es.evaluate(model, ENV, deterministic=False).cost == pytest.approx(
+        es.compare({}, ENV)["random"].cost
+    )
 
 
 @pytest.mark.parametrize("options", [VARIANTS[0], VARIANTS[-1]])
@@ -115,9 +123,13 @@ def test_real_squared_errors_match_the_model(options):
     for ages, errors in ((run.bob_ages, run.bob_errors), (run.eve_ages, run.eve_errors)):
         for age in range(3):
             squares = (errors[ages[:, -1] == age, -1] ** 2).sum(axis=1)
-            assert squares.mean() == pytest.approx(problem.errors(3)[age], abs=4.5 * squares.std() / len(squares) ** 0.5)
+            assert squares.mean() == pytest.approx(
+                problem.errors(3)[age], abs=4.5 * squares.std() / len(squares) ** 0.5
+            )
     costs = run.totals()["cost"]
-    assert costs.mean() == pytest.approx(es.solve(problem, "belief").cost, abs=4.5 * costs.std() / len(costs) ** 0.5)
+    assert costs.mean() == pytest.approx(
+        es.solve(problem, "belief").cost, abs=4.5 * costs.std() / len(costs) ** 0.5
+    )
 
 
 def test_an_unstable_state_does_not_drown_the_errors():

@@ -75,7 +75,9 @@ def test_failures_and_odd_names_in_the_report(tmp_path):
 def test_an_interrupted_study_keeps_its_runs(sign, tmp_path):
     study, out = define(tmp_path, '[{algo = "mine:train", settings = {pause = 0.4}}]')
     command = [sys.executable, "-m", "encsched_gym", "study", study, "--out", out, "--workers", "1"]
-    with subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with subprocess.Popen(
+        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
         wait_for_a_result(out)
         process.send_signal(sign)
     assert 0 < run_study(study, out, 2) < 6 and len(regrets(out)) == 6
@@ -98,10 +100,30 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
 def test_dask_matches_local_though_a_worker_dies(tmp_path):
     study, out = define(tmp_path, '[{algo = "mine:train", settings = {pause = 0.5}}, "q-learning"]')
     run_study(study, tmp_path / "local", 2)
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=0, host="127.0.0.1", processes=True, **quiet) as cluster, ThreadPoolExecutor() as pool:
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--no-nanny"]
-        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", processes=True, **quiet) as cluster,
+        ThreadPoolExecutor() as pool,
+    ):
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            cluster.scheduler_address,
+            "--no-nanny",
+        ]
+        command += [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
         workers = [subprocess.Popen(command) for _ in range(2)]
         try:
             cluster.wait_for_workers(2, 120)
@@ -127,4 +149,6 @@ def test_the_published_studies_are_current():
     for name in ("quick", "standard"):
         _, jobs = read_study(Path("agents", f"{name}.toml"))
         rows = Path("agents", "results", name, "runs.csv").read_text().splitlines()[1:]
-        assert [row.split(",")[:4] for row in rows] == [[j.env, j.agent, json.dumps(j.config["seed"]), "ok"] for j in jobs]
+        assert [row.split(",")[:4] for row in rows] == [
+            [j.env, j.agent, json.dumps(j.config["seed"]), "ok"] for j in jobs
+        ]
