@@ -25,9 +25,7 @@ if TYPE_CHECKING:
     from encsched_gym.solvers.thresholds import ThresholdPolicy, Thresholds
     from encsched_gym.training.callback import RegretCallback as RegretCallback
     from encsched_gym.training.factory import EnvFactory
-    from encsched_gym.training.runs import Run as Run
-    from encsched_gym.training.runs import load_run as load_run
-    from encsched_gym.training.runs import train as train
+    from encsched_gym.training.runs import Run, load_run, train
 
 __version__ = "0.1.0"
 
@@ -46,6 +44,7 @@ __all__ = [
     "PolicyError",
     "Problem",
     "Result",
+    "Run",
     "Solution",
     "ThresholdPolicy",
     "Thresholds",
@@ -53,12 +52,14 @@ __all__ = [
     "compare",
     "evaluate",
     "load_problem",
+    "load_run",
     "save_problem",
     "simulate",
     "solve",
     "task",
     "tasks",
     "to_mdp",
+    "train",
 ]
 
 _ON_FIRST_USE = {

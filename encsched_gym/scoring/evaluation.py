@@ -133,7 +133,8 @@ def _result(model: Dynamics, method: Method, tally: Tally) -> Result:
     if math.isinf(trivial):
         notes.append("there is no score, because every trivial policy has infinite cost; compare regrets")
     elif trivial <= (0 if method.enumerated else method.gap) + 1e-12 * model.unit:
-        notes.append("there is no score, because a trivial policy is already optimal; compare regrets")
+        optimal = "already optimal" if method.enumerated else "optimal to within the gap"
+        notes.append(f"there is no score, because a trivial policy is {optimal}; compare regrets")
     else:
         # The two regrets come by different routes, so a trivial policy's differ in the last digits.
         score = 0.0 if math.isclose(regret, trivial, rel_tol=1e-10) else 1 - regret / trivial

@@ -12,7 +12,8 @@ from encsched_gym.solvers.backup import Layer
 from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
 from encsched_gym.solvers.endless import Endless
 from encsched_gym.solvers.method import EPSILON, gap_scale
-from encsched_gym.solvers.thresholds import Thresholds, full_thresholds
+from encsched_gym.solvers.structure import full_thresholds
+from encsched_gym.solvers.thresholds import Thresholds
 
 MAX_STATES = 1e7
 _CHECK_EVERY = 10

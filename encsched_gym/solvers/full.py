@@ -18,7 +18,8 @@ from encsched_gym.model.fields import Array
 from encsched_gym.solvers.backup import Layer
 from encsched_gym.solvers.method import Method, round_off
 from encsched_gym.solvers.shaping import shape_both
-from encsched_gym.solvers.thresholds import Thresholds, full_thresholds
+from encsched_gym.solvers.structure import full_thresholds
+from encsched_gym.solvers.thresholds import Thresholds
 
 MAX_WORK = 5e10
 """State-action pairs, times the pairs of channel states that each can lead to."""

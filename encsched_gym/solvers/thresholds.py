@@ -1,4 +1,4 @@
-"""Threshold tables, derived from a table of optimal actions and verified against it.
+"""Threshold tables, and the policy that they define.
 
 With the paper's two actions the convention is:
 
@@ -10,7 +10,7 @@ In general the actions are ranked by a receiver's factor, and there is a thresho
 import csv
 import io
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,17 +29,17 @@ from encsched_gym.storage import PathLike, read_record, to_json, write_atomicall
 FORMAT_VERSION = 1
 UNSOLVED = -1
 """Marks the threshold at an unreachable age that lies past the limits of the solver."""
-_OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
+OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
 
 
-def _order(model: Dynamics, receiver: str) -> Array:
+def ranking(model: Dynamics, receiver: str) -> Array:
     """The actions from the best for this receiver to the worst."""
     first, second = (model.bob, model.eve) if receiver == "bob" else (model.eve, model.bob)
     return np.lexsort((model.costs, -second.factors, -first.factors))
 
 
-def _axes(model: Dynamics, last: str) -> tuple[str, ...]:
-    return (*(name for name in ("step", *_OPTIONAL_AXES) if name in model.columns), last)
+def table_axes(model: Dynamics, last: str) -> tuple[str, ...]:
+    return (*(name for name in ("step", *OPTIONAL_AXES) if name in model.columns), last)
 
 
 class ThresholdPolicy(BatchedPolicy):
@@ -50,7 +50,7 @@ class ThresholdPolicy(BatchedPolicy):
             raise ValueError(f"view must be 'full' or 'belief' for a threshold policy, got {view!r}")
         self._model = model = dynamics(as_problem(problem), view)
         self._steps = [np.asarray(part) for part in ([table] if model.horizon is None else table)]
-        axes = _axes(model, "eve_age" if view == "full" else "history")
+        axes = table_axes(model, "eve_age" if view == "full" else "history")
         dimensions = len(axes) - ("step" in axes) + (model.actions != 2)
         if len(self._steps) != (model.horizon or 1) or any(part.ndim != dimensions for part in self._steps):
             raise ValueError(f"table must be indexed by {', '.join(axes)}, with an entry for every step")
@@ -80,7 +80,7 @@ class ThresholdPolicy(BatchedPolicy):
             limits = table[tuple(place)].reshape(len(part), -1)
             if (limits == UNSOLVED).any():
                 raise LimitError(f"the table has no threshold for this unreachable age at step {step}")
-            actions[rows] = _order(model, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
+            actions[rows] = ranking(model, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
         return actions
 
 
@@ -110,11 +110,11 @@ class Thresholds:
 
     @property
     def bob_axes(self) -> tuple[str, ...]:
-        return _axes(self._model, "eve_age" if self.view == "full" else "history")
+        return table_axes(self._model, "eve_age" if self.view == "full" else "history")
 
     @property
     def eve_axes(self) -> tuple[str, ...]:
-        return _axes(self._model, "bob_age")
+        return table_axes(self._model, "bob_age")
 
     @property
     def _model(self) -> Dynamics:
@@ -135,7 +135,7 @@ class Thresholds:
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("view", "exists", "witness", "ages", "bob_axes", "bob", "eve_axes", "eve")
-        orders = {f"{side}_order": _order(self._model, side) for side in ("bob", "eve")}
+        orders = {f"{side}_order": ranking(self._model, side) for side in ("bob", "eve")}
         record = {"format_version": FORMAT_VERSION, "problem": self.problem.to_dict(), **orders}
         return json.loads(to_json(record | {key: getattr(self, key) for key in keys}, None))
 
@@ -165,59 +165,3 @@ class Thresholds:
                 if "budget_left" in row:
                     row["budget_left"] = f"{self._model.energy.shown(row['budget_left']):g}"
                 yield row | {"threshold_on": age, "threshold": threshold}
-
-
-def _cut(
-    model: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
-) -> tuple[Array, dict[str, Any] | None]:
-    """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
-    rank = np.argsort(_order(model, receiver)).astype(actions.dtype)[actions]
-    above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(model.actions - 1)]
-    table = np.zeros((*rank.shape[:-1], len(above)), np.int32)
-    for cut, side in enumerate(above):
-        count = np.count_nonzero(side, axis=-1)
-        table[..., cut] = np.where(count == rank.shape[-1], ages, count)
-    wrong = rank[..., 1:] > rank[..., :-1] if receiver == "bob" else rank[..., 1:] < rank[..., :-1]
-    witness = None
-    if wrong.any():
-        *place, age = (int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
-        state = dict(zip(("step", *_OPTIONAL_AXES, other), (step, *place), strict=True))
-        state["budget_left"] = float(model.energy.shown(state["budget_left"]))  # type: ignore[assignment]
-        witness = {
-            "state": {name: state[name] for name in _axes(model, other)} | {f"{receiver}_age": age},
-            "along": f"{receiver}_age",
-            "actions": actions[tuple(place)][age : age + 2].tolist(),
-        }
-    present = tuple(slice(None) if name in model.columns else 0 for name in _OPTIONAL_AXES)
-    return table[present][..., 0] if model.actions == 2 else table[present], witness
-
-
-def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
-    """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
-    found: dict[str, list[Array]] = {"bob": [], "eve": []}
-    witnesses: dict[str, dict[str, Any]] = {}
-    for step, actions in enumerate(tables):
-        for receiver, other, view in (
-            ("bob", "eve_age", actions.swapaxes(3, 4)),
-            ("eve", "bob_age", actions),
-        ):
-            table, witness = _cut(model, receiver, step, view, other, ages)
-            padding = [(0, 0)] * table.ndim
-            padding[-1 if model.actions == 2 else -2] = (0, ages - actions.shape[3])
-            found[receiver].append(np.pad(table, padding, constant_values=UNSOLVED))
-            if witness is not None:
-                witnesses.setdefault(receiver, witness)
-    bob, eve = (
-        None if receiver in witnesses else np.stack(parts) if model.horizon else parts[0]
-        for receiver, parts in found.items()
-    )
-    return Thresholds(model.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
-
-
-def belief_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
-    """From each step's actions [left, Bob's channel, history, Bob's age]."""
-    cuts = [
-        _cut(model, "bob", step, actions[:, :, None], "history", ages) for step, actions in enumerate(tables)
-    ]
-    witness = next((witness for _, witness in cuts if witness is not None), None)
-    return Thresholds(model.problem, "belief", ages, None if witness else [t for t, _ in cuts], None, witness)

@@ -17,7 +17,8 @@ from encsched_gym.solvers.bob_chain import BobChain
 from encsched_gym.solvers.histories import recover_history
 from encsched_gym.solvers.method import MATERIAL, Method, look_ahead, round_off
 from encsched_gym.solvers.shaping import Shaping, shape_both
-from encsched_gym.solvers.thresholds import Thresholds, belief_thresholds
+from encsched_gym.solvers.structure import belief_thresholds
+from encsched_gym.solvers.thresholds import Thresholds
 
 MAX_CELLS = 5e7
 _CHUNK = 2**16

@@ -1,0 +1,66 @@
+"""Derive thresholds from tables of optimal actions, or find a state that contradicts them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.fields import Array
+from encsched_gym.solvers.thresholds import OPTIONAL_AXES, UNSOLVED, Thresholds, ranking, table_axes
+
+
+def _cut(
+    model: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
+) -> tuple[Array, dict[str, Any] | None]:
+    """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
+    rank = np.argsort(ranking(model, receiver)).astype(actions.dtype)[actions]
+    above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(model.actions - 1)]
+    table = np.zeros((*rank.shape[:-1], len(above)), np.int32)
+    for cut, side in enumerate(above):
+        count = np.count_nonzero(side, axis=-1)
+        table[..., cut] = np.where(count == rank.shape[-1], ages, count)
+    wrong = rank[..., 1:] > rank[..., :-1] if receiver == "bob" else rank[..., 1:] < rank[..., :-1]
+    witness = None
+    if wrong.any():
+        *place, age = (int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
+        state = dict(zip(("step", *OPTIONAL_AXES, other), (step, *place), strict=True))
+        state["budget_left"] = float(model.energy.shown(state["budget_left"]))  # type: ignore[assignment]
+        witness = {
+            "state": {name: state[name] for name in table_axes(model, other)} | {f"{receiver}_age": age},
+            "along": f"{receiver}_age",
+            "actions": actions[tuple(place)][age : age + 2].tolist(),
+        }
+    present = tuple(slice(None) if name in model.columns else 0 for name in OPTIONAL_AXES)
+    return table[present][..., 0] if model.actions == 2 else table[present], witness
+
+
+def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+    """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
+    found: dict[str, list[Array]] = {"bob": [], "eve": []}
+    witnesses: dict[str, dict[str, Any]] = {}
+    for step, actions in enumerate(tables):
+        for receiver, other, view in (
+            ("bob", "eve_age", actions.swapaxes(3, 4)),
+            ("eve", "bob_age", actions),
+        ):
+            table, witness = _cut(model, receiver, step, view, other, ages)
+            padding = [(0, 0)] * table.ndim
+            padding[-1 if model.actions == 2 else -2] = (0, ages - actions.shape[3])
+            found[receiver].append(np.pad(table, padding, constant_values=UNSOLVED))
+            if witness is not None:
+                witnesses.setdefault(receiver, witness)
+    bob, eve = (
+        None if receiver in witnesses else np.stack(parts) if model.horizon else parts[0]
+        for receiver, parts in found.items()
+    )
+    return Thresholds(model.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
+
+
+def belief_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+    """From each step's actions [left, Bob's channel, history, Bob's age]."""
+    cuts = [
+        _cut(model, "bob", step, actions[:, :, None], "history", ages) for step, actions in enumerate(tables)
+    ]
+    witness = next((witness for _, witness in cuts if witness is not None), None)
+    return Thresholds(model.problem, "belief", ages, None if witness else [t for t, _ in cuts], None, witness)
