@@ -11,6 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
 from encsched_gym.envs.lookup import env_options
 from encsched_gym.envs.setup import set_up
@@ -20,6 +21,7 @@ from encsched_gym.model.fields import Array
 from encsched_gym.model.tasks import as_problem
 from encsched_gym.scoring.actor import Actor
 
+_REPEATED = 16
 _IRRELEVANT = {
     *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "RecordEpisodeStatistics", "NormalizeReward"),
     *("RenderCollection", "RecordVideo", "HumanRendering", "AddWhiteNoise", "ObstructView"),
@@ -68,11 +70,18 @@ def _mapping(wrapper: Any, transform: Callable[[Any], Any], trusted: bool = Fals
 
 
 def _per_observation(wrapper: Any) -> Stage:
+    frozen = copy.copy(wrapper)
+    if isinstance(wrapper, gym.wrappers.NormalizeObservation):
+        frozen.update_running_mean = False
+
+    def apply(observations: Any) -> list[Any]:
+        return [copy.deepcopy(frozen.observation(observation)) for observation in copy.deepcopy(observations)]
+
     def transform(observations: Any) -> list[Any]:
-        frozen = copy.copy(wrapper)
-        if isinstance(wrapper, gym.wrappers.NormalizeObservation):
-            frozen.update_running_mean = False
-        return [copy.deepcopy(frozen.observation(observation)) for observation in observations]
+        shown = apply(observations)
+        if not data_equivalence(apply(observations[:_REPEATED][::-1])[::-1], shown[:_REPEATED], exact=True):
+            raise _refusal(wrapper, "its observation() is random or keeps state")
+        return shown
 
     if not isinstance(wrapper, gym.wrappers.NormalizeObservation) and _may_read_the_env(wrapper):
         raise _refusal(wrapper, "its observation() reads the live env, not only its argument")

@@ -57,12 +57,12 @@ class EndlessFull(Endless):
     def _bracket(self, bob_cap: int, eve_cap: int) -> bool:
         """Tighten the bounds with these caps. Returns whether round-off is what limits them."""
         layer = Layer.zeros(self._solved, bob_cap + 2, eve_cap + 2)
-        estimate, error, _, _ = self._iterate(layer, wary=False)
-        self.lower = max(self.lower, total(self.model, estimate - error))
+        estimate, below, _, stuck_below = self._iterate(layer, wary=False)
+        self.lower = max(self.lower, total(self.model, estimate - below))
         estimate, error, choice, at_round_off = self._iterate(layer, wary=True)
         if (upper := total(self.model, estimate + error)) <= self.upper:
             self.upper, self._choice, self._values = upper, choice, layer.value[..., :-1, :-1]
-        return at_round_off and self.gap < 4 * total(self.model, error)
+        return self.gap < 4 * total(self.model, stuck_below * below + at_round_off * error)
 
     def _iterate(self, layer: Layer, wary: bool) -> tuple[float, float, Array, bool]:
         """Solve one capped problem: its cost per step, the bound on the error, and its policy."""

@@ -14,11 +14,12 @@ def _cut(
     model: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
 ) -> tuple[Array, dict[str, Any] | None]:
     """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
-    rank = np.argsort(ranking(model, receiver)).astype(actions.dtype)[actions]
+    places = np.argsort(ranking(model, receiver)).astype(actions.dtype)
+    rank = actions if (np.diff(places) > 0).all() else places[actions]
     above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(model.actions - 1)]
     table = np.zeros((*rank.shape[:-1], len(above)), np.int32)
     for cut, side in enumerate(above):
-        count = np.count_nonzero(side, axis=-1)
+        count = side.view(np.int8).sum(axis=-1, dtype=np.int16).astype(np.int32)
         table[..., cut] = np.where(count == rank.shape[-1], ages, count)
     wrong = rank[..., 1:] > rank[..., :-1] if receiver == "bob" else rank[..., 1:] < rank[..., :-1]
     witness = None

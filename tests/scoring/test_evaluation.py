@@ -136,3 +136,15 @@ def test_an_unstable_state_does_not_drown_the_errors():
     run = es.simulate(lambda _: 0, es.task("paper").replace(horizon=200), episodes=3000)
     assert np.abs(run.states[:, -1]).max() > 1e30
     assert (run.sensor_errors[:, -1] ** 2).sum(axis=1).mean() == pytest.approx(3.056485, rel=0.1)
+
+
+def test_an_observation_wrapper_with_state_is_refused():
+    class Change(gym.ObservationWrapper):
+        previous = 0
+
+        def observation(self, observation):
+            change, self.previous = observation - self.previous, observation
+            return change
+
+    with pytest.raises(es.PolicyError, match=r"Change.*keeps state"):
+        es.evaluate(lambda obs: int(obs[1] > 0), Change(gym.make(ENV)))
