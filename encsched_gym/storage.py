@@ -88,3 +88,10 @@ def read_arrays(path: PathLike) -> dict[str, Any]:
             return {key: archive[key] for key in archive}
     except Exception as error:  # NumPy and zipfile raise many types on damaged input.
         raise ValueError(f"not a .npz of numbers and text ({error}); objects are never unpickled") from None
+
+
+def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:
+    """A compressed .npz file, written atomically."""
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    write_atomically(path, buffer.getvalue())

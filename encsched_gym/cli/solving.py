@@ -1,18 +1,16 @@
 """Commands that need no training."""
 
-import io
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
 from encsched_gym.envs.registration import env_id, task_views
 from encsched_gym.model.tasks import TASKS
-from encsched_gym.storage import write_atomically
+from encsched_gym.storage import write_arrays
 from encsched_gym.tables import figure, text_table
 
 _LONGEST_PRINTED = 16
@@ -133,9 +131,7 @@ def simulate(
     chosen = find_policy(policy, problem, view)
     run = es.simulate(chosen, problem, view=view, **options)
     if out:
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, **{key: value for key, value in vars(run).items() if key != "problem"})
-        write_atomically(out, buffer.getvalue())
+        write_arrays(out, {key: value for key, value in vars(run).items() if key != "problem"})
     found = {key: mean_and_stderr(values) for key, values in run.totals().items()}
     data: dict[str, Any] = {key: mean for key, (mean, _) in found.items()}
     data["stderrs"] = {key: stderr for key, (_, stderr) in found.items()}

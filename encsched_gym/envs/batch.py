@@ -60,8 +60,7 @@ class Batch:
         actions = model.afford(states, actions)
         after = model.advance(states, actions, *model.draw(states, actions, generator))
         bob, eve = model.errors(states, actions, after if self.setup.sampled else None)
-        rewards = model.stage_cost(bob, eve, model.costs.take(actions, mode="clip"))
-        np.negative(rewards, out=rewards)
+        rewards = -model.stage_cost(bob, eve, model.costs.take(actions))
         if resting is not None:
             self._put(after, resting, states.take(resting))
             rewards[resting] = 0

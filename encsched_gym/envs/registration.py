@@ -13,6 +13,11 @@ def env_id(task: str, view: str) -> str:
     return f"EncSched/{task.title().replace('-', '')}-{view.title()}-v0"
 
 
+def generic_id(view: str) -> str:
+    """The id that takes any problem."""
+    return f"EncSched/{view.title()}-v0"
+
+
 def task_views(task: str) -> list[str]:
     return [view for view in VIEWS if view != "blind" or TASKS[task].keywords["horizon"] is not None]
 
@@ -26,7 +31,7 @@ def register() -> None:
         "disable_env_checker": True,
     }
     for view in VIEWS:
-        gym.register(f"EncSched/{view.title()}-v0", kwargs={"view": view, "problem": "paper"}, **common)
+        gym.register(generic_id(view), kwargs={"view": view, "problem": "paper"}, **common)
     for task, (_, keywords) in TASKS.items():
         for view in task_views(task):
             kwargs: dict = {"view": view, "problem": task}

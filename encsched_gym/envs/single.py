@@ -86,7 +86,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         if model.bob.states > 1 or model.eve.states > 1:
             bob_channel = bisect_right(model.bob.start_edges, self._source.random())
             eve_channel = bisect_right(model.eve.start_edges, self._source.random())
-        self._earlier_steps += self._state[0] if self._state else 0
+        self._earlier_steps = self._steps_taken
         self._state = (0, 0, 0, bob_channel, eve_channel, 0, model.energy.budget)
         self._left = model.energy.supply
         self._bob_moments, self._eve_moments, self._belief = (
@@ -101,7 +101,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         if not self._running or self._state is None:
             raise gym.error.ResetNeeded("call reset() before the first step and after an episode ends")
         try:
-            chosen = action if type(action) is int else operator.index(action)
+            chosen = operator.index(action)
         except TypeError:
             chosen = -1
         if not 0 <= chosen < self._actions:

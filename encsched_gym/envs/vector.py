@@ -69,7 +69,7 @@ class EncSchedVectorEnv(VectorEnv):
         rewards = batch.step(batch.check(actions), self.np_random, self._ended)
         observations, ended, info = batch.observe(), batch.ended(), {}
         self._ended = None
-        if np.count_nonzero(ended):
+        if ended.any():
             if self._mode is AutoresetMode.SAME_STEP:
                 final = np.full(self.num_envs, None, dtype=object)
                 for index in np.flatnonzero(ended):

@@ -6,7 +6,7 @@ leak into an observation or a reward.
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -56,6 +56,11 @@ class States:
 
     def discrete(self) -> "States":
         return replace(self, bob_moments=None, eve_moments=None, belief=None)
+
+    def cells(self, shape: tuple[int, ...], mode: Literal["raise", "clip"] = "raise") -> Array:
+        """Flat indices into a table [energy left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
+        others = (or_zero(self.left), or_zero(self.bob_channel), or_zero(self.eve_channel))
+        return np.ravel_multi_index((*others, self.bob_age, self.eve_age), shape, mode=mode)
 
     def __len__(self) -> int:
         return len(self.step)
@@ -328,15 +333,13 @@ def or_zero(variable: Array | None) -> Any:
 def _draw(link: Link, channel: Array | None, actions: Array, generator: np.random.Generator) -> Array:
     uniform = generator.random(len(actions))
     if link.states == 1:
-        return (uniform >= link.edges.take(actions, mode="clip")).view(np.int8)
+        return (uniform >= link.edges.take(actions)).view(np.int8)
     return (uniform[:, None] >= link.edges[actions, channel]).sum(axis=1)
 
 
 def _look_up(table: Array, actions: Array, channel: Array | None, age: Array) -> Array:
     row = actions if channel is None else actions * table.shape[1] + channel
-    index = row * table.shape[2]
-    index += age
-    return table.take(index, mode="clip")  # always in range; this mode skips the slow check
+    return table.take(row * table.shape[2] + age)
 
 
 def dynamics(problem: Problem, view: str) -> Dynamics:

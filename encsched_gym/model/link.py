@@ -19,9 +19,7 @@ MAX_MOMENTS = 2000
 
 def arrive(age: Any, event: Any) -> tuple[Any, Any]:
     """The age and channel state after an event, for numbers or arrays."""
-    age = age + 1
-    age *= event & 1
-    return age, event >> 1
+    return (age + 1) * (event & 1), event >> 1
 
 
 class Link:

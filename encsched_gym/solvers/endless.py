@@ -1,6 +1,7 @@
 """The part of an endless solution that does not depend on the view."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Endless(Method):
         model, discount = self.model, self.model.problem.discount
         first, odds = model.starts()
         drift = self.cost if discount == 1 else (1 - discount) * (self.cost - odds @ self._relative(first))
-        states = States(**(states.tracked() | {"belief": None}))
+        states = replace(states, belief=None)
 
         def stage(actions: Array) -> Array:
             return model.stage_cost(*model.errors(states, actions), model.costs[actions])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import Dynamics, States, or_zero
+from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
 from encsched_gym.solvers.backup import Layer
 from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
@@ -95,11 +95,7 @@ class EndlessFull(Endless):
             inner[:] = old + (1 - DAMPING) * change
 
     def _cells(self, states: States) -> Any:
-        others = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
-        cells = np.ravel_multi_index(
-            (*others, states.bob_age, states.eve_age), self._choice.shape, mode="clip"
-        )
-        return np.unravel_index(cells, self._choice.shape)
+        return np.unravel_index(states.cells(self._choice.shape, "clip"), self._choice.shape)
 
     def decide(self, step: int, states: States) -> Array:
         return self._choice[self._cells(states)].astype(np.intp)

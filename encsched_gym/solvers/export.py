@@ -1,6 +1,5 @@
 """The finite full view as plain arrays, for other solvers."""
 
-import io
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import States, dynamics, or_zero
+from encsched_gym.model.dynamics import States, dynamics
 from encsched_gym.model.fields import Array
 from encsched_gym.model.tasks import ProblemLike, as_problem
-from encsched_gym.storage import PathLike, write_atomically
+from encsched_gym.storage import PathLike, write_arrays
 
 _MAX_TRANSITIONS = 5e7
 
@@ -42,9 +41,7 @@ class MDP:
         arrays = dict(vars(self))
         matrix = arrays.pop("transitions")
         arrays |= {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape", "format")}
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, **arrays)
-        write_atomically(path, buffer.getvalue())
+        write_arrays(path, arrays)
 
 
 def to_mdp(problem: ProblemLike) -> MDP:
@@ -60,17 +57,13 @@ def to_mdp(problem: ProblemLike) -> MDP:
             f"this MDP has {size:.3g} transitions and the limit is {_MAX_TRANSITIONS:g}; shorten horizon"
         )
 
-    def number(states: States) -> Array:
-        place = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
-        return np.ravel_multi_index((*place, states.bob_age, states.eve_age), shape, mode="clip")
-
     left, bob_channel, eve_channel, bob_age, eve_age = np.indices(shape).reshape(5, -1)
     states = States(np.zeros_like(left), bob_age, bob_channel, eve_age, eve_channel, left)
     sources, actions = np.nonzero(model.masks(states))
     pairs = states.take(sources)
     pairs.bob_age, pairs.eve_age = pairs.bob_age.clip(max=horizon - 1), pairs.eve_age.clip(max=horizon - 1)
     rows, bob, eve, odds = model.branch(pairs, actions)
-    targets = number(model.advance(pairs.take(rows), actions[rows], bob, eve))
+    targets = model.advance(pairs.take(rows), actions[rows], bob, eve).cells(shape)
     first, first_odds = model.starts()
     return MDP(
         transitions=csr_matrix((odds, (rows, targets)), shape=(len(pairs), len(states))),
@@ -79,7 +72,7 @@ def to_mdp(problem: ProblemLike) -> MDP:
         action_indices=actions,
         states=model.observe(states)[:, 1:],
         state_names=model.names[1:],
-        start=np.bincount(number(first), first_odds, len(states)),
+        start=np.bincount(first.cells(shape), first_odds, len(states)),
         horizon=horizon,
         discount=model.problem.discount,
     )

@@ -165,8 +165,7 @@ class Full(Method):
             raise LimitError(
                 f"age {oldest} cannot occur at step {step}, and is past the limits of the solver"
             )
-        others = (or_zero(states.left), or_zero(states.bob_channel), or_zero(states.eve_channel))
-        return sweep, np.ravel_multi_index((*others, states.bob_age, states.eve_age), sweep.shape(step))
+        return sweep, states.cells(sweep.shape(step))
 
     def decide(self, step: int, states: States) -> Array:
         sweep, cells = self._locate(step, states)

@@ -1,6 +1,7 @@
 """The belief view at long horizons: a grid from below and planes from above, refined until they meet."""
 
 import time
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -160,7 +161,7 @@ class LongBelief(Method):
         return value + self._bob.baseline(self.horizon - step, or_zero(states.bob_channel), states.bob_age)
 
     def advantages(self, step: int, states: States) -> Array:
-        model, states = self.model, States(**(states.tracked() | {"belief": None}))
+        model, states = self.model, replace(states, belief=None)
         value, own, index = self._lowest(step, states)[1], self._own_costs(step), self._chain.index(states)
 
         def stage(actions: Array) -> Array:

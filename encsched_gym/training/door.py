@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from encsched_gym import __version__
+from encsched_gym.envs.registration import generic_id
 from encsched_gym.model.fields import whole
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
@@ -55,7 +56,7 @@ def make_config(
 
 
 def factory_for(config: dict[str, Any]) -> EnvFactory:
-    return EnvFactory(f"EncSched/{config['view'].title()}-v0", **config["env_keywords"])
+    return EnvFactory(generic_id(config["view"]), **config["env_keywords"])
 
 
 def run_agent(

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from encsched_gym.envs.lookup import env_options
-from encsched_gym.envs.registration import EPISODE_STEPS
+from encsched_gym.envs.registration import EPISODE_STEPS, generic_id
 from encsched_gym.envs.setup import set_up
 from encsched_gym.model.link import Moments
 
@@ -31,7 +31,7 @@ class EnvFactory:
         """With the view's generic id, these make the same env wherever they are sent."""
         if self.problem.horizon is None:
             self.keywords["truncate_after"] = setup.length
-        self._generic_id = f"EncSched/{self.view.title()}-v0"
+        self._generic_id = generic_id(self.view)
         self._singles: list[Any] = []
         self._batches: list[Any] = []
 

@@ -1,19 +1,16 @@
 """Train a built-in agent, and keep it in a run folder that reloads without unpickling."""
 
-import io
 import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from encsched_gym.model.fields import whole
 from encsched_gym.model.problem import Problem, build_problem
 from encsched_gym.progress import progress_bar
 from encsched_gym.scoring.result import Result
-from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_atomically
+from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_arrays, write_atomically
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in, canonical
 from encsched_gym.training.door import factory_for, make_config, run_agent
@@ -100,9 +97,7 @@ def train(
     record = {"format_version": FORMAT_VERSION, "config": config, **record}
     if out is not None:
         _claim(Path(out))
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, **agent.weights(policy))
-        write_atomically(Path(out, WEIGHTS), buffer.getvalue())
+        write_arrays(Path(out, WEIGHTS), agent.weights(policy))
         write_atomically(Path(out, RECORD), to_json(record))  # last, so that it marks a whole run
     return _run(policy, record)
 
