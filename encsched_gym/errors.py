@@ -17,6 +17,10 @@ class PolicyError(ValueError):
     """A policy, or a wrapper in front of it, cannot be scored."""
 
 
+class UnknownKeywordError(TypeError, ValueError):
+    """An env was given a keyword that it does not take. Libraries that probe for one expect a TypeError."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than asked for. Its notes and bounds say by how much."""
 

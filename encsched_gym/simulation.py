@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.envs.registration import EPISODE_STEPS
+from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import dynamics
 from encsched_gym.model.fields import Array, whole

@@ -14,15 +14,12 @@ _MAX_ENTRIES = 10**8
 
 
 class Batch:
-    def __init__(self, setup: Setup, copies: int, max_episode_steps: int | None = None) -> None:
+    def __init__(self, setup: Setup, copies: int) -> None:
         self.setup, self.model = setup, setup.model
         self.copies = whole("num_envs", copies, low=1)
         if self.copies > (most := _MAX_ENTRIES // len(self.model.names)):
             raise LimitError(f"num_envs is {self.copies}, but at most {most} of these observations fit")
-        limit = None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1)
-        self.length = min((n for n in (setup.length, limit) if n is not None), default=np.iinfo(np.intp).max)
-        self.terminates = self.length == self.model.horizon
-        """Whether episodes end at the horizon, and not by truncation."""
+        self.length = np.iinfo(np.intp).max if setup.length is None else int(setup.length)
         self._states: States | None = None
         self.steps_taken = 0
 

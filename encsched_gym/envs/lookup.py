@@ -15,8 +15,4 @@ def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
     spec = ours.get(env_id.rpartition(":")[2])
     if spec is None:
         raise unknown("env id", env_id, ours)
-    options = spec.kwargs | keywords
-    limit = options.pop("max_episode_steps", spec.max_episode_steps)
-    if limit is not None and "truncate_after" not in keywords:
-        options["truncate_after"] = limit
-    return options
+    return spec.kwargs | keywords

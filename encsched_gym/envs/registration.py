@@ -2,11 +2,9 @@
 
 import gymnasium as gym
 
+from encsched_gym.envs.length import DEFAULT_LIMIT
 from encsched_gym.model.dynamics import VIEWS
 from encsched_gym.model.tasks import TASKS
-
-EPISODE_STEPS = 200
-"""Where episodes of an endless problem are truncated by default."""
 
 
 def env_id(task: str, view: str) -> str:
@@ -35,7 +33,5 @@ def register() -> None:
     for task, (_, keywords) in TASKS.items():
         for view in task_views(task):
             kwargs: dict = {"view": view, "problem": task}
-            limit = None
-            if keywords["horizon"] is None:  # TimeLimit truncates, so that max_episode_steps can lengthen it
-                kwargs["truncate_after"], limit = None, EPISODE_STEPS
+            limit = DEFAULT_LIMIT if keywords["horizon"] is None else None
             gym.register(env_id(task, view), kwargs=kwargs, max_episode_steps=limit, **common)

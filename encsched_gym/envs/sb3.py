@@ -27,7 +27,7 @@ class SB3VecEnv(VecEnv):
             raise ValueError(f"reward_scale must be positive, got {reward_scale}")
         if (longest := setup.longest_in_float32(self.reward_scale)) is not None:
             raise LimitError(
-                f"returns at horizon {setup.length} can overflow the float32 buffers of Stable-Baselines3; "
+                f"returns at horizon {setup.model.horizon} can overflow the float32 buffers of Stable-Baselines3; "
                 f"the longest horizon that works is {longest}"
             )
         self._batch = Batch(setup, num_envs)
@@ -60,7 +60,7 @@ class SB3VecEnv(VecEnv):
         if ended.any():
             for index in np.flatnonzero(ended).tolist():
                 infos[index]["terminal_observation"] = observations[index]
-                infos[index]["TimeLimit.truncated"] = not batch.terminates
+                infos[index]["TimeLimit.truncated"] = not self._setup.terminates
             batch.reset(self._generator, ended)
             observations = batch.observe()
         return observations, rewards.astype(np.float32), ended, infos

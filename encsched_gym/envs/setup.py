@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from encsched_gym.envs.registration import EPISODE_STEPS
-from encsched_gym.errors import AccuracyWarning, unknown
+from encsched_gym.envs.length import DEFAULT_LIMIT, episode_length
+from encsched_gym.errors import AccuracyWarning, UnknownKeywordError, unknown
 from encsched_gym.model.dynamics import Dynamics, dynamics
-from encsched_gym.model.fields import whole
+from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
 from encsched_gym.model.tasks import ProblemLike, as_problem
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 _REWARDS = ("expected", "sampled")
+_OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,13 @@ class Setup:
     model: Dynamics
     sampled: bool
     length: int | None
-    """The step at which an episode ends."""
+    """The step at which an episode ends. It is a `DefaultLimit` if nothing was asked for."""
     render_mode: str | None
+
+    @property
+    def terminates(self) -> bool:
+        """Whether episodes end at the horizon, and not by truncation."""
+        return self.length is not None and self.length == self.model.horizon
 
     def observation_space(self) -> spaces.Box:
         high = self.model.upper_bounds
@@ -54,18 +60,22 @@ def set_up(
     problem: ProblemLike = "paper",
     view: str = "full",
     reward: str = "expected",
-    truncate_after: int | None = EPISODE_STEPS,
+    truncate_after: int | None = DEFAULT_LIMIT,
+    max_episode_steps: int | None = None,
     render_mode: str | None = None,
     **changes: Any,
 ) -> Setup:
+    for key in changes:
+        if key not in (*KEYWORDS, *FILE_ONLY_KEYS):
+            misspelt = unknown("keyword", key, (*_OPTIONS, *KEYWORDS))
+            raise UnknownKeywordError(f"got an unexpected keyword argument {key!r} ({misspelt})")
     if reward not in _REWARDS:
         raise unknown("reward", reward, _REWARDS)
     if render_mode is not None and render_mode not in METADATA["render_modes"]:
         raise unknown("render_mode", render_mode, METADATA["render_modes"])
-    if truncate_after is not None:
-        truncate_after = whole("truncate_after", truncate_after, low=1)
     model = dynamics(as_problem(problem, **changes), view)
-    return Setup(model, reward == "sampled", model.horizon or truncate_after, render_mode)
+    length = episode_length(model.horizon, truncate_after, max_episode_steps)
+    return Setup(model, reward == "sampled", length, render_mode)
 
 
 def plain_seed(seed: Any) -> Any:

@@ -6,8 +6,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
+from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.envs.specs import self_contained
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import arrive
 from encsched_gym.model.tasks import ProblemLike
@@ -34,17 +37,19 @@ class EncSchedEnv(gym.Env[Array, Any]):
     Both ages are 0, the budget is whole and each channel is in its stationary law.
 
     ## End
-    `terminated` at the horizon. An endless problem is only ever `truncated`.
+    `terminated` at the horizon. A shorter episode, and any of an endless problem, is `truncated`.
 
     ## Info
     Empty.
 
     ## Arguments
     `problem` (a Problem, a task's name, a path or a dict), `view`, `reward` ("expected" or "sampled"),
-    `truncate_after` (endless problems only), `render_mode`, and any keyword of Problem.
+    `truncate_after`, `render_mode`, and any keyword of Problem.
     """
 
     metadata = METADATA
+    _spec: EnvSpec | None = None
+    _id_has_time_limit = False
 
     def __init__(self, problem: ProblemLike = "paper", view: str = "full", **options: Any) -> None:
         self._setup = setup = set_up(problem, view, **options)
@@ -65,6 +70,28 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._left = model.energy.supply
         self._running = False
         self._earlier_steps = 0
+        self._length = setup.length
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        self._agree_with_time_limits()
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = self_contained(spec, self._setup)
+        registered = None if spec is None else gym.registry.get(spec.id)
+        self._id_has_time_limit = registered is not None and registered.max_episode_steps is not None
+
+    def _agree_with_time_limits(self) -> None:
+        """Of the env's own limit and a TimeLimit around it, one that is only a default gives way."""
+        length = self._setup.length
+        if isinstance(length, DefaultLimit):
+            if self._id_has_time_limit or enclosing_time_limits(self):
+                self._length = None
+        elif self._id_has_time_limit:
+            for wrapper in enclosing_time_limits(self):
+                lift_default_limit(wrapper, length, self._model.horizon)
 
     @property
     def _steps_taken(self) -> int:
@@ -81,6 +108,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         if seed is not None or self._state is None or self._source is not self._np_random:
             self._draws: list[float] = []
             self._source: np.random.Generator = self.np_random
+        self._agree_with_time_limits()
         model, first = self._model, self._first
         bob_channel = eve_channel = 0
         if model.bob.states > 1 or model.eve.states > 1:
@@ -143,10 +171,10 @@ class EncSchedEnv(gym.Env[Array, Any]):
         step += 1
         self._state = (step, bob_age, eve_age, bob_channel, eve_channel, chosen, budget_left)
         reward = -model.stage_cost(bob, eve, self._costs[chosen])
-        if step != setup.length:
+        if step != self._length:
             return self._observe(), reward, False, False, {}
         self._running = False
-        return self._observe(), reward, model.horizon is not None, model.horizon is None, {}
+        return self._observe(), reward, setup.terminates, not setup.terminates, {}
 
     def _unusual(self, action: Any) -> int:
         value = np.asarray(action)

@@ -4,11 +4,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.envs.specs import self_contained
 from encsched_gym.errors import unknown
 from encsched_gym.model.fields import Array, whole
 
@@ -17,6 +19,7 @@ class EncSchedVectorEnv(VectorEnv):
     """`num_envs` copies of `EncSchedEnv`, which documents the other arguments. They share one generator."""
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -29,9 +32,9 @@ class EncSchedVectorEnv(VectorEnv):
             self._mode = AutoresetMode(autoreset_mode)
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
-        self._setup = setup = set_up(**options)
+        self._setup = setup = set_up(max_episode_steps=max_episode_steps, **options)
         setup.warn_about_float32()
-        self._batch = Batch(setup, num_envs, max_episode_steps)
+        self._batch = Batch(setup, num_envs)
         self._ended: Array | None = None
         self.metadata = METADATA | {"autoreset_mode": self._mode}
         self.num_envs, self.render_mode = self._batch.copies, setup.render_mode
@@ -41,6 +44,14 @@ class EncSchedVectorEnv(VectorEnv):
         self.single_action_space = setup.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = self_contained(spec, self._setup)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
         options = dict(options or {})
@@ -52,6 +63,8 @@ class EncSchedVectorEnv(VectorEnv):
             if mask.dtype != bool or mask.shape != (self.num_envs,):
                 raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
         if np.ndim(seed):
+            if len(seed) != self.num_envs:
+                raise ValueError(f"seed must be one number, or {self.num_envs} of them; got {len(seed)}")
             self.np_random = np.random.default_rng([whole("seed", entry) for entry in seed])
         else:
             super().reset(seed=plain_seed(seed))
@@ -81,7 +94,7 @@ class EncSchedVectorEnv(VectorEnv):
             else:
                 self._ended = ended.copy()
         never = np.zeros(self.num_envs, bool)
-        terminated, truncated = (ended, never) if batch.terminates else (never, ended)
+        terminated, truncated = (ended, never) if self._setup.terminates else (never, ended)
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:

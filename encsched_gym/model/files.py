@@ -11,19 +11,12 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.problem import KEYWORDS, Problem, build_problem
+from encsched_gym.model.problem import ALIASES, FILE_ONLY_KEYS, KEYWORDS, Problem, build_problem
 from encsched_gym.model.systems import discretise
 from encsched_gym.storage import PathLike, check_format, read_arrays, read_text, write_atomically
 
 FORMAT_VERSION = 1
-_ALIASES = {
-    "lambda": "bob_rate",
-    "lambda_e": "eve_rate",
-    "epsilon_1": "bob_factor",
-    "epsilon_2": "eve_factor",
-    "N": "horizon",
-}
-_FILE_KEYS = (*KEYWORDS, "sampling_period", "format_version")
+_FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS)
 
 
 def unique_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -134,9 +127,9 @@ def normalise(values: Mapping[str, Any]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     spelling: dict[str, str] = {}
     for written, value in values.items():
-        key = _ALIASES.get(written, written)
+        key = ALIASES.get(written, written)
         if key not in _FILE_KEYS:
-            raise unknown("key", written, (*_FILE_KEYS, *_ALIASES))
+            raise unknown("key", written, _FILE_KEYS)
         if key in result:
             raise ValueError(f"{key} is repeated, as {spelling[key]!r} and {written!r}; keep one")
         value = _numbers(value)

@@ -15,6 +15,15 @@ from encsched_gym.model.systems import system_matrices
 _REQUIRED = ("A", "C", "Q", "R", "horizon", "bob_rate", "eve_rate", "beta")
 _ENCRYPTION = ("bob_factor", "eve_factor", "encryption_cost")
 KEYWORDS = (*_REQUIRED, *_ENCRYPTION, "actions", "budget", "discount")
+ALIASES = {
+    "lambda": "bob_rate",
+    "lambda_e": "eve_rate",
+    "epsilon_1": "bob_factor",
+    "epsilon_2": "eve_factor",
+    "N": "horizon",
+}
+FILE_ONLY_KEYS = ("sampling_period", "format_version", *ALIASES)
+"""What a problem file, and the changes to one, may hold besides `KEYWORDS`."""
 
 
 def _channel(name: str, value: Any) -> float | MarkovChannel:

@@ -174,7 +174,7 @@ def _stage(wrapper: Any, model: Dynamics) -> Stage | None:
 def _unwrap(env: Any) -> Target:
     own = vars(env) if hasattr(env, "__dict__") else {}
     if "_setup" in own and type(env).__module__.startswith("encsched_gym."):
-        if "_batch" in own and own["_setup"].model.horizon and not own["_batch"].terminates:
+        if "_batch" in own and own["_setup"].model.horizon and not own["_setup"].terminates:
             raise PolicyError("max_episode_steps ends this env's episodes before the horizon")
         return Target(own["_setup"].model)
     if _behaviour(env) in ("DummyVecEnv", "SyncVectorEnv"):

@@ -6,8 +6,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.lookup import env_options
-from encsched_gym.envs.registration import EPISODE_STEPS, generic_id
+from encsched_gym.envs.registration import generic_id
 from encsched_gym.envs.setup import set_up
 from encsched_gym.model.link import Moments
 
@@ -29,8 +30,8 @@ class EnvFactory:
             "reward": "sampled" if setup.sampled else "expected",
         }
         """With the view's generic id, these make the same env wherever they are sent."""
-        if self.problem.horizon is None:
-            self.keywords["truncate_after"] = setup.length
+        if not setup.terminates:
+            self.keywords["truncate_after"] = None if setup.length is None else int(setup.length)
         self._generic_id = generic_id(self.view)
         self._singles: list[Any] = []
         self._batches: list[Any] = []

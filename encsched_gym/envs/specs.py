@@ -1,0 +1,37 @@
+"""Make an env's spec self-contained, so that it rebuilds the same env from JSON, anywhere and later."""
+
+from dataclasses import replace
+from enum import Enum
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit
+from encsched_gym.envs.setup import Setup
+from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
+from encsched_gym.model.tasks import TASKS
+
+
+def self_contained(spec: EnvSpec | None, setup: Setup) -> EnvSpec | None:
+    """The spec with the problem's values in place of a path or an object. A task's name can stay."""
+    if spec is None:
+        return None
+    values = setup.model.problem.to_dict()
+    kwargs = {}
+    for key, value in spec.kwargs.items():
+        if key == "problem":
+            kwargs[key] = value if isinstance(value, str) and value in TASKS else values
+        elif key in KEYWORDS:
+            kwargs[key] = values.get(key)
+        elif key not in FILE_ONLY_KEYS:  # those have done their work on the values
+            kwargs[key] = _plain(value)
+    if isinstance(kwargs.get("max_episode_steps"), DefaultLimit):  # JSON would make it a limit on purpose
+        is_cut = setup.length not in (None, setup.model.horizon)
+        kwargs["max_episode_steps"] = setup.length if is_cut else NO_TIME_LIMIT
+    return replace(spec, kwargs=kwargs)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Enum):
+        return value.value
+    return value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
