@@ -115,3 +115,9 @@ class Oracle:
 def rational_regret(problem, policy):
     oracle = Oracle(problem, Fraction)
     return float(oracle.cost(policy=policy) - oracle.cost())
+
+
+def scalar_problem(A, horizon, channel, **options):
+    """`channel` is both rates, both factors, the cost and beta."""
+    keys = ("bob_rate", "eve_rate", "bob_factor", "eve_factor", "encryption_cost", "beta")
+    return es.Problem(A=A, C=1, Q=1, R=1, horizon=horizon, **dict(zip(keys, channel, strict=True)) | options)

@@ -25,13 +25,28 @@ class Energy:
         return np.maximum(self.budget - (self.supply - left) * self.unit, 0)
 
     def counted(self, shown: Array) -> Array:
-        """The inverse of `shown`."""
-        spent = np.rint((self.budget - shown) / self.unit)
-        return np.clip(self.supply - spent, 0, self.supply).astype(np.intp)
+        """The units that `budget_left` can buy, up to the supply, which is all that an episode can use.
+
+        They are counted up from zero: float32 cannot show a few units missing from a large budget.
+        """
+        spare = self.budget - np.floor(_units(self.budget, self.unit)) * self.unit  # too little for anything
+        nearest = np.rint((shown - spare) / self.unit)
+        can_occur = np.abs(spare + nearest * self.unit - shown) <= 1e-6 * np.maximum(shown, self.unit)
+        units = np.where(can_occur, nearest, np.floor(shown / self.unit))
+        return np.clip(units, 0, self.supply).astype(np.intp)
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether the budget is more than an episode can use."""
+        return _units(self.budget, self.unit) >= self.supply + 1
 
     def afford(self, left: Array, actions: Array) -> Array:
         """The actions that really run."""
         return actions * (self.price[actions] <= left)
+
+
+def _units(budget: float, unit: float) -> float:
+    return budget / unit * (1 + 1e-12)  # so that 0.3 holds three units of 0.1
 
 
 def count_energy(problem: Problem) -> Energy:
@@ -48,4 +63,4 @@ def count_energy(problem: Problem) -> Energy:
     divisor = math.lcm(*(ratio.denominator for ratio in ratios))
     price, unit = np.array([int(ratio * divisor) for ratio in ratios]), least / divisor
     most = 2**53 if problem.horizon is None else problem.horizon * int(price.max())
-    return Energy(price, int(min(problem.budget / unit * (1 + 1e-12), most)), unit, problem.budget)
+    return Energy(price, int(min(_units(problem.budget, unit), most)), unit, problem.budget)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from encsched_gym.model.energy import Energy
+from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
 from encsched_gym.model.plant import spectral_radius
 from encsched_gym.model.problem import Problem
@@ -19,6 +20,16 @@ def critical_miss_rate(problem: Problem) -> float:
     """The miss rate from which a receiver's expected error, weighted by the discount, is unbounded."""
     growth = problem._plant.growth * problem.discount
     return 1 / growth if growth else np.inf
+
+
+def runaway_states(problem: Problem, link: Link) -> Array:
+    """[state]: the channel's transient states, if a receiver's error could be unbounded among them.
+
+    A channel starts in its stationary law, so these never occur and must not decide anything.
+    """
+    transient = link.stationary == 0
+    rate = spectral_radius(link.miss[link.factors.argmin()][np.ix_(transient, transient)])
+    return transient & (rate >= critical_miss_rate(problem) * (1 - 1e-9))
 
 
 def lasting(link: Link, energy: Energy) -> tuple[int, int]:

@@ -71,7 +71,7 @@ def enumerate_episodes(
         discount = model.problem.discount**step
         probabilities, memory = actor.act(model.observe(states), model.masks(states), memory)
         if method is not None:
-            shares = discount * weights * (probabilities * method.advantages(step, states)).sum(axis=1)
+            shares = discount * weights * (probabilities * method.regret_terms(step, states)).sum(axis=1)
             regret += float(shares.sum())
             if visit is not None:
                 visit(step, states, weights, probabilities, shares)

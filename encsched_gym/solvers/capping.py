@@ -8,14 +8,24 @@ Costs here are per step: the long-run mean, or (1 - discount) times the discount
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from encsched_gym.errors import InfiniteCostError, LimitError
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import MAX_ENDLESS_AGE, Dynamics, dynamics
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
-from encsched_gym.model.tails import Tail, critical_miss_rate, lasting, miss_rate, tail, worst_tail
+from encsched_gym.model.options import MarkovChannel
+from encsched_gym.model.tails import (
+    Tail,
+    critical_miss_rate,
+    lasting,
+    miss_rate,
+    runaway_states,
+    tail,
+    worst_tail,
+)
 from encsched_gym.solvers.method import EPSILON
 
 MAX_AGE = 4000
@@ -23,41 +33,75 @@ DAMPING = 0.1
 """The share of the old values kept in each iteration, so that periodic policies converge too."""
 
 
+@dataclass(frozen=True)
+class Unbounded:
+    """Why an endless problem has no finite optimum. `cost` is inf or -inf, or NaN if its sign is open."""
+
+    cost: float
+    reason: str
+    error: type[ValueError] = InfiniteCostError
+
+
 def require_finite(model: Dynamics) -> None:
-    """Raise unless the endless optimum is finite, saying which receiver makes it infinite."""
+    if (found := unbounded(model)) is not None:
+        raise found.error(f"{found.reason}. Use a finite horizon or a smaller discount")
+
+
+def unbounded(model: Dynamics) -> Unbounded | None:
+    """Which receiver keeps the optimum from being finite, if one does."""
+    if model.horizon is not None:
+        return None
+    model = _without_runaway_states(model)
     problem, bob, eve = model.problem, model.bob, model.eve
     rescue, hide = lasting(bob, model.energy)[1], lasting(eve, model.energy)[0]
     critical = critical_miss_rate(problem)
     bob_lost = problem.beta > 0 and tail(problem, bob, rescue) is None
     eve_lost = problem.beta < 1 and tail(problem, eve, hide) is None
     if not bob_lost and not eve_lost:
-        return
+        return None
     rates = (
         f"The critical arrival rate is {1 - critical:.6g}. Bob's highest lasting rate is "
         f"{1 - miss_rate(bob, rescue):.6g} (action {problem.actions[rescue].name!r}) and Eve's lowest is "
-        f"{1 - miss_rate(eve, hide):.6g} (action {problem.actions[hide].name!r}); both must be above it. "
-        "Use a finite horizon or a smaller discount"
+        f"{1 - miss_rate(eve, hide):.6g} (action {problem.actions[hide].name!r}); both must be above it"
     )
     if bob_lost:
         both = ", and Eve's can be unbounded too" if eve_lost else ""
-        raise InfiniteCostError(f"the cost is infinite: Bob's error cannot be kept bounded{both}. {rates}")
+        reason = f"the cost is infinite: Bob's error cannot be kept bounded{both}. {rates}"
+        return Unbounded(np.nan if eve_lost else np.inf, reason)
     # Hiding until Bob's estimate is very old keeps him bounded, if some packet can reach him and miss her.
     free = np.flatnonzero(model.energy.price == 0).tolist()
     separable = any(bob.factors[a] > 0 and miss_rate(eve, a) > 0 for a in free)
     hiding_is_safe = problem.beta == 0 or tail(problem, bob, hide) is not None
     if hiding_is_safe or (separable and miss_rate(eve, hide) > critical * (1 + 1e-9)):
-        raise InfiniteCostError(
+        return Unbounded(
+            -np.inf,
             "the cost is minus infinity (perfect secrecy): Eve's expected error can be driven to infinity "
-            f"while Bob's stays bounded. {rates}"
+            f"while Bob's stays bounded. {rates}",
         )
-    raise LimitError(
+    return Unbounded(
+        np.nan,
         f"the optimum cannot be bounded: Eve's expected error can be driven to infinity, but only together "
-        f"with Bob's. {rates}"
+        f"with Bob's. {rates}",
+        LimitError,
     )
 
 
+def _without_runaway_states(model: Dynamics) -> Dynamics:
+    """The same problem, in which a channel would leave its `runaway_states` at once."""
+    changes = {}
+    for name, link in (("bob_rate", model.bob), ("eve_rate", model.eve)):
+        if (runaway := runaway_states(model.problem, link)).any():
+            transition = np.where(runaway[:, None], link.stationary, link.transition)
+            changes[name] = MarkovChannel(transition, link.rates)
+    return dynamics(model.problem.replace(**changes), model.view) if changes else model
+
+
 def lasting_model(model: Dynamics) -> Dynamics:
-    """Finitely many actions cannot move a long-run mean, so there a budget counts as already spent."""
+    """The problem to solve, which has the same optimum.
+
+    Finitely many actions cannot move a long-run mean, so there a budget counts as already spent.
+    """
+    model = _without_runaway_states(model)
     if model.problem.discount == 1 and model.energy.supply:
         return dynamics(model.problem.replace(budget=0), model.view)
     return model
@@ -85,6 +129,15 @@ class Side:
     def oldest(self) -> int:
         """The highest cap that size and floating point allow."""
         return int(np.searchsorted(self.model.problem._plant.errors(MAX_AGE), 1e280)) - 1
+
+    @cached_property
+    def last_distinct_age(self) -> int:
+        """From this age on the weighted error has stopped growing, so all older ages are alike."""
+        if not self.weight:
+            return 0
+        errors = self.model.problem.errors(self.oldest)
+        has_levelled = self.model.problem._plant.growth < 1 and errors[-1] == errors[len(errors) * 7 // 8]
+        return int(np.searchsorted(errors, errors[-1] * (1 - 1e-13))) if has_levelled else MAX_ENDLESS_AGE
 
     def cap(self, error: float) -> int:
         """An age at which capping costs about `error` per step."""

@@ -4,6 +4,7 @@ Bob's age is capped, and both bounds are certified by their Bellman residuals (s
 """
 
 import time
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,19 +19,22 @@ from encsched_gym.solvers.belief_planes import Planes, cost_plans
 from encsched_gym.solvers.belief_space import BeliefSpace
 from encsched_gym.solvers.bob_chain import BobChain
 from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
-from encsched_gym.solvers.endless import Endless
+from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, Endless, reach_for
 from encsched_gym.solvers.histories import recover_moments
 from encsched_gym.solvers.long_belief import default_tolerance
 from encsched_gym.solvers.method import gap_scale
 
 MAX_CELLS = 2e7
+_MAX_WIDE_STATES = 1000
+_LEAST_REACH = 16
 _MAX_ITERATIONS = 5000  # per round; stopping here loosens that round's bound, and no more
 
 
 class EndlessBelief(Endless):
     name = "stationary grid and planes"
 
-    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float) -> None:
+    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float, reach: int = 0) -> None:
+        """Bob's cap lies `reach` ages further out than the cost from the first state needs."""
         require_finite(model)
         self.model, self._deadline = model, deadline
         solved = lasting_model(model)
@@ -41,7 +45,10 @@ class EndlessBelief(Endless):
         self._cap = self._bob.cap(1e-3 * tolerance * model.unit)
         if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
             self._cap = min(2 * self._cap + self._eve.cap(tolerance * model.unit), self._bob.cap(0))
-        states = (self._cap + 1) * (solved.energy.supply + 1) * model.bob.states
+        per_age, self._margin = (solved.energy.supply + 1) * model.bob.states, self._cap
+        oldest = min(self._bob.cap(0), int(_MAX_WIDE_STATES / per_age))
+        self._cap = max(self._cap, min(self._cap + reach, oldest))
+        states = (self._cap + 1) * per_age
         if 100 * states > MAX_CELLS:
             raise LimitError(
                 f"Bob's ages and the budget make {states} states; the limit is {MAX_CELLS / 100:g}"
@@ -162,6 +169,31 @@ class EndlessBelief(Endless):
         return states
 
     def decide(self, step: int, states: States) -> Array:
+        # An older estimate only adds to Bob's claim, so once he is served best no wider table is needed.
+        factors = self.model.bob.factors
+        actions = self._actions_in_table(replace(states, bob_age=states.bob_age.clip(max=self._margin // 2)))
+        undecided = ~self._covers(states) & (factors[actions] < self._best_affordable_factor(states))
+        if undecided.any():
+            actions[undecided] = super().decide(step, states.take(undecided))
+        return actions
+
+    def _best_affordable_factor(self, states: States) -> Array:
+        return (self.model.masks(states) * self.model.bob.factors).max(axis=1)
+
+    def _reaches(self, states: States) -> Array:
+        ages = np.minimum(states.bob_age, self._bob.last_distinct_age)
+        return np.where(self._covers(states), 0, reach_for(ages, _LEAST_REACH))[:, None]
+
+    def _widen(self, reach: tuple[int, ...]) -> "EndlessBelief":
+        if reach == (0,):
+            return self
+        return EndlessBelief(self.model, self._tolerance, time.monotonic() + WIDENING_TIME_LIMIT, *reach)
+
+    def _covers(self, states: States) -> Array:
+        # The margin is made for a thousandth of the tolerance, so half of it is enough here.
+        return np.minimum(states.bob_age, self._bob.last_distinct_age) <= self._cap - (self._margin + 1) // 2
+
+    def _actions_in_table(self, states: States) -> Array:
         return self._planes.actions[self._planes.lowest(self._chain.index(states), states.eve_moments)[0]]
 
     def _relative(self, states: States) -> Array:

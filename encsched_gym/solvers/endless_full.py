@@ -1,5 +1,6 @@
 """Relative value iteration for the endless full view, with proven bounds (see `capping`)."""
 
+import copy
 import time
 from typing import Any
 
@@ -10,13 +11,14 @@ from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
 from encsched_gym.solvers.backup import Layer
 from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
-from encsched_gym.solvers.endless import Endless
+from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, Endless, reach_for
 from encsched_gym.solvers.method import EPSILON, gap_scale
 from encsched_gym.solvers.structure import full_thresholds
 from encsched_gym.solvers.thresholds import Thresholds
 
 MAX_STATES = 1e7
 _CHECK_EVERY = 10
+_LEAST_REACH = 32
 
 
 class EndlessFull(Endless):
@@ -27,7 +29,7 @@ class EndlessFull(Endless):
         self.model, self._solved = model, lasting_model(model)
         self._tolerance, self._deadline = tolerance or 1e-8, deadline
         self._bob, self._eve = sides(self._solved)
-        others = (self._solved.energy.supply + 1) * model.bob.states * model.eve.states
+        self._others = others = (self._solved.energy.supply + 1) * model.bob.states * model.eve.states
         if others * 100 > MAX_STATES:
             raise LimitError(
                 f"the budget and the channels make {others} states; the limit is {MAX_STATES / 100:g}"
@@ -39,8 +41,7 @@ class EndlessFull(Endless):
             wanted[0] = min(wanted.max(), self._bob.cap(0))
         self.lower, self.upper, caps, reason = -np.inf, np.inf, np.zeros(2, int), None
         while True:
-            shrink = min(1.0, np.sqrt(MAX_STATES / others / np.prod(wanted + 2.0)))
-            previous, caps = caps, np.maximum(wanted * shrink, 1).astype(int)
+            previous, caps = caps, self._within_size(wanted)
             if (caps <= previous).all():
                 reason = "size limit"
                 break
@@ -53,16 +54,27 @@ class EndlessFull(Endless):
             wanted = np.minimum(wanted * 3 // 2 + 1, [self._bob.cap(0), self._eve.cap(0)])
         self.cost = self.upper
         self._report_gap(self._tolerance, reason)
+        self._margins = np.array(self._choice.shape[3:]) - 1
+        """How far the caps must lie beyond a state's ages, as they do beyond those of the first state."""
+
+    def _within_size(self, caps: Array) -> Array:
+        shrink = min(1.0, np.sqrt(MAX_STATES / self._others / np.prod(caps + 2.0)))
+        return np.maximum(caps * shrink, 1).astype(int)
 
     def _bracket(self, bob_cap: int, eve_cap: int) -> bool:
         """Tighten the bounds with these caps. Returns whether round-off is what limits them."""
         layer = Layer.zeros(self._solved, bob_cap + 2, eve_cap + 2)
         estimate, below, _, stuck_below = self._iterate(layer, wary=False)
         self.lower = max(self.lower, total(self.model, estimate - below))
+        stuck_above = self._from_above(layer)
+        return self.gap < 4 * total(self.model, stuck_below * below + stuck_above)
+
+    def _from_above(self, layer: Layer) -> float:
+        """Keep the wary problem's policy if it is the best so far. Returns its error if that is round-off."""
         estimate, error, choice, at_round_off = self._iterate(layer, wary=True)
         if (upper := total(self.model, estimate + error)) <= self.upper:
             self.upper, self._choice, self._values = upper, choice, layer.value[..., :-1, :-1]
-        return self.gap < 4 * total(self.model, stuck_below * below + at_round_off * error)
+        return at_round_off * error
 
     def _iterate(self, layer: Layer, wary: bool) -> tuple[float, float, Array, bool]:
         """Solve one capped problem: its cost per step, the bound on the error, and its policy."""
@@ -97,17 +109,44 @@ class EndlessFull(Endless):
     def _cells(self, states: States) -> Any:
         return np.unravel_index(states.cells(self._choice.shape, "clip"), self._choice.shape)
 
-    def decide(self, step: int, states: States) -> Array:
+    def _actions_in_table(self, states: States) -> Array:
         return self._choice[self._cells(states)].astype(np.intp)
 
     def _relative(self, states: States) -> Array:
         return self._values[self._cells(states)]
 
+    def _distinct_ages(self, states: States) -> Array:
+        """[copy, receiver]"""
+        ages = np.column_stack([states.bob_age, states.eve_age])
+        return np.minimum(ages, [self._bob.last_distinct_age, self._eve.last_distinct_age])
+
+    def _reaches(self, states: States) -> Array:
+        bob, eve = reach_for(self._distinct_ages(states), _LEAST_REACH).T
+        if self._bob.forced >= 0:  # Bob may be left waiting until he is as old as Eve
+            bob = np.maximum(bob, eve)
+        return np.column_stack([bob, eve])
+
+    def _widen(self, reach: tuple[int, ...]) -> "EndlessFull":
+        caps = np.minimum(self._margins + reach, [self._bob.cap(0), self._eve.cap(0)])
+        caps = np.maximum(self._within_size(caps), self._margins)
+        wide = copy.copy(self)
+        wide._deadline, wide.upper = time.monotonic() + WIDENING_TIME_LIMIT, np.inf
+        wide._from_above(Layer.zeros(self._solved, *(caps + 2)))
+        wide.cost = wide.upper
+        wide._report_gap(self._tolerance, "time limit" if time.monotonic() > wide._deadline else None)
+        return wide
+
+    def _covers(self, states: States) -> Array:
+        # Where the limits leave less than the whole margin, half of it still gives half the digits.
+        caps = np.array(self._choice.shape[3:]) - 1
+        return (self._distinct_ages(states) <= caps - self._margins // 2).all(axis=1)
+
     def thresholds(self) -> Thresholds:
-        # Near a cap the actions reflect the cap, so the tables stop half way to the lower one.
-        caps = [
-            n for n, side in zip(self._choice.shape[3:], (self._bob, self._eve), strict=True) if side.weight
-        ]
-        ages = min(caps) // 2 + 1
-        bob, eve = (np.minimum(np.arange(ages), size - 1) for size in self._choice.shape[3:])
-        return full_thresholds(self.model, [self._choice[..., bob[:, None], eve]], ages)
+        # Past the caps of the solve nothing moves the cost, so the tables stop there.
+        oldest = int(self._margins.max())
+        wide = self._wide_table((oldest, oldest))
+        assert isinstance(wide, EndlessFull)
+        diagonal = np.arange(oldest + 1)
+        ages = int(wide._covers(States(diagonal, diagonal, eve_age=diagonal)).sum())
+        bob, eve = (np.minimum(np.arange(ages), size - 1) for size in wide._choice.shape[3:])
+        return full_thresholds(self.model, [wide._choice[..., bob[:, None], eve]], ages)

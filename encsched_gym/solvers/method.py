@@ -43,7 +43,11 @@ class Method(ABC):
 
     @abstractmethod
     def advantages(self, step: int, states: States) -> Array:
-        """[copy, action]: Q - V. Under any policy, its weighted sum is that policy's cost minus `cost`."""
+        """[copy, action]: Q - V."""
+
+    def regret_terms(self, step: int, states: States) -> Array:
+        """[copy, action]: under any policy, their weighted sum is that policy's cost minus `cost`."""
+        return self.advantages(step, states)
 
     def complete(self, step: int, states: States) -> States:
         """Add what this method needs to states that were read from observations."""

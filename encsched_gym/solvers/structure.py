@@ -14,8 +14,9 @@ def _cut(
     model: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
 ) -> tuple[Array, dict[str, Any] | None]:
     """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
-    places = np.argsort(ranking(model, receiver)).astype(actions.dtype)
-    rank = actions if (np.diff(places) > 0).all() else places[actions]
+    places = np.argsort(ranking(model, receiver))
+    is_in_order = np.array_equal(places, np.arange(model.actions))
+    rank = actions if is_in_order else places.astype(actions.dtype)[actions]
     above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(model.actions - 1)]
     table = np.zeros((*rank.shape[:-1], len(above)), np.int32)
     for cut, side in enumerate(above):

@@ -160,6 +160,8 @@ class Thresholds:
     def _rows(self, age: str, table: Any, axes: Sequence[str]) -> Iterator[dict[str, Any]]:
         parts = [] if table is None else [table] if self.problem.horizon is None else table
         for step, part in enumerate(parts):
+            if self._model.energy.is_ample:  # every amount that the rows name is enough for the rest
+                part = np.broadcast_to(part[-1], part.shape)
             for index, threshold in np.ndenumerate(part):
                 row: dict[str, Any] = dict(zip(axes, (step,) * ("step" in axes) + index, strict=True))
                 if "budget_left" in row:
