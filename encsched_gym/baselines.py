@@ -12,7 +12,7 @@ from encsched_gym.errors import unknown
 from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array, whole
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.scoring.wrappers import find_target
+from encsched_gym.policies.wrapped.stack import dynamics_of
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.histories import recover_moments
 
@@ -29,12 +29,12 @@ def _constant(answer: Any) -> BatchedPolicy:
 
 def never(env: Any, *, view: str | None = None) -> BatchedPolicy:
     """Always send plain."""
-    return _constant(_plain_and_encrypt(find_target(env, view).model)[0])
+    return _constant(_plain_and_encrypt(dynamics_of(env, view))[0])
 
 
 def always(env: Any, action: str | None = None, *, view: str | None = None) -> BatchedPolicy:
     """Always encrypt, or always take the action of that name."""
-    model = find_target(env, view).model
+    model = dynamics_of(env, view)
     names = [mode.name for mode in model.problem.actions]
     if action is not None and action not in names:
         raise unknown("action", action, names)
@@ -43,13 +43,13 @@ def always(env: Any, action: str | None = None, *, view: str | None = None) -> B
 
 def random(env: Any, *, view: str | None = None) -> BatchedPolicy:
     """Give every action the same probability."""
-    actions = find_target(env, view).model.actions
+    actions = dynamics_of(env, view).actions
     return _constant(np.full(actions, 1 / actions))
 
 
 def periodic(env: Any, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Encrypt at steps 0, period, 2 * period and so on."""
-    model, period = find_target(env, view).model, whole("period", period, low=1)
+    model, period = dynamics_of(env, view), whole("period", period, low=1)
     plain, encrypt = _plain_and_encrypt(model)
     if model.horizon is None:
         return MemoryPolicy(
@@ -60,7 +60,7 @@ def periodic(env: Any, period: int = 2, *, view: str | None = None) -> BatchedPo
 
 def threshold(env: Any, bob_age: int = 2, *, view: str | None = None) -> BatchedPolicy:
     """Encrypt while Bob's age is below `bob_age`."""
-    model, bob_age = find_target(env, view).model, whole("bob_age", bob_age)
+    model, bob_age = dynamics_of(env, view), whole("bob_age", bob_age)
     if not model.sees_bob:
         raise ValueError("a threshold on Bob's age needs a view that shows it, and the blind view does not")
     plain, encrypt = _plain_and_encrypt(model)
@@ -76,7 +76,7 @@ def _cheapest(model: Dynamics, states: States) -> Array:
 
 def myopic(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Minimise the expected cost of the current step alone."""
-    model = find_target(env, view).model
+    model = dynamics_of(env, view)
     if model.view == "full":
         return BatchedPolicy(lambda observations: _cheapest(model, model.read(observations)))
     if model.view == "belief":
@@ -112,5 +112,5 @@ def myopic(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy
 
 def optimal(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """The policy of `solve` for the env's view."""
-    model = find_target(env, view).model
+    model = dynamics_of(env, view)
     return shared_solution(model.problem, model.view).policy

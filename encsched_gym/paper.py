@@ -8,8 +8,8 @@ from typing import Any
 from encsched_gym import baselines
 from encsched_gym.model.dynamics import dynamics
 from encsched_gym.model.tasks import task
+from encsched_gym.scoring.estimates import mean_and_stderr
 from encsched_gym.scoring.evaluation import evaluate
-from encsched_gym.scoring.sampling import mean_and_stderr
 from encsched_gym.simulation import simulate
 from encsched_gym.solvers import solve
 from encsched_gym.tables import figure, text_table

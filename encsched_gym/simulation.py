@@ -4,28 +4,34 @@ Each estimator's error is propagated by its own recursion. Subtracting an estima
 would lose it in round-off.
 """
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import dynamics
+from encsched_gym.errors import AccuracyWarning, LimitError
+from encsched_gym.model.dynamics import Dynamics, dynamics
 from encsched_gym.model.fields import Array, whole
 from encsched_gym.model.problem import Problem
-from encsched_gym.scoring.prepare import prepare
-from encsched_gym.scoring.sampling import choose
-from encsched_gym.scoring.wrappers import find_target
+from encsched_gym.policies.actor import Actor, choose
+from encsched_gym.policies.intake import subject_of
+from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail, mean_and_stderr
+from encsched_gym.scoring.rare_ages import error_out_of_reach
 
 _MAX_ENTRIES = 2e8
+_TOLERATED_BIAS = 0.7
+"""In standard errors: how much of a mean may lie at ages that the episodes hardly reach.
+Beyond this, 95% intervals on random unstable plants begin to cover the true cost less often."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
     """Arrays [episode, step] or [episode, step, component], each taken after that step's transmission.
 
-    An error is the state minus an estimate of it.
+    An error is the state minus an estimate of it. `notes` says where the episodes are too few for a mean
+    and its standard error to be trusted.
     """
 
     problem: Problem
@@ -37,6 +43,7 @@ class Trajectories:
     sensor_errors: Array
     bob_errors: Array
     eve_errors: Array
+    notes: tuple[str, ...] = ()
 
     @property
     def bob_estimates(self) -> Array:
@@ -48,14 +55,16 @@ class Trajectories:
 
     def totals(self) -> dict[str, Array]:
         """Each episode's `cost`, `bob_error`, `eve_error` and `encryptions`, weighted like the objective."""
-        problem = self.problem
-        weights = problem.discount ** np.arange(self.actions.shape[1], dtype=float)
-        if problem.horizon is None and problem.discount == 1:
-            weights /= len(weights)
+        problem, weights = self.problem, _step_weights(self.problem, self.actions.shape[1])
         bob, eve = ((errors**2).sum(axis=2) @ weights for errors in (self.bob_errors, self.eve_errors))
         model = dynamics(problem, "full")
         cost = model.stage_cost(bob, eve, model.costs[self.actions] @ weights)
         return {"cost": cost, "bob_error": bob, "eve_error": eve, "encryptions": (self.actions > 0) @ weights}
+
+
+def _step_weights(problem: Problem, steps: int) -> Array:
+    is_mean = problem.horizon is None and problem.discount == 1
+    return np.full(steps, 1 / steps) if is_mean else problem.discount ** np.arange(steps, dtype=float)
 
 
 def _root(covariance: Array) -> Array:
@@ -81,22 +90,61 @@ def simulate(
     Args:
         policy, problem, view, deterministic: As for `evaluate`; `problem` may be an env or its id.
         steps: The horizon by default, or 200 if there is none.
+
+    Warns:
+        AccuracyWarning: If the mean errors depend on runs of missed packets too rare for these episodes.
     """
-    target = find_target(problem, view)
-    shown, actor, problem = target.model, prepare(policy, target, deterministic), target.model.problem
+    subject = subject_of(policy, problem, view, deterministic)
+    subject.require_no_departure("a simulation")
+    shown, problem = subject.model, subject.model.problem
     episodes = whole("episodes", episodes, low=1)
     steps = (problem.horizon or EPISODE_STEPS) if steps is None else whole("steps", steps, low=1)
     if steps > (problem.horizon or steps):
         raise ValueError(f"steps is {steps}, but the horizon is {problem.horizon}")
-    A, C, gain = problem.A, problem.C, problem._plant.gain
-    if episodes > (most := int(_MAX_ENTRIES / steps / (4 * len(A) + len(C) + 3))):
+    if episodes > (most := int(_MAX_ENTRIES / steps / (4 * len(problem.A) + len(problem.C) + 3))):
         raise LimitError(f"episodes is {episodes}, but at most {most} of {steps} steps fit in memory")
     if (longest := len(problem._plant.errors(steps)) - 1) < steps:
         raise LimitError(f"the plant's state overflows float64; the most steps that work is {longest}")
 
     # Separate streams, so that two policies with one seed meet the same noise and the same channels.
-    noise, channels, coins = np.random.default_rng(seed).spawn(3)
-    model = dynamics(problem, "full")
+    *streams, checking, own = np.random.default_rng(seed).spawn(5)
+    with subject.isolated() as generators:
+        generators.seed(own)
+        actor = subject.on_bare_env(subject.own_actor())
+        run = _run(shown, actor, episodes, steps, *streams)
+        notes = (*subject.warnings, *_heavy_tails(run, shown, actor, checking))
+    for note in notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    return replace(run, notes=notes)
+
+
+def _heavy_tails(
+    run: Trajectories, shown: Dynamics, actor: Actor, generator: np.random.Generator
+) -> list[str]:
+    """A warning for each receiver whose mean error depends on ages that so few episodes do not reach."""
+    episodes, steps = run.actions.shape
+    if episodes < 2:  # there is no standard error to doubt
+        return []
+    totals, weights = run.totals(), _step_weights(run.problem, steps)
+    out_of_reach = error_out_of_reach(shown, actor, weights, episodes, generator)
+    return [
+        f"{heavy_tail(name)}; evaluate gives the expected values"
+        for name, key, missed in zip(RECEIVERS, ("bob_error", "eve_error"), out_of_reach, strict=True)
+        if missed > _TOLERATED_BIAS * mean_and_stderr(totals[key])[1]
+    ]
+
+
+def _run(
+    shown: Dynamics,
+    actor: Actor,
+    episodes: int,
+    steps: int,
+    noise: np.random.Generator,
+    channels: np.random.Generator,
+    coins: np.random.Generator,
+) -> Trajectories:
+    problem, model = shown.problem, dynamics(shown.problem, "full")
+    A, C, gain = problem.A, problem.C, problem._plant.gain
     truth = model.draw_starts(episodes, channels)
     zeros = np.zeros(episodes, np.intp)
     seen = shown.start(*(zeros if c is None else c for c in (truth.bob_channel, truth.eve_channel)))
@@ -119,4 +167,7 @@ def simulate(
         bob = np.where(truth.bob_age[:, None] == 0, sensor, bob @ A.T + w)
         eve = np.where(truth.eve_age[:, None] == 0, sensor, eve @ A.T + w)
         history.append((actions, truth.bob_age, truth.eve_age, state, state @ C.T + v, sensor, bob, eve))
-    return Trajectories(problem, *(np.stack(series, axis=1) for series in zip(*history, strict=True)))
+    ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves = (
+        np.stack(series, axis=1) for series in zip(*history, strict=True)
+    )
+    return Trajectories(problem, ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves)

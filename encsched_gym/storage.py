@@ -52,11 +52,11 @@ def _strict(value: Any) -> Any:
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return str(value) if isinstance(value, float) and math.isinf(value) else value
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def to_json(value: Any, indent: int | None = 2) -> str:
-    """Standard JSON. It has no infinity, so that is written as the text "inf" or "-inf"."""
+    """Standard JSON. It has no infinity, so that is the text "inf" or "-inf", and undefined is "nan"."""
     return json.dumps(_strict(value), indent=indent, allow_nan=False) + "\n"
 
 

@@ -1,6 +1,7 @@
 """Tables of text for terminals. Cells are never read as markup."""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +13,7 @@ def printable(text: str) -> str:
 
 def figure(value: float | None, stderr: float = 0.0, decimals: int = 4) -> str:
     """A number, with its standard error if it has one."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "n/a"
     style = f".{decimals}{'f' if value == 0 or 10**-decimals <= abs(value) < 1e9 else 'e'}"
     return f"{value + 0.0:{style}}" + (f" +/- {stderr:.2g}" if stderr else "")

@@ -59,9 +59,9 @@ def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tupl
     """A task's name, a problem file or an env id."""
     if "EncSched/" not in source:
         return as_problem(source, **changes), view or "full"
-    from encsched_gym.scoring.wrappers import find_target
+    from encsched_gym.policies.wrapped.stack import dynamics_of
 
-    model = find_target(source, view).model
+    model = dynamics_of(source, view)
     return as_problem(model.problem, **changes), model.view
 
 

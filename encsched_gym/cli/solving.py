@@ -125,16 +125,17 @@ def simulate(
     source: str, view: str | None, changes: dict, policy: str, out: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Run a policy on the real plant, filter and estimators, and set the errors beside the model's."""
-    from encsched_gym.scoring.sampling import mean_and_stderr
+    from encsched_gym.scoring.estimates import mean_and_stderr
 
     problem, view = find_problem(source, view, changes)
     chosen = find_policy(policy, problem, view)
     run = es.simulate(chosen, problem, view=view, **options)
     if out:
-        write_arrays(out, {key: value for key, value in vars(run).items() if key != "problem"})
+        write_arrays(out, {key: value for key, value in vars(run).items() if key not in ("problem", "notes")})
     found = {key: mean_and_stderr(values) for key, values in run.totals().items()}
     data: dict[str, Any] = {key: mean for key, (mean, _) in found.items()}
     data["stderrs"] = {key: stderr for key, (_, stderr) in found.items()}
+    data["notes"] = run.notes
     header, rows = ["", "simulated"], [[key.replace("_", " "), figure(*pair)] for key, pair in found.items()]
     if run.actions.shape[1] == problem.horizon:  # a shorter run has no figure in the model to match
         result = es.evaluate(chosen, problem, view=view)
@@ -142,7 +143,7 @@ def simulate(
         header.append("model")
         for row, key in zip(rows, found, strict=True):
             row.append(figure(getattr(result, key), errors.get(key, 0.0)))
-    emit(as_json, data, text_table(header, rows))
+    emit(as_json, data, "\n".join([text_table(header, rows), *(f"Note: {note}." for note in run.notes)]))
 
 
 COMMANDS = (tasks, solve, compare, paper, simulate)

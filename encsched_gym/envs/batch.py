@@ -1,13 +1,15 @@
 """Many episodes stepped together: the core of both vector envs."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from encsched_gym.envs.inspection import Tap
 from encsched_gym.envs.setup import Setup
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import States
+from encsched_gym.model.dynamics import States, or_zero
 from encsched_gym.model.fields import Array, whole
 
 _MAX_ENTRIES = 10**8
@@ -22,6 +24,13 @@ class Batch:
         self.length = np.iinfo(np.intp).max if setup.length is None else int(setup.length)
         self._states: States | None = None
         self.steps_taken = 0
+        self.taps: list[Tap] = []
+
+    def attach_taps(self, taps: list[Tap], length: int | None) -> None:
+        """For scoring: let a tap per copy draw the events, and end episodes at `length` if that is given."""
+        self.taps = taps
+        if length is not None:
+            self.setup, self.length = replace(self.setup, length=length), length
 
     @property
     def states(self) -> States:
@@ -31,9 +40,25 @@ class Batch:
 
     def reset(self, generator: np.random.Generator, mask: Array | None = None) -> None:
         if mask is None or mask.all():
-            self._states = self.model.draw_starts(self.copies, generator)
+            self._states = self._starts(np.arange(self.copies), generator)
         else:
-            self._put(self.states, mask, self.model.draw_starts(int(mask.sum()), generator))
+            self._put(self.states, mask, self._starts(np.flatnonzero(mask), generator))
+
+    def _starts(self, rows: Array, generator: np.random.Generator) -> States:
+        if not self.taps:
+            return self.model.draw_starts(len(rows), generator)
+        channels = np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2)
+        return self.model.start(*channels.T.copy())
+
+    def _tapped_events(self, actions: Array, resting: Array | None) -> Array:
+        """[receiver, copy]"""
+        states, events = self.states, np.zeros((self.copies, 2), np.intp)
+        variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
+        positions = np.column_stack(np.broadcast_arrays(*map(or_zero, variables))).tolist()
+        for row, action in enumerate(actions.tolist()):
+            if resting is None or not resting[row]:
+                events[row] = self.taps[row].step(tuple(positions[row]), action)
+        return events.T
 
     def check(self, actions: Any) -> Array:
         values = np.asarray(actions)
@@ -55,7 +80,10 @@ class Batch:
                 return np.zeros(self.copies)
         states = self.states
         actions = model.afford(states, actions)
-        after = model.advance(states, actions, *model.draw(states, actions, generator))
+        events = (
+            self._tapped_events(actions, resting) if self.taps else model.draw(states, actions, generator)
+        )
+        after = model.advance(states, actions, *events)
         bob, eve = model.errors(states, actions, after if self.setup.sampled else None)
         rewards = -model.stage_cost(bob, eve, model.costs.take(actions))
         if resting is not None:

@@ -27,8 +27,8 @@ class SB3VecEnv(VecEnv):
             raise ValueError(f"reward_scale must be positive, got {reward_scale}")
         if (longest := setup.longest_in_float32(self.reward_scale)) is not None:
             raise LimitError(
-                f"returns at horizon {setup.model.horizon} can overflow the float32 buffers of Stable-Baselines3; "
-                f"the longest horizon that works is {longest}"
+                f"returns at horizon {setup.model.horizon} can overflow the float32 buffers of "
+                f"Stable-Baselines3; the longest horizon that works is {longest}"
             )
         self._batch = Batch(setup, num_envs)
         self._generator = np.random.default_rng()
@@ -53,14 +53,14 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         batch = self._batch
         rewards = batch.step(self._actions, self._generator) * self.reward_scale
-        if not np.abs(rewards).max() < float(np.finfo(np.float32).max):
+        if not np.abs(rewards).max() < float(np.finfo(np.float32).max) and not batch.taps:
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
         observations, ended = batch.observe(), batch.ended()
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         if ended.any():
             for index in np.flatnonzero(ended).tolist():
                 infos[index]["terminal_observation"] = observations[index]
-                infos[index]["TimeLimit.truncated"] = not self._setup.terminates
+                infos[index]["TimeLimit.truncated"] = not batch.setup.terminates
             batch.reset(self._generator, ended)
             observations = batch.observe()
         return observations, rewards.astype(np.float32), ended, infos

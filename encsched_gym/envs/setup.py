@@ -18,6 +18,10 @@ _REWARDS = ("expected", "sampled")
 _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
+def observation_space(model: Dynamics) -> spaces.Box:
+    return spaces.Box(np.zeros_like(model.upper_bounds), model.upper_bounds, dtype=np.float32)
+
+
 @dataclass(frozen=True)
 class Setup:
     model: Dynamics
@@ -32,8 +36,7 @@ class Setup:
         return self.length is not None and self.length == self.model.horizon
 
     def observation_space(self) -> spaces.Box:
-        high = self.model.upper_bounds
-        return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+        return observation_space(self.model)
 
     def action_space(self) -> spaces.Discrete:
         return spaces.Discrete(self.model.actions)

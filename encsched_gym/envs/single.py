@@ -1,13 +1,16 @@
 """The Gymnasium env. It samples the tables of `Dynamics`, held as lists because those index faster."""
 
 import operator
+import sys
 from bisect import bisect_right
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from encsched_gym.envs.inspection import Tap, export_from_worker
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.setup import METADATA, plain_seed, set_up
 from encsched_gym.envs.specs import self_contained
@@ -62,6 +65,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._actions, self._price = model.actions, model.energy.price.tolist()
         self._costs = model.costs.tolist()
         self._bob_edges, self._eve_edges = model.bob.edges.tolist(), model.eve.edges.tolist()
+        self._edges_as_made = model.bob.edges.tolist(), model.eve.edges.tolist()
         self._load_tables(0)
         self._pick: Any = operator.itemgetter(*(_VARIABLES.index(n) for n in model.columns if n != "belief"))
         self._observations: dict[Any, Array] = {}
@@ -71,6 +75,7 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._running = False
         self._earlier_steps = 0
         self._length = setup.length
+        self._tap: Tap | None = None
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -111,7 +116,9 @@ class EncSchedEnv(gym.Env[Array, Any]):
         self._agree_with_time_limits()
         model, first = self._model, self._first
         bob_channel = eve_channel = 0
-        if model.bob.states > 1 or model.eve.states > 1:
+        if self._tap is not None:
+            bob_channel, eve_channel = self._tap.start(seed)
+        elif model.bob.states > 1 or model.eve.states > 1:
             bob_channel = bisect_right(model.bob.start_edges, self._source.random())
             eve_channel = bisect_right(model.eve.start_edges, self._source.random())
         self._earlier_steps = self._steps_taken
@@ -144,7 +151,9 @@ class EncSchedEnv(gym.Env[Array, Any]):
             else:
                 self._left -= price
                 budget_left = model.energy.shown(self._left)
-        if len(draws := self._draws) < 2:
+        if self._tap is not None:
+            draws = self._tapped_draws(self._tap, self._state[:5], chosen)
+        elif len(draws := self._draws) < 2:
             draws = self._draws = self._source.random(_DRAWS).tolist()
 
         if model.sees_bob:
@@ -175,6 +184,28 @@ class EncSchedEnv(gym.Env[Array, Any]):
             return self._observe(), reward, False, False, {}
         self._running = False
         return self._observe(), reward, setup.terminates, not setup.terminates, {}
+
+    def _attach_taps(self, taps: list[Tap], length: int | None) -> None:
+        """For scoring: let the one tap draw the events, and end episodes at `length` if that is given."""
+        [self._tap] = taps
+        if length is not None:
+            self._setup, self._length = replace(self._setup, length=length), length
+
+    def _tapped_draws(self, tap: Tap, position: tuple[int, ...], action: int) -> list[float]:
+        """The least uniform numbers that give the tap's events, Bob's last."""
+        model, (bob_channel, eve_channel) = self._model, position[3:]
+        if (self._bob_edges, self._eve_edges) != self._edges_as_made or model is not self._setup.model:
+            raise ValueError("the env's odds of a packet's arrival have been altered")
+        seen = (*position[:3], bob_channel * model.sees_bob, eve_channel * model.sees_eve)
+        bob, eve = tap.step(seen, action)
+        return [
+            self._eve_edges[action][eve_channel][eve - 1] if eve else 0.0,
+            self._bob_edges[action][bob_channel][bob - 1] if bob else 0.0,
+        ]
+
+    def _export_for_scoring(self) -> bytes | str:
+        """For scoring, which has a vector env's worker call it."""
+        return export_from_worker(self, sys._getframe(1).f_locals.values())
 
     def _unusual(self, action: Any) -> int:
         value = np.asarray(action)

@@ -17,7 +17,7 @@ def self_contained(spec: EnvSpec | None, setup: Setup) -> EnvSpec | None:
     if spec is None:
         return None
     values = setup.model.problem.to_dict()
-    kwargs = {}
+    kwargs: dict[str, object] = {}
     for key, value in spec.kwargs.items():
         if key == "problem":
             kwargs[key] = value if isinstance(value, str) and value in TASKS else values

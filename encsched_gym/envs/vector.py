@@ -94,7 +94,7 @@ class EncSchedVectorEnv(VectorEnv):
             else:
                 self._ended = ended.copy()
         never = np.zeros(self.num_envs, bool)
-        terminated, truncated = (ended, never) if self._setup.terminates else (never, ended)
+        terminated, truncated = (ended, never) if batch.setup.terminates else (never, ended)
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:

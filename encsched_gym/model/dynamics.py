@@ -26,8 +26,11 @@ _SHOWN = {
 }
 VIEWS = tuple(_SHOWN)
 MAX_HORIZON = 100_000
+MAX_AGE = 4000
+"""The oldest age that is ever tabulated for an endless problem."""
 MAX_ENDLESS_AGE = 2**24  # float32 counts exactly up to here
 _MAX_BELIEF_WINDOW = 512
+_LARGEST_SAFE_ERROR = 1e280
 
 
 @dataclass
@@ -126,6 +129,12 @@ class Dynamics:
         limit = len(self.problem._plant.errors(_MAX_BELIEF_WINDOW)) - 1
         bound = worst_tail(self.problem, self.eve, self.energy)
         return 1 + (limit if bound is None else bound.negligible_age(1e-8 * bound.beyond(0), limit))
+
+    @cached_property
+    def longest_episode(self) -> int:
+        """The horizon, or the most steps of an endless problem in which no error can come near overflow."""
+        errors = self.problem._plant.errors(MAX_AGE)
+        return self.horizon or int(np.searchsorted(errors, _LARGEST_SAFE_ERROR)) - 1
 
     @cached_property
     def bob_moments(self) -> Moments:
@@ -254,7 +263,7 @@ class Dynamics:
         return after
 
     def update_eve(self, moments: Array, actions: Array) -> Array:
-        if self.horizon is None and not np.abs(moments).max(initial=0) < 1e280:
+        if self.horizon is None and not np.abs(moments).max(initial=0) < _LARGEST_SAFE_ERROR:
             raise LimitError("Eve's expected error is about to overflow float64; use shorter episodes")
         return self.eve_moments.update(moments, actions)
 

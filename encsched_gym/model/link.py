@@ -38,9 +38,9 @@ class Link:
         self.miss = self.transition * (1 - delivered)
         """[action, last state, next state], like `hit`."""
         self.odds = np.stack([self.hit, self.miss], axis=-1).reshape(len(factors), self.states, -1)
-        self.edges = _edges(self.odds)
+        self.edges = edges_of(self.odds)
         """The event drawn by a uniform number is the count of these that it reaches."""
-        self.start_edges = _edges(self.stationary)
+        self.start_edges = edges_of(self.stationary)
 
     def expected_errors(self, errors: Array) -> Array:
         """[action, channel, age]: the expected error after a step, for every age but the last."""
@@ -61,7 +61,7 @@ class Link:
         return result
 
 
-def _edges(odds: Array) -> Array:
+def edges_of(odds: Array) -> Array:
     total = np.cumsum(odds, axis=-1)
     return total[..., :-1] / total[..., -1:]
 

@@ -7,13 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from encsched_gym import baselines
-from encsched_gym.model.fields import number
+from encsched_gym.model.dynamics import dynamics
+from encsched_gym.model.fields import Array, number
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.plots.style import colour, legend, literal, marker, new_axes
 from encsched_gym.scoring.comparison import compare
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
+from encsched_gym.solvers.capping import unbounded
 
 
 def _optimum(problem: Problem, view: str) -> Result:
@@ -45,13 +47,16 @@ def frontier(
     weights = sorted({*np.linspace(0.05, 0.95, 19).round(2), problem.beta} if betas is None else betas)
     if not weights:
         raise ValueError("betas must hold at least one value")
-    results = [_optimum(problem.replace(beta=beta), view) for beta in weights]
+    finite_at = [beta for beta in weights if unbounded(dynamics(problem.replace(beta=beta), view)) is None]
+    results = [_optimum(problem.replace(beta=beta), view) for beta in finite_at]
     references = compare({}, problem, view=view)
     ax = new_axes(ax, (7.4, 4.4))
-    _errors(
-        ax, results, color="black", marker=".", label=f"optimum, beta from\n{weights[-1]:g} to {weights[0]:g}"
-    )
-    finite = {name: result for name, result in references.items() if np.isfinite(result.cost)}
+    if finite_at:
+        label = f"optimum, beta from\n{finite_at[-1]:g} to {finite_at[0]:g}"
+        _errors(ax, results, color="black", marker=".", label=label)
+    if left_out := len(weights) - len(finite_at):
+        ax.plot([], [], linestyle="", label=f"no finite optimum\nat {left_out} of {len(weights)} betas")
+    finite = {name: each for name, each in references.items() if np.isfinite(each.bob_error + each.eve_error)}
     for index, (name, result) in enumerate(finite.items()):
         label = f"optimum at beta {problem.beta:g}" if name == "optimum" else literal(name)
         _errors(
@@ -74,6 +79,24 @@ def frontier(
     return ax
 
 
+def _mark_infinite(ax: Axes, points: Array, costs: Array) -> None:
+    for label, shape, height, found in (
+        ("optimum is infinite", "^", 0.97, costs == np.inf),
+        ("optimum is minus infinity", "v", 0.03, costs == -np.inf),
+        ("no finite optimum", "x", 0.5, np.isnan(costs)),
+    ):
+        if found.any():
+            heights = np.full(found.sum(), height)
+            ax.plot(
+                points[found],
+                heights,
+                shape,
+                color=colour(0),
+                label=label,
+                transform=ax.get_xaxis_transform(),
+            )
+
+
 def sweep(
     problem: ProblemLike,
     parameter: str,
@@ -82,7 +105,10 @@ def sweep(
     view: str = "full",
     ax: Axes | None = None,
 ) -> Axes:
-    """The cost of the optimum and of the best trivial policy, as one keyword of the problem varies."""
+    """The cost of the optimum and of the best trivial policy, as one keyword of the problem varies.
+
+    Where an endless problem has no finite optimum, a mark at the edge of the picture says so.
+    """
     problem, points = as_problem(problem), sorted(number("values", value) for value in values)
     if not points:
         raise ValueError("values must hold at least one number")
@@ -90,7 +116,9 @@ def sweep(
     plain = view.replace("belief", "hidden")
     results = [evaluate(baselines.never(changed), changed, view=plain) for changed in problems]
     best = np.array([result.optimal_cost for result in results])
-    trivial = best + [result.trivial_regret for result in results]
+    is_finite = np.isfinite(best)
+    optimum = np.where(is_finite, best, np.nan)  # a gap in the line
+    trivial = optimum + [result.trivial_regret for result in results]
     ax = new_axes(ax, (7.0, 4.2))
     ax.plot(
         points,
@@ -101,10 +129,11 @@ def sweep(
         linestyle="--",
         label="best trivial policy",
     )
-    ax.plot(points, best, color=colour(0), marker="o", markersize=4, label=f"optimum, {view} view")
+    ax.plot(points, optimum, color=colour(0), marker="o", markersize=4, label=f"optimum, {view} view")
     ax.fill_between(
-        points, best - [result.gap for result in results], best, color=colour(0), alpha=0.25, lw=0
+        points, optimum - [result.gap for result in results], optimum, color=colour(0), alpha=0.25, lw=0
     )
+    _mark_infinite(ax, np.array(points), best)
     words = parameter.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
     ax.set(xlabel=words[0].upper() + words[1:], ylabel=f"Cost, {_per(problems[0])} (lower is better)")
     legend(ax)

@@ -1,11 +1,9 @@
 """Exact evaluation of an endless problem: solve the Markov chain that the policy induces.
 
 Ages are capped, and the policy is taken to act past a cap as it does at it. The error past the cap is then
-summed exactly. Caps double until the policy's answers have stopped changing, or the cap is never reached
-for practical purposes.
+summed exactly. A cap doubles until `old_ages` confirms that the policy does act so, or that what it does
+there cannot matter.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -14,9 +12,10 @@ from scipy.sparse.linalg import splu
 
 from encsched_gym.model.dynamics import Dynamics, States, dynamics
 from encsched_gym.model.fields import Array
-from encsched_gym.scoring.actor import Actor
+from encsched_gym.policies.actor import Actor
+from encsched_gym.scoring.old_ages import CappedAge
 from encsched_gym.scoring.tally import Tally
-from encsched_gym.solvers.capping import sides, total
+from encsched_gym.solvers.capping import total
 
 _AGES = ("bob_age", "eve_age")
 _MAX_MEMORIES = 2000
@@ -61,7 +60,7 @@ class _Chain:
             if len(self._numbers) > limit or len(self._memories) > _MAX_MEMORIES:
                 return False
             probabilities, after_memory = self.ask(states, memory)
-            found.append((states, memory, probabilities))
+            found.append((states, memory, probabilities, after_memory))
             rows, asked = np.nonzero(probabilities)
             actions = model.afford(states.take(rows), asked)
             source, bob, eve, odds = model.branch(states.take(rows), actions)
@@ -73,7 +72,7 @@ class _Chain:
             targets, fresh = self._number(after, after_memory[rows[source]])
             moves.append((probabilities[rows, asked][source] * odds, done + rows[source], targets))
             done, states, memory = done + len(states), after.take(fresh), after_memory[rows[source][fresh]]
-        parts, memories, answers = zip(*found, strict=True)
+        parts, memories, answers, remembered = zip(*found, strict=True)
         states = States(
             **{name: np.concatenate([getattr(s, name) for s in parts]) for name in states.tracked()}
         )
@@ -83,19 +82,10 @@ class _Chain:
         )
         self.states, place = states.take(order), np.argsort(order)
         self.memory, self.probabilities = np.concatenate(memories)[order], np.concatenate(answers)[order]
+        self.next_memory = np.concatenate(remembered)[order]
         odds, sources, targets = map(np.concatenate, zip(*moves, strict=True))
         self.moves = sparse.csr_array((odds, (place[sources], place[targets])), shape=(done, done))
         self.start = np.pad(first_odds, (0, done - len(first_odds)))[order]
-        return True
-
-    def settled(self, age: str, at_cap: Array, oldest: int) -> bool:
-        """Whether the policy answers at a spread of older ages as it does at the cap."""
-        states = self.states.take(at_cap)
-        cap = int(getattr(states, age)[0])
-        for older in {cap + 1, cap + 2, cap + 3, *np.geomspace(cap + 4, oldest + 4, 6).astype(int)}:
-            answers, _ = self.ask(replace(states, **{age: np.full(len(states), older)}), self.memory[at_cap])
-            if np.abs(answers - self.probabilities[at_cap]).max() > 1e-9:
-                return False
         return True
 
 
@@ -107,8 +97,11 @@ def _visits(moves: sparse.csr_array, start: Array) -> Array:
     return splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve(start).clip(0)
 
 
-def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array:
-    """The discount-weighted share of time in each state, or the long-run share."""
+def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array | None:
+    """The discount-weighted share of time in each state, or the long-run share.
+
+    None if the chain leaves its passing states so slowly that floating point cannot tell where it ends up.
+    """
     if discount < 1:
         return (1 - discount) * _visits(discount * moves, start)
     count, labels = connected_components(moves, connection="strong")
@@ -116,7 +109,14 @@ def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array:
     leaky = np.zeros(count, bool)
     leaky[labels[sources[labels[sources] != labels[targets]]]] = True
     passing = leaky[labels]
-    entry = start + _visits(moves[passing][:, passing], start[passing]) @ moves[passing]
+    entry = ~passing / np.count_nonzero(~passing)  # enough if there is only one class to end in
+    if np.count_nonzero(~leaky) > 1:
+        try:
+            entry = start + _visits(moves[passing][:, passing], start[passing]) @ moves[passing]
+        except RuntimeError:  # singular
+            return None
+        if not abs(entry[~passing].sum() - 1) < 1e-9:
+            return None
     occupancy = np.zeros(len(start))
     for label in np.flatnonzero(~leaky):
         members = np.flatnonzero(labels == label)
@@ -155,32 +155,30 @@ def _past_cap(model: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) ->
 
 def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
     """The policy's totals, or None if it reaches too many states."""
-    receivers = sides(shown)
-    caps = [max(side.cap(1e-9 * shown.unit), 16) for side in receivers]
-    limits = [side.oldest for side in receivers]
-    caps = [
-        min(cap, limit, int(np.sqrt(max_states) / 4) + 1) for cap, limit in zip(caps, limits, strict=True)
-    ]
+    receivers = [CappedAge(shown, actor, age) for age in _AGES]
+    caps = [min(receiver.first_cap, int(np.sqrt(max_states) / 4) + 1) for receiver in receivers]
     while True:
         chain = _Chain(shown, actor, caps)
         if not chain.explore(max_states):
             return None
         model, states = chain.model, chain.states
-        occupancy = _occupancy(chain.moves, chain.start, model.problem.discount)
+        if (occupancy := _occupancy(chain.moves, chain.start, model.problem.discount)) is None:
+            return None
         after, errors, wanted = occupancy @ chain.moves, [], list(caps)
-        for index, (age, cap) in enumerate(zip(_AGES, caps, strict=True)):
-            ages, table = getattr(states, age), model.problem.errors(cap)
-            errors.append(float(after @ table[ages]))
+        for index, (receiver, cap) in enumerate(zip(receivers, caps, strict=True)):
+            ages = getattr(states, receiver.age)
+            errors.append(float(after @ model.problem.errors(cap)[ages]))
             if (at_cap := ages == cap).any():
-                excess = _past_cap(model, chain.moves[at_cap][:, at_cap], after[at_cap], cap)
-                errors[index] += excess
-                matters = excess + after[at_cap].sum() * (table[cap] + model.unit) > 1e-9 * model.unit
-                if matters and not chain.settled(age, at_cap, limits[index]):
-                    wanted[index] *= 2
+                errors[index] += _past_cap(model, chain.moves[at_cap][:, at_cap], after[at_cap], cap)
+                answers = chain.probabilities[at_cap], chain.next_memory[at_cap]
+                if not receiver.is_enough(
+                    states.take(at_cap), chain.memory[at_cap], *answers, after[at_cap].sum()
+                ):
+                    if cap == shown.longest_episode:
+                        return None
+                    wanted[index] = min(2 * cap, shown.longest_episode)
         if wanted == caps:
             break
-        if any(cap > limit for cap, limit in zip(wanted, limits, strict=True)):
-            return None
         caps = wanted
     counts = np.zeros(model.actions)
     for action in range(model.actions):
@@ -191,4 +189,5 @@ def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
         for name, error in zip(("Bob", "Eve"), errors, strict=True)
         if np.isinf(error)
     )
+    notes += tuple(note for receiver in receivers for note in receiver.notes)
     return Tally(total(model, errors[0]), total(model, errors[1]), counts * total(model, 1), notes=notes)

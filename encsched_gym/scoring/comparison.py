@@ -5,10 +5,11 @@ from typing import Any
 
 from encsched_gym import baselines
 from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.policies.wrapped.stack import dynamics_of
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
-from encsched_gym.scoring.wrappers import find_target
 from encsched_gym.solvers import shared_solution, tree
+from encsched_gym.solvers.capping import unbounded
 from encsched_gym.solvers.solution import Solution, remembering_policy
 from encsched_gym.tables import figure, printable, text_table
 
@@ -45,7 +46,7 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
 
-def _references(model: Dynamics, solution: Solution) -> Iterator[tuple[str, Any, str]]:
+def _references(model: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Any, str]]:
     """Each baseline's name and policy, and the view to score it in."""
     problem = model.problem
     # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
@@ -63,7 +64,8 @@ def _references(model: Dynamics, solution: Solution) -> Iterator[tuple[str, Any,
     yield "myopic", baselines.myopic(problem, view=model.view), model.view
     if model.sees_eve and problem.horizon and tree.fits(dynamics(problem, "belief")):
         yield "belief optimum", remembering_policy(shared_solution(problem, "belief")._method, model), "full"
-    yield "optimum", Solution(model, solution._method).policy, model.view
+    if solution is not None:
+        yield "optimum", Solution(model, solution._method).policy, model.view
 
 
 def compare(
@@ -71,16 +73,18 @@ def compare(
 ) -> Comparison:
     """Score named policies beside the baselines and the optimum. The options are those of `evaluate`.
 
-    Your policies act through the env's wrappers; the baselines act on the env beneath.
+    Your policies act through the env's wrappers; the baselines act on the env beneath, and need no rollouts.
     """
     if policies is not None and not (
         isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)
     ):
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
-    model = find_target(env, view).model
-    options["solution"] = options.get("solution") or shared_solution(model.problem, model.view)
+    model = dynamics_of(env, view)
+    if options.get("solution") is None and unbounded(model) is None:
+        options["solution"] = shared_solution(model.problem, model.view)
     results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
-    for name, policy, its_view in _references(model, options["solution"]):
+    options.pop("method", None)
+    for name, policy, its_view in _references(model, options.get("solution")):
         while name in results:
             name += " (baseline)"
         results[name] = evaluate(policy, model.problem, view=its_view, **options)

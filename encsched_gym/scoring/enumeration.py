@@ -6,7 +6,7 @@ import numpy as np
 
 from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
-from encsched_gym.scoring.actor import Actor
+from encsched_gym.policies.actor import Actor
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 

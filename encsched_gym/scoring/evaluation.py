@@ -1,32 +1,37 @@
 """Choose how to evaluate a policy, and turn its totals into a score."""
 
 import math
+import warnings
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from encsched_gym.errors import LimitError
+from encsched_gym.errors import AccuracyWarning, LimitError, unknown
 from encsched_gym.model.dynamics import Dynamics, dynamics
 from encsched_gym.model.fields import whole
-from encsched_gym.scoring.actor import Actor, Audit, fixed
+from encsched_gym.policies.actor import Actor, fixed
+from encsched_gym.policies.audit import Audit
+from encsched_gym.policies.intake import subject_of
+from encsched_gym.policies.subject import Policy, Subject
+from encsched_gym.policies.wrapped.stack import EnvLike, names
 from encsched_gym.scoring.enumeration import enumerate_episodes
-from encsched_gym.scoring.prepare import prepare
 from encsched_gym.scoring.result import Result
-from encsched_gym.scoring.sampling import sample_episodes
 from encsched_gym.scoring.tally import Tally
-from encsched_gym.scoring.wrappers import find_target
 from encsched_gym.solvers import shared_solution
+from encsched_gym.solvers.capping import unbounded
 from encsched_gym.solvers.method import EPSILON, Method
 from encsched_gym.solvers.solution import Solution
 
 MAX_STATES = 600_000
+_METHODS = ("auto", "rollouts")
+_PARTICLES, _ENDLESS_PARTICLES = 2000, 600
 
 
 def evaluate(
-    policy: Any,
-    env: Any,
+    policy: Policy,
+    env: EnvLike,
     *,
     view: str | None = None,
     deterministic: bool = True,
@@ -34,33 +39,79 @@ def evaluate(
     max_states: int = MAX_STATES,
     episodes: int | None = None,
     seed: int | None = 0,
+    method: str = "auto",
 ) -> Result:
-    """Score a policy against the optimum: exactly if its states can be enumerated, else by sampling.
+    """Score a policy against the optimum: exactly where that can be confirmed, else with a standard error.
 
     Args:
         policy: A callable from an observation to an action or to probabilities, a BatchedPolicy, a
-            MemoryPolicy, or a Stable-Baselines3 model.
-        env: An env id, an env or vector env with its wrappers, or a problem. It is never stepped.
+            MemoryPolicy, a torch module, or a Stable-Baselines3 model.
+        env: An env id, an env or vector env with its wrappers, or a problem. It is left as it was.
         view: The view of a problem; "full" by default.
-        deterministic: Whether a Stable-Baselines3 model takes its most likely action.
+        deterministic: Whether a Stable-Baselines3 model, or a module's logits, take the likeliest action.
         solution: The optimum to score against, if `solve`'s defaults will not do.
         max_states: The most states per step to enumerate.
-        episodes, seed: Used only when sampling. The default is 2000 episodes, or 250 endless ones.
+        episodes, seed: Used only for an estimate. docs/scoring.md gives the default number.
+        method: "rollouts" steps the real env in any case, and takes policies with their own state or coins.
+
+    Raises:
+        PolicyError: If the policy answers wrongly, or the env changes the problem or cannot be reached.
     """
-    target = find_target(env, view)
-    model, max_states = target.model, whole("max_states", max_states)
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    max_states = whole("max_states", max_states)
     episodes = None if episodes is None else whole("episodes", episodes, low=2)
-    audit = Audit(prepare(policy, target, deterministic))
+    subject = subject_of(policy, env, view, deterministic)
+    model = subject.model
+    optimum = _optimum(model, solution)
+    with warnings.catch_warnings():
+        # An optimal policy warns of ages that it cannot resolve, and those are tried here on purpose.
+        warnings.filterwarnings("ignore", ".*past the ages that the endless solver", AccuracyWarning)
+        why_rollouts = "rollouts were asked for" if method == "rollouts" else subject.departure()
+        if why_rollouts is None:
+            tally = _audited_tally(subject, optimum, max_states, episodes, seed)
+        else:
+            from encsched_gym.scoring.rollouts import roll_out
+
+            tally = roll_out(subject, optimum, episodes, seed, why_rollouts)
+    result = _result_without_optimum(model, tally) if optimum is None else _result(model, optimum, tally)
+    for warning in (doubts := (*subject.warnings, *tally.warnings)):
+        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+    return replace(
+        result,
+        exact=result.exact and not subject.is_doubtful,
+        notes=(*result.notes, *subject.notes, *doubts),
+        wrappers=names(subject.wrappers),
+    )
+
+
+def _optimum(model: Dynamics, solution: Solution | None) -> Method | None:
+    """None if it is not finite."""
+    if solution is None and unbounded(model) is not None:
+        return None
     method = (solution or shared_solution(model.problem, model.view))._method
     if method.model.problem != model.problem or method.model.view != model.view.replace("hidden", "belief"):
         raise ValueError("solution belongs to another problem or view than env")
-    tally = _tally(model, audit.actor, method, max_states, episodes, seed)
-    audit.verify()
-    return _result(model, method, tally)
+    return method
+
+
+def _audited_tally(
+    subject: Subject, method: Method | None, max_states: int, episodes: int | None, seed: int | None
+) -> Tally:
+    with subject.isolated() as generators:
+        audit = Audit(subject.own_actor(), generators)
+        tally = _tally(subject.model, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
+        tally.notes += audit.verify()
+    return tally
 
 
 def _tally(
-    model: Dynamics, actor: Actor, method: Method, max_states: int, episodes: int | None, seed: int | None
+    model: Dynamics,
+    actor: Actor,
+    method: Method | None,
+    max_states: int,
+    episodes: int | None,
+    seed: int | None,
 ) -> Tally:
     tally = None
     can_merge = model.view in ("hidden", "blind")
@@ -70,11 +121,17 @@ def _tally(
 
             tally = solve_chain(model, actor, max_states)
     else:
+        assert method is not None  # a finite horizon has a finite optimum
         if method.enumerated or not can_merge:
             tally = enumerate_episodes(model, actor, method, max_states)
         if tally is None and can_merge:
             tally = enumerate_episodes(model, actor, None, max_states)
-    return tally or sample_episodes(model, actor, method, episodes or (2000 if model.horizon else 250), seed)
+    if tally is not None:
+        return tally
+    from encsched_gym.scoring.sampling import sample_episodes
+
+    particles = episodes or (_PARTICLES if model.horizon else _ENDLESS_PARTICLES)
+    return sample_episodes(model, actor, method, particles, seed)
 
 
 def _regret(model: Dynamics, method: Method, tally: Tally) -> tuple[float, float]:
@@ -83,7 +140,7 @@ def _regret(model: Dynamics, method: Method, tally: Tally) -> tuple[float, float
         return max(tally.regret, 0.0), 0.0
     terms = tally.terms(model)
     regret = sum(terms) - method.cost
-    if math.isinf(regret):
+    if not math.isfinite(regret):
         return regret, 0.0
     error = 8 * EPSILON * (model.horizon or 1000) * sum(map(abs, terms))
     return regret if regret > error else 0.0, error
@@ -97,13 +154,13 @@ def _trivial_regret(method: Method) -> tuple[float, float]:
     found = []
     for actor in actors:
         tally = _open_loop_tally(actor, method)
-        found.append((*_regret(model, method, tally), tally.stderr.get("regret", 0.0)))
+        found.append((*_regret(model, method, tally), tally.stderr.get("cost", 0.0)))
     ceiling = min(regret + error for regret, error, _ in found)
     best = []
     for actor, (regret, error, stderr) in zip(actors, found, strict=True):
         if model.horizon and method.enumerated and 1e-10 * regret < error and regret - error <= ceiling:
             tally = _tally(model, actor, method, MAX_STATES, None, 0)  # the difference is too coarse
-            regret, stderr = _regret(model, method, tally)[0], tally.stderr.get("regret", 0.0)
+            regret, stderr = _regret(model, method, tally)[0], tally.stderr.get("cost", 0.0)
         best.append((regret, stderr))
     return min(best)
 
@@ -128,8 +185,8 @@ def _result(model: Dynamics, method: Method, tally: Tally) -> Result:
     if gap:
         notes.append(f"the optimum is known to within {gap:.2g}, so regret may be higher by that much")
     score: float | None = None
-    stderrs = {key: value for key, value in tally.stderr.items() if key != "regret"}
-    stderr = tally.stderr.get("regret", 0.0)
+    own = _own_figures(model, tally)
+    stderrs, stderr = dict(own.stderrs), own.stderr
     if math.isinf(trivial):
         notes.append("there is no score, because every trivial policy has infinite cost; compare regrets")
     elif trivial <= (0 if method.enumerated else method.gap) + 1e-12 * model.unit:
@@ -139,23 +196,49 @@ def _result(model: Dynamics, method: Method, tally: Tally) -> Result:
         # The two regrets come by different routes, so a trivial policy's differ in the last digits.
         score = 0.0 if math.isclose(regret, trivial, rel_tol=1e-10) else 1 - regret / trivial
         if tally.stderr or trivial_stderr:
-            stderrs["score"] = math.hypot(stderr, regret * (trivial_stderr / trivial)) / trivial
+            inherited = regret * trivial_stderr / trivial if math.isfinite(regret) else 0.0
+            stderrs["score"] = math.hypot(stderr, inherited) / trivial
     if trivial_stderr:
         notes.append(f"the trivial policies' regret is an estimate, with standard error {trivial_stderr:.2g}")
-    sampled = bool(tally.stderr)
-    return Result(
-        cost=float(method.cost + (tally.regret or 0.0)) if sampled else sum(tally.terms(model)),
+    is_from_advantages = bool(tally.stderr) and tally.regret is not None
+    return replace(
+        own,
+        cost=float(method.cost + (tally.regret or 0.0)) if is_from_advantages else own.cost,
         optimal_cost=float(method.cost),
         regret=float(regret),
         score=None if score is None else float(score),
-        bob_error=float(tally.bob_error),
-        eve_error=float(tally.eve_error),
-        encryptions=float(tally.counts[1:].sum()),
-        exact=not sampled and not trivial_stderr,
-        stderr=stderr,
+        exact=own.exact and not trivial_stderr,
         gap=float(gap),
         trivial_regret=float(trivial),
-        action_counts={a.name: float(n) for a, n in zip(model.problem.actions, tally.counts, strict=True)},
         stderrs=stderrs,
         notes=tuple(notes),
     )
+
+
+def _own_figures(model: Dynamics, tally: Tally) -> Result:
+    """A result with all that does not depend on the optimum."""
+    return Result(
+        cost=sum(tally.terms(model)),
+        optimal_cost=math.nan,
+        regret=math.nan,
+        score=None,
+        bob_error=float(tally.bob_error),
+        eve_error=float(tally.eve_error),
+        encryptions=float(tally.counts[1:].sum()),
+        exact=not tally.stderr,
+        stderr=tally.stderr.get("cost", 0.0),
+        gap=0.0,
+        trivial_regret=math.nan,
+        action_counts={a.name: float(n) for a, n in zip(model.problem.actions, tally.counts, strict=True)},
+        stderrs={key: value for key, value in tally.stderr.items() if key != "cost"},
+        notes=tally.notes,
+    )
+
+
+def _result_without_optimum(model: Dynamics, tally: Tally) -> Result:
+    own, verdict = _own_figures(model, tally), unbounded(model)
+    assert verdict is not None
+    notes = [*own.notes, f"there is no score, because for the optimum {verdict.reason}"]
+    if math.isnan(own.cost):
+        notes.append("the cost is undefined, because both errors are infinite")
+    return replace(own, optimal_cost=verdict.cost, regret=own.cost - verdict.cost, notes=tuple(notes))

@@ -1,18 +1,18 @@
 """Where a policy goes, what it does there, and where its regret arises."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from encsched_gym.errors import LimitError
+from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.model.dynamics import States, or_zero
 from encsched_gym.model.fields import Array, whole
-from encsched_gym.scoring.actor import Audit
+from encsched_gym.policies.audit import Audit
+from encsched_gym.policies.intake import subject_of
 from encsched_gym.scoring.enumeration import enumerate_episodes
 from encsched_gym.scoring.evaluation import MAX_STATES
-from encsched_gym.scoring.prepare import prepare
-from encsched_gym.scoring.wrappers import find_target
 from encsched_gym.solvers import shared_solution
 
 _ENDLESS_STEP = 12
@@ -34,9 +34,12 @@ class RegretMap:
 
 def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None = None) -> RegretMap:
     """In the full view, map `step` (by default the one with most regret). In the others, all up to `step`."""
-    target = find_target(env, view)
-    model = target.model
-    method, audit = shared_solution(model.problem, model.view)._method, Audit(prepare(policy, target))
+    subject = subject_of(policy, env, view)
+    subject.require_no_departure("a map of regret")
+    for warning in subject.warnings:
+        warnings.warn(warning, AccuracyWarning, stacklevel=3)
+    model = subject.model
+    method = shared_solution(model.problem, model.view)._method
     if step is not None and whole("step", step) >= (model.horizon or np.inf):
         raise ValueError(f"step must be below the horizon {model.horizon}, got {step}")
     steps = (model.horizon or _ENDLESS_STEP + 1) if step is None else step + 1
@@ -55,9 +58,14 @@ def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None 
         cells = or_zero(states.bob_age), states.eve_age if model.sees_eve else states.step
         np.add.at(sums, cells, np.column_stack([weights[:, None] * ran, weights[:, None] * best, regret]))
 
-    if enumerate_episodes(model, audit.actor, method, MAX_STATES, visit, steps) is None:
-        raise LimitError("the policy reaches too many states to map; pass an earlier step")
-    audit.verify()
+    with subject.isolated() as generators:
+        audit = Audit(subject.own_actor(), generators)
+        if (
+            enumerate_episodes(model, subject.on_bare_env(audit.actor), method, MAX_STATES, visit, steps)
+            is None
+        ):
+            raise LimitError("the policy reaches too many states to map; pass an earlier step")
+        audit.verify()
     sums = sums if shown is None else sums[: shown + 1, : shown + 1]
     learned, optimal = (
         np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)

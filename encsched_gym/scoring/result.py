@@ -12,13 +12,13 @@ class Result:
     optimal_cost: float
     regret: float
     score: float | None
-    """1 - regret / trivial_regret, never clipped. None where a trivial policy is optimal."""
+    """1 - regret / trivial_regret, never clipped. None where there is none; `notes` says why."""
     bob_error: float
     eve_error: float
     encryptions: float
     """Steps at which an action other than action 0 ran."""
     exact: bool
-    """Whether the policy was evaluated by enumeration, and not by sampling."""
+    """Whether the policy was enumerated, not sampled, and nothing suggests that it saw the wrong inputs."""
     stderr: float
     """The standard error of `cost` and of `regret`; 0 if exact."""
     gap: float
@@ -30,6 +30,8 @@ class Result:
     """The standard errors of `score`, `bob_error`, `eve_error` and `encryptions`; empty if exact."""
     notes: tuple[str, ...]
     """Why there is no score, and whatever limits the accuracy."""
+    wrappers: tuple[str, ...] = ()
+    """The class names of the wrappers that the policy acted through, from the env outwards."""
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -38,4 +40,4 @@ class Result:
     def from_dict(cls, values: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`, also after a trip through JSON, where infinity is text."""
         fields: dict[str, Any] = {k: float(v) if isinstance(v, str) else v for k, v in values.items()}
-        return cls(**fields | {"notes": tuple(values["notes"])})
+        return cls(**fields | {key: tuple(values.get(key, ())) for key in ("notes", "wrappers")})

@@ -1,60 +1,191 @@
-"""Estimate regret by sampling advantages, which vary far less than returns do."""
+"""Estimate a policy's totals by weighted splitting, where its states are too many to enumerate.
 
-import math
+On an unstable plant most of an expected error comes from runs of misses that plain sampling never meets.
+So each particle carries a weight. At each step it splits into all actions, and into a hit and a miss for each
+receiver in view. Then the children are thinned: one that is kept with probability p has its weight divided
+by p, which leaves every expectation as it was. The p are high where the weight is, or the weighted error.
+Particles live in populations that are thinned separately, and their spread gives the standard errors.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.dynamics import Dynamics, States, or_zero
 from encsched_gym.model.fields import Array
-from encsched_gym.scoring.actor import Actor
+from encsched_gym.model.link import Link, arrive
+from encsched_gym.policies.actor import Actor, choose
+from encsched_gym.scoring.estimates import Sums, sampled_steps, worst_growth
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 
-_ENDLESS_STEPS = 600
+_PARTICLES_PER_POPULATION = 60
+_FEWEST_POPULATIONS, _MOST_POPULATIONS = 10, 64
+_SHARES = (0.4, 0.3, 0.3)
+"""Of a population's places: those given by weight, by Bob's weighted error and by Eve's."""
+_NEARLY_CRITICAL = 0.9
+_LEAST_WEIGHT = 1e-300
 
 
-def choose(probabilities: Array, generator: np.random.Generator) -> Array:
-    """Draw an action from each row."""
-    edges = np.cumsum(probabilities, axis=1)
-    return (generator.random((len(edges), 1)) * edges[:, -1:] >= edges[:, :-1]).sum(axis=1)
+@dataclass(frozen=True)
+class Particles:
+    """Weighted pairs of a state and the action that runs. A population's weights sum to 1 on average."""
+
+    populations: Array
+    weights: Array
+    states: States
+    actions: Array
 
 
-def mean_and_stderr(values: Array) -> tuple[float, float]:
-    scale = float(np.abs(values).max()) or 1.0  # squares of huge errors would overflow
-    return scale * float((values / scale).mean()), scale * float((values / scale).std(ddof=1)) / math.sqrt(
-        len(values)
+def count_populations(particles: int) -> int:
+    return min(
+        particles,
+        int(np.clip(particles // _PARTICLES_PER_POPULATION, _FEWEST_POPULATIONS, _MOST_POPULATIONS)),
     )
 
 
-def _step_weights(model: Dynamics) -> tuple[Array, str]:
-    discount = model.problem.discount
-    if model.horizon is not None:
-        return discount ** np.arange(model.horizon, dtype=float), ""
-    steps = _ENDLESS_STEPS if discount == 1 else min(_ENDLESS_STEPS, 2 + math.ceil(math.log(1e-12, discount)))
-    weights = np.zeros(steps) if discount == 1 else discount ** np.arange(steps, dtype=float)
-    rest = 1.0 if discount == 1 else discount**steps / (1 - discount)
-    weights[steps // 2 :] += rest / (steps - steps // 2)
-    return weights, f" of {steps} steps, whose second half stands for all later ones"
+def _systematic(chances: Array, groups: Array, generator: np.random.Generator) -> Array:
+    """Keep each row with its chance, spread evenly through each group. The rows are sorted by group."""
+    ends = np.cumsum(chances)
+    starts = np.append(0.0, ends[:-1])
+    offsets = generator.random(groups[-1] + 1)[groups]
+    return (np.floor(ends + offsets) > np.floor(starts + offsets)) | (chances >= 1)
 
 
-def sample_episodes(model: Dynamics, actor: Actor, method: Method, episodes: int, seed: int | None) -> Tally:
+def _shares(values: Array, groups: Array) -> Array:
+    totals = np.bincount(groups, values)[groups]
+    return values / np.where(totals > 0, totals, 1)
+
+
+def _thin(
+    populations: Array,
+    weights: Array,
+    errors: list[Array],
+    guarded_ages: list[Array],
+    size: float,
+    generator: np.random.Generator,
+) -> tuple[Array, Array]:
+    """The rows that are kept, about `size` in each population, and the chance that each had of that.
+
+    Half as many again are spread evenly over the `guarded_ages`, at least one each, so that even the
+    oldest are reached.
+    """
+    parts = (weights, weights * errors[0], weights * errors[1])
+    shares = sum(share * _shares(part, populations) for share, part in zip(_SHARES, parts, strict=True))
+    # Each claim to a place has its own groups, and an order that puts like rows together to stratify them.
+    claims = [(size * shares, populations, np.lexsort((errors[1], errors[0], populations)))]
+    for ages in guarded_ages:
+        places = max(1.0, size * (populations.max() + 1) / (2 * ages.max() + 2))
+        claims.append((places * _shares(weights, ages), ages, np.argsort(ages, kind="stable")))
+    wanted = np.array([claim for claim, _, _ in claims])
+    chances, strongest, kept = np.minimum(wanted.max(axis=0), 1), wanted.argmax(axis=0), []
+    for index, (_, groups, order) in enumerate(claims):
+        if len(rows := order[strongest[order] == index]):
+            kept.append(rows[_systematic(chances[rows], groups[rows], generator)])
+    rows = np.concatenate(kept)
+    return rows, chances[rows]
+
+
+def _outcome_odds(link: Link, is_seen: bool, states_channel: Array | None, actions: Array) -> Array:
+    """[row, missed]. A receiver out of view has one outcome."""
+    if not is_seen:
+        return np.ones((len(actions), 1))
+    by_outcome = np.stack([link.hit.sum(axis=2), link.miss.sum(axis=2)], axis=2)
+    return by_outcome[actions, or_zero(states_channel)]
+
+
+def _events(
+    link: Link, channel: Array | None, actions: Array, missed: Array, generator: np.random.Generator
+) -> Array:
+    """Draw the channel's next state, given whether the packet was missed."""
+    if link.states == 1:
+        return missed
+    return 2 * choose(np.stack([link.hit, link.miss])[missed, actions, channel], generator) + missed
+
+
+def split_episodes(
+    model: Dynamics, shown: Dynamics, actor: Actor, first: States, steps: int, generator: np.random.Generator
+) -> Iterator[Particles]:
+    """The particles of each step. They move by `model`, and the actor sees them through `shown`'s view."""
+    states, memory, count = first, actor.start(len(first)), count_populations(len(first))
+    populations = np.arange(len(first)) % count
+    weights = _shares(np.ones(len(first)), populations)
+    for step in range(steps):
+        probabilities, memory = actor.act(shown.observe(states), shown.masks(states), memory)
+        parents, asked = np.nonzero(probabilities)
+        pairs = states.take(parents)
+        actions = model.afford(pairs, asked)
+        populations, weights = populations[parents], weights[parents] * probabilities[parents, asked]
+        yield Particles(populations, weights, pairs, actions)
+        if step + 1 == steps:
+            return
+
+        bob = _outcome_odds(model.bob, model.sees_bob, pairs.bob_channel, actions)
+        eve = _outcome_odds(model.eve, model.sees_eve, pairs.eve_channel, actions)
+        flows = weights[:, None, None] * bob[:, :, None] * eve[:, None, :]
+        rows, bob_missed, eve_missed = np.nonzero(flows > _LEAST_WEIGHT)
+        errors, guarded = [error[rows] for error in model.errors(pairs, actions)], []
+        for side, (link, age, missed) in enumerate(
+            ((model.bob, pairs.bob_age, bob_missed), (model.eve, pairs.eve_age, eve_missed))
+        ):
+            if age is not None:
+                ages = arrive(age[rows], missed)[0]
+                errors[side] = model.tables(int(age.max()))[0][ages]
+                guarded += [ages] * (worst_growth(model, link) >= _NEARLY_CRITICAL)
+        weights = flows[rows, bob_missed, eve_missed]
+        kept, chances = _thin(populations[rows], weights, errors, guarded, len(first) / count, generator)
+
+        rows, weights = rows[kept], weights[kept] / chances
+        pairs, actions = pairs.take(rows), actions[rows]
+        bob = (
+            _events(model.bob, pairs.bob_channel, actions, bob_missed[kept], generator)
+            if model.sees_bob
+            else bob
+        )
+        eve = (
+            _events(model.eve, pairs.eve_channel, actions, eve_missed[kept], generator)
+            if model.sees_eve
+            else eve
+        )
+        states = model.advance(pairs, actions, bob, eve)
+        populations, memory = populations[rows], memory[parents[rows]]
+
+
+def sample_episodes(
+    model: Dynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
+) -> Tally:
+    """`episodes` is the number of particles. Without a `method` there is no regret."""
     generator = np.random.default_rng(seed)
-    states, memory = model.draw_starts(episodes, generator), actor.start(episodes)
-    if method.enumerated and not model.sees_eve:
-        states.history = np.zeros(episodes, np.intp)
-    sums, counts = np.zeros((4, episodes)), np.zeros(model.actions)
-    weights, length = _step_weights(model)
-    for step, weight in enumerate(weights):
-        probabilities, memory = actor.act(model.observe(states), model.masks(states), memory)
-        actions = model.afford(states, choose(probabilities, generator))
-        if weight:
-            regret = (probabilities * method.advantages(step, states)).sum(axis=1)
-            sums += weight * np.stack([regret, *model.errors(states, actions), actions > 0])
-            counts += weight * np.bincount(actions, minlength=model.actions) / episodes
-        states = model.advance(states, actions, *model.draw(states, actions, generator))
-    (regret, bob, eve, _), errors = zip(*map(mean_and_stderr, sums), strict=True)
-    stderr = dict(zip(("regret", "bob_error", "eve_error", "encryptions"), errors, strict=True))
-    note = (
-        f"estimated from {episodes} sampled episodes{length}: the policy reaches too many states to enumerate"
-    )
-    return Tally(bob, eve, counts, regret, stderr, (note,))
+    first = model.draw_starts(episodes, generator)
+    if method is not None and method.enumerated and not model.sees_eve:
+        first.history = np.zeros(episodes, np.intp)
+    origin = f"the policy cannot be enumerated, so this is estimated from {episodes} weighted episodes"
+    sums = _sums(model, actor, method, first, generator)
+    if sums.is_still_spending and model.problem.discount == 1:
+        first.left = np.zeros(episodes, np.intp)
+        sums, origin = (
+            _sums(model, actor, method, first, generator),
+            f"{origin} with the budget already spent",
+        )
+    return sums.tally(None if method is None else method.cost, origin)
+
+
+def _sums(
+    model: Dynamics, actor: Actor, method: Method | None, first: States, generator: np.random.Generator
+) -> Sums:
+    sums = Sums(model, count_populations(len(first)), sampled_steps(model))
+    for step, each in enumerate(split_episodes(model, model, actor, first, sums.steps, generator)):
+        sums.add(
+            step,
+            each.populations,
+            each.weights,
+            each.states,
+            each.actions,
+            regret_of(method, step, each.states, each.actions),
+        )
+    return sums
+
+
+def regret_of(method: Method | None, step: int, states: States, actions: Array) -> Array | None:
+    return None if method is None else method.regret_terms(step, states)[np.arange(len(actions)), actions]

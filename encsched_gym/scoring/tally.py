@@ -15,8 +15,10 @@ class Tally:
     counts: Array
     regret: float | None = None
     stderr: dict[str, float] = field(default_factory=dict)
-    """Empty unless sampled."""
+    """Empty unless sampled. That of `cost` is also the regret's."""
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Why a standard error cannot be trusted."""
 
     def terms(self, model: Dynamics) -> tuple[float, float, float]:
         """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""

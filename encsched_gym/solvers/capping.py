@@ -28,7 +28,6 @@ from encsched_gym.model.tails import (
 )
 from encsched_gym.solvers.method import EPSILON
 
-MAX_AGE = 4000
 DAMPING = 0.1
 """The share of the old values kept in each iteration, so that periodic policies converge too."""
 
@@ -51,7 +50,7 @@ def unbounded(model: Dynamics) -> Unbounded | None:
     """Which receiver keeps the optimum from being finite, if one does."""
     if model.horizon is not None:
         return None
-    model = _without_runaway_states(model)
+    model = without_runaway_states(model)
     problem, bob, eve = model.problem, model.bob, model.eve
     rescue, hide = lasting(bob, model.energy)[1], lasting(eve, model.energy)[0]
     critical = critical_miss_rate(problem)
@@ -86,7 +85,7 @@ def unbounded(model: Dynamics) -> Unbounded | None:
     )
 
 
-def _without_runaway_states(model: Dynamics) -> Dynamics:
+def without_runaway_states(model: Dynamics) -> Dynamics:
     """The same problem, in which a channel would leave its `runaway_states` at once."""
     changes = {}
     for name, link in (("bob_rate", model.bob), ("eve_rate", model.eve)):
@@ -101,7 +100,7 @@ def lasting_model(model: Dynamics) -> Dynamics:
 
     Finitely many actions cannot move a long-run mean, so there a budget counts as already spent.
     """
-    model = _without_runaway_states(model)
+    model = without_runaway_states(model)
     if model.problem.discount == 1 and model.energy.supply:
         return dynamics(model.problem.replace(budget=0), model.view)
     return model
@@ -128,7 +127,7 @@ class Side:
     @property
     def oldest(self) -> int:
         """The highest cap that size and floating point allow."""
-        return int(np.searchsorted(self.model.problem._plant.errors(MAX_AGE), 1e280)) - 1
+        return self.model.longest_episode
 
     @cached_property
     def last_distinct_age(self) -> int:

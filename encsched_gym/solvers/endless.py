@@ -14,10 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.model.dynamics import States
+from encsched_gym.model.dynamics import MAX_AGE, States
 from encsched_gym.model.fields import Array
 from encsched_gym.model.tails import runaway_states
-from encsched_gym.solvers.capping import MAX_AGE
 from encsched_gym.solvers.method import Method, look_ahead
 
 WIDENING_TIME_LIMIT = 60.0
@@ -122,6 +121,6 @@ class Endless(Method):
 
 
 def reach_for(ages: Array, least: int) -> Array:
-    """`least`, doubled until it covers each age, so that few tables serve all ages."""
-    doublings = np.ceil(np.log2(np.maximum(np.minimum(ages, MAX_AGE) / least, 1)))
-    return least * 2 ** doublings.astype(int)
+    """`least`, quadrupled until it covers each age, so that few tables serve all ages."""
+    times = np.ceil(np.log2(np.maximum(np.minimum(ages, MAX_AGE) / least, 1)) / 2)
+    return least * 4 ** times.astype(int)

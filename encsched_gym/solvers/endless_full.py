@@ -18,7 +18,7 @@ from encsched_gym.solvers.thresholds import Thresholds
 
 MAX_STATES = 1e7
 _CHECK_EVERY = 10
-_LEAST_REACH = 32
+_LEAST_REACH = 64
 
 
 class EndlessFull(Endless):
@@ -121,7 +121,8 @@ class EndlessFull(Endless):
         return np.minimum(ages, [self._bob.last_distinct_age, self._eve.last_distinct_age])
 
     def _reaches(self, states: States) -> Array:
-        bob, eve = reach_for(self._distinct_ages(states), _LEAST_REACH).T
+        reach = reach_for(self._distinct_ages(states), max(_LEAST_REACH, int(self._margins.max())))
+        bob, eve = np.minimum(reach, self.model.longest_episode).T
         if self._bob.forced >= 0:  # Bob may be left waiting until he is as old as Eve
             bob = np.maximum(bob, eve)
         return np.column_stack([bob, eve])

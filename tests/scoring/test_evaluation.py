@@ -1,10 +1,6 @@
-import itertools
-
-import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3 import DQN
 
 import encsched_gym as es
 from tests.oracle import VARIANTS, Oracle, random_problem
@@ -70,43 +66,6 @@ def test_a_bad_answer_shows_the_observation(answer):
         es.evaluate(lambda obs: answer if obs.tolist() == [3, 1, 2] else 0, ENV)
 
 
-def test_hidden_randomness_or_state_is_refused():
-    rng, counter = np.random.default_rng(0), itertools.count()
-    for policy in (lambda _: int(rng.random() < 0.05), lambda _: next(counter) % 2):
-        with pytest.raises(es.PolicyError, match="different answers"):
-            es.evaluate(policy, ENV)
-
-
-def test_wrappers_are_honoured_or_refused():
-    w, expected = gym.wrappers, es.evaluate(lambda o: int(o[1] < o[2]), ENV).cost
-    flipped = w.TransformObservation(gym.make(ENV), lambda o: -o, None)
-    for env, policy in (
-        (w.NormalizeReward(w.ClipReward(flipped, -1, 1)), lambda o: int(o[1] > o[2])),
-        (w.FrameStackObservation(gym.make(ENV), 2), lambda o: int(o[1, 1] < o[1, 2] and o[0, 0] < o[1, 0])),
-        (w.TransformAction(gym.make(ENV), lambda a: 1 - a, None), lambda o: int(o[1] >= o[2])),
-    ):
-        assert es.evaluate(policy, env).cost == pytest.approx(expected)
-    for env in (
-        w.DelayObservation(gym.make(ENV), 1),
-        w.StickyAction(gym.make(ENV), 0.5),
-        w.TimeLimit(gym.make(ENV), 3),
-    ):
-        with pytest.raises(es.PolicyError, match=type(env).__name__):
-            es.evaluate(lambda _: 0, env)
-
-
-def test_vec_normalize_is_applied_frozen_and_never_dropped(tmp_path):
-    envs = VecNormalize(DummyVecEnv([lambda: gym.make(ENV)]))
-    model = PPO("MlpPolicy", envs, n_steps=64, seed=0).learn(128)
-    count = envs.obs_rms.count
-    by_hand = es.evaluate(lambda o: model.predict(envs.normalize_obs(o), deterministic=True)[0], ENV)
-    assert es.evaluate(model, envs).cost == es.evaluate(model, ENV).cost == by_hand.cost
-    assert envs.obs_rms.count == count
-    model.save(tmp_path / "m")
-    with pytest.raises(es.PolicyError, match="VecNormalize"):
-        es.evaluate(PPO.load(tmp_path / "m"), ENV)
-
-
 def test_an_untrained_stochastic_dqn_is_the_random_policy():
     model = DQN("MlpPolicy", ENV, buffer_size=10)
     model.exploration_rate = 1.0
@@ -136,15 +95,3 @@ def test_an_unstable_state_does_not_drown_the_errors():
     run = es.simulate(lambda _: 0, es.task("paper").replace(horizon=200), episodes=3000)
     assert np.abs(run.states[:, -1]).max() > 1e30
     assert (run.sensor_errors[:, -1] ** 2).sum(axis=1).mean() == pytest.approx(3.056485, rel=0.1)
-
-
-def test_an_observation_wrapper_with_state_is_refused():
-    class Change(gym.ObservationWrapper):
-        previous = 0
-
-        def observation(self, observation):
-            change, self.previous = observation - self.previous, observation
-            return change
-
-    with pytest.raises(es.PolicyError, match=r"Change.*keeps state"):
-        es.evaluate(lambda obs: int(obs[1] > 0), Change(gym.make(ENV)))

@@ -1,0 +1,61 @@
+"""How often an estimate's 95% interval holds the exact cost: python benchmarks/coverage.py [PROBLEMS]
+
+The plants are unstable, and in about half of the problems a receiver's error grows with the horizon.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+import encsched_gym as es
+from encsched_gym.tables import text_table
+
+
+def cases(count: int) -> Iterator[tuple[es.Problem, str, es.BatchedPolicy]]:
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        rates: list[float | es.MarkovChannel] = list(rng.uniform(0.6, 0.95, 2))
+        if seed % 4 == 3:
+            rates[0] = es.MarkovChannel([[0.6, 0.4], [0.15, 0.85]], [0.3, 0.9])
+        problem = es.Problem(
+            **{"A": rng.uniform(1.05, 1.4), "C": 1, "Q": 1, "R": 1, "horizon": rng.choice([10, 25, 60])},
+            **{"bob_rate": rates[0], "eve_rate": rates[1], "beta": rng.uniform(0.3, 0.7)},
+            **{"bob_factor": rng.uniform(0.4, 0.95), "eve_factor": rng.uniform(0.2, 0.8)},
+            encryption_cost=rng.uniform(0, 1),
+        )
+        young, old = rng.choice([0, 0.1, 0.5, 0.98, 1], 2)
+        odds, age = np.array([[1 - young, young], [1 - old, old]]), rng.integers(1, 4)
+        policy = es.BatchedPolicy(lambda seen, odds=odds, age=age: odds[(seen[:, 1] >= age).astype(int)])
+        yield problem, ("full", "full", "hidden")[seed % 3], policy
+
+
+def estimate(way: str, problem: es.Problem, view: str, policy: es.BatchedPolicy, seed: int) -> tuple:
+    if way == "simulate":
+        costs = es.simulate(policy, problem, view=view, seed=seed).totals()["cost"]
+        return costs.mean(), costs.std(ddof=1) / len(costs) ** 0.5
+    options = {"max_states": 1} if way == "splitting" else {"method": "rollouts"}
+    result = es.evaluate(policy, problem, view=view, seed=seed, **options)
+    return result.cost, result.stderr
+
+
+def main(count: int) -> None:
+    outcomes: dict[str, list[tuple[bool, float]]] = {"splitting": [], "rollouts": [], "simulate": []}
+    for seed, (problem, view, policy) in enumerate(cases(count)):
+        exact = es.evaluate(policy, problem, view=view).cost
+        for way, found in outcomes.items():
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", es.AccuracyWarning)
+                cost, stderr = estimate(way, problem, view, policy, seed)
+            found.append((bool(caught), abs(cost - exact) / (stderr + 1e-9 * abs(exact))))
+    rows = []
+    for way, found in outcomes.items():
+        errors = np.array([error for warned, error in found if not warned])
+        covered = f"{np.count_nonzero(errors <= 1.96)} of {len(errors)}"
+        rows.append([way, f"{count - len(errors)} of {count}", covered, f"{errors.max():.1f}"])
+    print(text_table(["estimate", "warned", "covered, of the rest", "worst, in standard errors"], rows))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 120)

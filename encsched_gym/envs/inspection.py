@@ -1,0 +1,74 @@
+"""What lets scoring look into a running env: a tap on its steps, and a way out of a worker process."""
+
+import csv
+import io
+from collections.abc import Iterable
+from typing import Protocol
+
+import cloudpickle
+import gymnasium as gym
+
+CSV_WRITER = type(csv.writer(io.StringIO()))
+
+
+class Tap(Protocol):
+    """Hears each step of one copy of an env, and draws its random events for it."""
+
+    def start(self, seed: int | None = None) -> tuple[int, int]:
+        """The first states of Bob's and Eve's channels. `seed` is the one that the env was reset with."""
+
+    def step(self, position: tuple[int, ...], action: int) -> tuple[int, int]:
+        """Bob's and Eve's events under the action that runs.
+
+        `position` is the step, both ages and both channels' states; what is out of view is 0.
+        """
+
+
+class _Discarding(io.StringIO):
+    def write(self, data: str) -> int:
+        return len(data)
+
+    def close(self) -> None:
+        """It stays open, because it may stand for a file that is closed."""
+
+
+def muted(is_csv: bool) -> object:
+    """What a copy of an env writes to in place of a log."""
+    return csv.writer(_Discarding()) if is_csv else _Discarding()
+
+
+def is_log(item: object) -> bool:
+    is_file = isinstance(item, io.IOBase) and not isinstance(item, io.StringIO | io.BytesIO)
+    return is_file or isinstance(item, CSV_WRITER)
+
+
+class _Exporter(cloudpickle.Pickler):
+    def reducer_override(self, item: object) -> object:
+        if is_log(item):
+            return muted, (isinstance(item, CSV_WRITER),)
+        return super().reducer_override(item)
+
+
+def export_from_worker(env: gym.Env, workers_variables: Iterable[object]) -> bytes | str:
+    """The pickled env that a worker holds around `env`, wrappers and all, or else the reason why not.
+
+    A worker dies of any error, so none is raised. Its own variables are the only way to the outermost
+    wrapper, because a wrapper knows its env but not the reverse.
+    """
+    try:
+        held = [each for each in workers_variables if isinstance(each, gym.Env) and _depth(each, env) >= 0]
+        if not held:
+            return "the worker's wrappers cannot be found"
+        buffer = io.BytesIO()
+        _Exporter(buffer).dump(max(held, key=lambda outer: _depth(outer, env)))
+        return buffer.getvalue()
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def _depth(outer: gym.Env, env: gym.Env) -> int:
+    """How many wrappers lead from `outer` to `env`, or -1 if they lead elsewhere."""
+    depth = 0
+    while isinstance(outer, gym.Wrapper):
+        outer, depth = outer.env, depth + 1
+    return depth if outer is env else -1

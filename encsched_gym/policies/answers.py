@@ -1,0 +1,96 @@
+"""Check what a policy answers, and turn it into action probabilities."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from encsched_gym.errors import PolicyError
+from encsched_gym.model.fields import Array
+from encsched_gym.policies.actor import Observations
+from encsched_gym.policies.libraries import is_tensor
+
+_SUM_TOLERANCE = 1e-5
+_HALF_PRECISION_SUM_TOLERANCE = 2**-6  # two units in the last place of bfloat16, the coarser of the two
+
+
+def untensor(answer: object) -> object:
+    """An answer with arrays in place of tensors, wherever those live and whatever gradients they need."""
+    if is_tensor(answer):
+        tensor = answer.detach().cpu()
+        is_half = tensor.is_floating_point() and tensor.element_size() == 2
+        return (tensor.half() if is_half else tensor).numpy().copy()  # NumPy has no bfloat16
+    if isinstance(answer, list | tuple) and any(map(is_tensor, answer)):
+        return [untensor(part) for part in answer]
+    return answer
+
+
+def _numbers(answer: object) -> Array | None:
+    try:
+        values = np.asarray(answer)
+    except (ValueError, TypeError, RuntimeError):
+        return None
+    return values if values.dtype.kind in "biuf" else None
+
+
+def are_probabilities(table: Array) -> bool:
+    """Whether every row is, as nearly as its precision allows."""
+    tolerance = _HALF_PRECISION_SUM_TOLERANCE if table.dtype == np.float16 else _SUM_TOLERANCE
+    return bool(table.min() >= 0 and np.abs(table.sum(axis=1, dtype=float) - 1).max() <= tolerance)
+
+
+def _table(values: Array, actions: int) -> Array | None:
+    """[row, action] from a row per answer, or None unless all are actions or all are probabilities."""
+    rows = values.reshape(len(values), -1)
+    if rows.shape[1] == 1 and (actions > 1 or values.ndim == 1):
+        chosen = rows == np.arange(actions)
+        return chosen.astype(float) if np.count_nonzero(chosen) == len(rows) else None
+    if rows.shape[1] == actions and are_probabilities(rows):
+        return rows / rows.sum(axis=1, keepdims=True, dtype=float)
+    return None
+
+
+def _fault(answer: object, actions: int) -> str:
+    if (values := _numbers(answer)) is None:
+        hint = " (pass a Stable-Baselines3 model itself, not its predict)" * isinstance(answer, tuple)
+        return f"that is neither an action nor probabilities{hint}"
+    if np.isnan(values).any():
+        return "that holds NaN"
+    if values.size == 1:
+        return f"an action is a whole number from 0 to {actions - 1}"
+    if values.size != actions:
+        return f"give one action, or {actions} probabilities"
+    return "probabilities must be non-negative and sum to 1"
+
+
+def one_each(answers: object, count: int) -> Sequence[object] | Array:
+    """A batched policy's answers, of which there must be `count`."""
+    answers = untensor(answers)
+    if not isinstance(answers, list | tuple) and np.ndim(answers):  # type: ignore[arg-type]
+        answers = np.asarray(answers)
+    if (
+        getattr(answers, "ndim", 1) == 0
+        or not isinstance(answers, list | tuple | np.ndarray)
+        or len(answers) != count
+    ):
+        raise PolicyError(f"a batched policy must answer each of its {count} observations, got {answers!r}")
+    return answers
+
+
+def as_probabilities(answers: object, observations: Observations, actions: int) -> Array:
+    """Check one answer per observation, and give each as probabilities."""
+    answers = one_each(answers, len(observations))
+    if (values := _numbers(answers)) is not None and (table := _table(values, actions)) is not None:
+        return table
+    rows = []  # the answers are of mixed forms, or one is wrong
+    for answer, observation in zip(answers, observations, strict=True):
+        if (values := _numbers(answer)) is None or (row := _table(values[None], actions)) is None:
+            raise PolicyError(
+                f"the policy returned {answer!r} for the observation {describe(observation)}: "
+                f"{_fault(answer, actions)}"
+            )
+        rows.append(row)
+    return np.concatenate(rows)
+
+
+def describe(observation: object) -> str:
+    return str(observation.tolist() if isinstance(observation, np.ndarray) else observation)

@@ -1,0 +1,158 @@
+"""Let a policy act in a real env."""
+
+import copy
+import inspect
+import pickle
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from encsched_gym.errors import PolicyError
+from encsched_gym.model.fields import Array
+from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
+from encsched_gym.policies.actor import Actor, Observations, choose, collate, split, take
+from encsched_gym.policies.answers import one_each, untensor
+from encsched_gym.policies.audit import Audit
+from encsched_gym.policies.callables import answer_and_memory
+from encsched_gym.policies.generators import Generators
+from encsched_gym.policies.libraries import is_module, sb3_network
+from encsched_gym.policies.subject import Policy, Subject
+from encsched_gym.policies.wrapped.luck import Episode
+from encsched_gym.policies.wrapped.runner import Runner
+from encsched_gym.policies.wrapped.stack import action_space_of, count_actions
+from encsched_gym.policies.wrapped.stages import through
+
+_MAX_REMEMBERED_BYTES = 5e7
+_MAX_IMITATORS = 64
+
+
+def _restart(policy: object) -> None:
+    """A policy with state of its own is told of each new episode, if it has a `reset()`."""
+    reset = getattr(policy, "reset", None)
+    if callable(reset) and not isinstance(policy, MemoryPolicy):
+        try:
+            inspect.signature(reset).bind()
+        except (TypeError, ValueError):
+            return
+        reset()
+
+
+class ActorPlayer:
+    """Draws from an actor's probabilities. With a `leader`, that copy alone asks and the rest imitate it."""
+
+    def __init__(
+        self, policy: object, actor: Actor, runner: Runner, actions: int, generator: np.random.Generator
+    ) -> None:
+        self._policy, self._actor, self._runner, self._generator = policy, actor, runner, generator
+        self._actions = actions
+        self._known: dict[bytes, tuple[Array, Array]] = {}
+        self._room = _MAX_REMEMBERED_BYTES
+        self.leader: int | None = None
+
+    def begin(self) -> None:
+        _restart(self._policy)
+        asking = self._runner.copies if self.leader is None else 1
+        self._memory, self._unmasked = self._actor.start(asking), np.ones((asking, self._actions), bool)
+
+    def act(self, observations: Observations) -> Array:
+        masks = self._runner.masks() if self._actor.uses_masks else self._unmasked
+        if self.leader is not None:
+            observations = take(observations, np.array([self.leader]))
+        probabilities, self._memory = self._ask(observations, masks, self._memory)
+        actions = choose(probabilities, self._generator)
+        return actions if self.leader is None else actions.repeat(self._runner.copies)
+
+    def _ask(self, observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+        """A network is slow on one observation at a time, so its answers are kept."""
+        if not self._actor.trusted or len(masks) > 1:
+            return self._actor.act(observations, masks, memory)
+        key = pickle.dumps(observations[0]) + masks.tobytes() + memory.tobytes()
+        if (answer := self._known.get(key)) is None:
+            answer = self._actor.act(observations, masks, memory)
+            if self._room > 0:
+                self._known[key], self._room = answer, self._room - 2 * len(key)
+        return answer
+
+
+class DirectPlayer:
+    """For actions that are not numbered from 0: whatever the policy answers goes to the env as it is."""
+
+    def __init__(self, policy: Policy, runner: Runner, deterministic: bool) -> None:
+        self._policy, self._runner, self._deterministic = policy, runner, deterministic
+        self._network = sb3_network(policy)
+        if self._network is None and is_module(policy):
+            from encsched_gym.policies.torch_modules import outputs_of
+
+            self._policy = BatchedPolicy(lambda batch: outputs_of(policy)(split(batch)))
+        self.leader: int | None = None
+
+    def begin(self) -> None:
+        _restart(self._policy)
+        self._recurrent: tuple[Array, ...] | None = None
+        initial = self._policy.initial if isinstance(self._policy, MemoryPolicy) else None
+        self._memories = [copy.deepcopy(initial) for _ in range(self._runner.copies)]
+
+    def act(self, observations: Observations) -> Sequence[object] | Array:
+        return one_each(self._answers(copy.deepcopy(observations)), len(observations))
+
+    def _answers(self, seen: Observations) -> object:
+        policy = self._policy
+        if self._network is not None:
+            actions, self._recurrent = self._network.predict(
+                collate(seen), self._recurrent, deterministic=self._deterministic
+            )
+            return actions
+        if isinstance(policy, BatchedPolicy):
+            return policy.function(collate(seen))
+        if isinstance(policy, MemoryPolicy) and policy.batched:
+            answers, memories = answer_and_memory(policy.function(collate(seen), np.array(self._memories)))
+            self._memories = list(np.asarray(untensor(memories)))
+            return answers
+        if isinstance(policy, MemoryPolicy):
+            pairs = [
+                answer_and_memory(policy.function(*both)) for both in zip(seen, self._memories, strict=True)
+            ]
+            self._memories = [memory for _, memory in pairs]
+            return [answer for answer, _ in pairs]
+        assert callable(policy)
+        return [policy(seen[self.leader or 0])] * len(seen)
+
+
+def player_for(
+    subject: Subject, runner: Runner, generators: Generators, generator: np.random.Generator
+) -> Callable[[int], list[Episode]]:
+    """A function that plays at least so many episodes.
+
+    A plain callable that keeps state can follow only one episode, so in a vector env the copies take turns.
+    """
+    policy, actions = subject.policy, count_actions(action_space_of(runner.env))
+    is_plain = not (
+        isinstance(policy, BatchedPolicy | MemoryPolicy) or is_module(policy) or sb3_network(policy)
+    )
+    player: ActorPlayer | DirectPlayer = DirectPlayer(policy, runner, subject.deterministic)
+    takes_turns = is_plain and runner.copies > 1
+    if actions is not None:
+        actor = through(subject.inherited, subject.own_actor())
+        player = ActorPlayer(policy, actor, runner, actions, generator)
+        if takes_turns:
+            audit = Audit(actor, generators)
+            runner.play(ActorPlayer(policy, audit.actor, runner, actions, generator))
+            with suppress(PolicyError):
+                audit.verify()
+                takes_turns = False
+    if takes_turns and runner.copies > _MAX_IMITATORS:
+        raise PolicyError(
+            f"a callable with state or coins of its own can follow only one of this env's {runner.copies} "
+            f"copies at a time; pass an env with at most {_MAX_IMITATORS}, or make it a BatchedPolicy"
+        )
+
+    def play(count: int) -> list[Episode]:
+        episodes: list[Episode] = []
+        while len(episodes) < count:
+            player.leader = len(episodes) % runner.copies if takes_turns else None
+            played = runner.play(player)
+            episodes += played if player.leader is None else [played[player.leader]]
+        return episodes
+
+    return play

@@ -1,0 +1,93 @@
+"""Complete a Stable-Baselines3 model's env from the one that the model holds, and check the outcome."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+
+from encsched_gym.envs.setup import observation_space
+from encsched_gym.errors import PolicyError
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.policies import provenance
+from encsched_gym.policies.libraries import is_algorithm, sb3_network
+from encsched_gym.policies.subject import Subject, warned_of_empty_statistics
+from encsched_gym.policies.wrapped.normalisers import is_normaliser
+from encsched_gym.policies.wrapped.remote import OutOfReachError
+from encsched_gym.policies.wrapped.stack import (
+    Layer,
+    Stack,
+    names,
+    peel,
+    stack_of,
+)
+
+
+def as_it_was_trained(subject: Subject) -> Subject:
+    network = sb3_network(subject.policy)
+    assert network is not None
+    algorithm = subject.policy if is_algorithm(subject.policy) else provenance.owner_of(network)
+    own_statistics = False
+    if algorithm is not None and algorithm.env is not None:
+        training = _training_stack(algorithm.env, subject.model)
+        if provenance.is_trained_on_its_env(algorithm):
+            subject = _with_statistics(subject, training)
+            own_statistics = _normalisers(subject.wrappers).keys() <= _normalisers(training.wrappers).keys()
+        subject = _with_missing_wrappers(subject, training)
+    provenance.require_same_view(network, subject.model, subject.wrappers, observation_space(subject.model))
+    if algorithm is None:
+        subject = warned_of_empty_statistics(subject)
+    with subject.isolated() if subject.statistics else nullcontext():
+        doubt = provenance.doubt_about(algorithm, subject.model, subject.wrappers, own_statistics)
+    if doubt is None:
+        return subject
+    return replace(subject, warnings=(*subject.warnings, doubt.message), is_doubtful=doubt.has_evidence)
+
+
+def _training_stack(env: Layer, model: Dynamics) -> Stack:
+    """Where the envs are out of reach, as in a closed SubprocVecEnv, it has only the wrappers around them."""
+    try:
+        training = stack_of(env)
+    except OutOfReachError:
+        return Stack((), None, peel(env)[1:])
+    if training.model.view != model.view:
+        raise provenance.other_observations(f"the {training.model.view} view", model)
+    return training
+
+
+def _normalisers(layers: tuple[Layer, ...]) -> dict[str, Layer]:
+    return {type(layer).__name__: layer for layer in layers if is_normaliser(layer)}
+
+
+def _with_statistics(subject: Subject, training: Stack) -> Subject:
+    """An evaluation env's own statistics mean nothing, so take the model's, as EvalCallback does."""
+    if subject.stack is None or subject.stack.env is training.env:
+        return subject
+    sources, own = _normalisers(training.wrappers), {id(layer) for layer in training.layers}
+    pairs = tuple(
+        (layer, sources[type(layer).__name__])
+        for layer in subject.stack.layers
+        if is_normaliser(layer) and type(layer).__name__ in sources and id(layer) not in own
+    )
+    note = "observations are normalised by the statistics of the model's training env"
+    return replace(subject, statistics=pairs, notes=(note,)) if pairs else subject
+
+
+def _with_missing_wrappers(subject: Subject, training: Stack) -> Subject:
+    if not (missing := provenance.missing_wrappers(subject.wrappers, training.wrappers)):
+        return subject
+    # These two are functions of what they are given, whatever lies beneath them.
+    if all(type(layer) in (VecNormalize, VecFrameStack) for layer in missing):
+        return replace(subject, training=training, inherited=missing)
+    departure: str | None = "the env that it holds is closed"
+    if training.chains:
+        in_training = Subject(
+            subject.policy, training.model, subject.deterministic, training, any_length=True
+        )
+        if (departure := in_training.departure()) is None:
+            return replace(subject, training=training, inherited=missing)
+        if not provenance.active(subject.wrappers) and training.is_of(subject.model):
+            return in_training
+    raise PolicyError(
+        f"the model was trained behind {list(names(missing))}, which cannot be carried over to this env "
+        f"({departure}); pass an env that has those wrappers"
+    )

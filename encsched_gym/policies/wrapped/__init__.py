@@ -1,0 +1,1 @@
+"""What the wrappers of a user's env do, found out by running a stand-in for it."""

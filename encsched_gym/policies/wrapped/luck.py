@@ -1,0 +1,107 @@
+"""Draw an env's random events for it, by chance or to order, and keep a record of each episode."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from encsched_gym.model.dynamics import Dynamics, States
+from encsched_gym.model.fields import Array
+from encsched_gym.model.link import Link, arrive, edges_of
+
+CHANCE, MISS, HIT = range(3)
+"""What a plan can order for a receiver at a step. An order that cannot happen is left to chance."""
+
+
+def ordered_odds(link: Link) -> Array:
+    """[order, action, channel, event]: the odds with which a tap draws."""
+    # An ordered miss leans towards the channel states from which misses last, as long runs do.
+    lasting = np.ones(link.odds.shape[:2])
+    for _ in range(50):
+        lasting = lasting + np.einsum("acd,ad->ac", link.miss, lasting) / (
+            link.miss.max(axis=(1, 2))[:, None] + 1e-300
+        )
+        lasting /= lasting.max(axis=1, keepdims=True)
+    missed = np.arange(link.odds.shape[2]) % 2 == 1
+    leaning = link.odds * missed * np.repeat(lasting, 2, axis=1)[:, None]
+    tables = [link.odds]
+    for allowed in (leaning, link.odds * ~missed):
+        total = allowed.sum(axis=2, keepdims=True)
+        tables.append(np.where(total > 0, allowed / np.where(total > 0, total, 1), link.odds))
+    return np.stack(tables)
+
+
+@lru_cache(maxsize=4)
+def _edges(link: Link) -> list[list[list[list[float]]]]:
+    return edges_of(ordered_odds(link)).tolist()
+
+
+@dataclass
+class Episode:
+    """What happened at the base env. `events` holds Bob's and Eve's at each step."""
+
+    channels: tuple[int, int]
+    seed: int | None
+    actions: list[int] = field(default_factory=list)
+    events: list[tuple[int, int]] = field(default_factory=list)
+    is_altered: bool = False
+    """Whether the env was ever in another state than the one that these lead to."""
+
+
+class Luck:
+    """The tap on one copy of an env. `plan` gives each episode's orders [step, receiver]."""
+
+    def __init__(self, model: Dynamics, generator: np.random.Generator) -> None:
+        self._model, self._generator = model, generator
+        self._bob_edges, self._eve_edges = _edges(model.bob), _edges(model.eve)
+        self._orders: list[list[int]] = []
+        self._position = (0, 0, 0, 0, 0)
+        self.plan: Callable[[], Array] | None = None
+        self.episodes: list[Episode] = []
+
+    def __deepcopy__(self, memo: dict[int, object]) -> None:
+        """A planner's copy of the env gets no tap, and so cannot foresee this one's draws."""
+
+    def start(self, seed: int | None = None) -> tuple[int, int]:
+        model = self._model
+        bob, eve = (
+            bisect_right(link.start_edges, self._generator.random()) for link in (model.bob, model.eve)
+        )
+        self._position = (0, 0, 0, bob * model.sees_bob, eve * model.sees_eve)
+        self.episodes.append(Episode((bob, eve), seed))
+        return bob, eve
+
+    def step(self, position: tuple[int, ...], action: int) -> tuple[int, int]:
+        model, episode, uniform = self._model, self.episodes[-1], self._generator.random
+        episode.is_altered |= position != self._position
+        step, bob_age, eve_age, bob_channel, eve_channel = self._position
+        if step == 0:
+            self._orders = [] if self.plan is None else self.plan().tolist()
+        bob_order, eve_order = self._orders[step] if step < len(self._orders) else (CHANCE, CHANCE)
+        bob = eve = 0
+        if model.sees_bob:
+            bob = bisect_right(self._bob_edges[bob_order][action][bob_channel], uniform())
+            bob_age, bob_channel = arrive(bob_age, bob)
+        if model.sees_eve:
+            eve = bisect_right(self._eve_edges[eve_order][action][eve_channel], uniform())
+            eve_age, eve_channel = arrive(eve_age, eve)
+        self._position = (step + 1, bob_age, eve_age, bob_channel, eve_channel)
+        episode.actions.append(action)
+        episode.events.append((bob, eve))
+        return bob, eve
+
+
+def retrace(
+    model: Dynamics, episodes: list[Episode], with_history: bool = False
+) -> Iterator[tuple[States, Array, Array]]:
+    """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
+    states = model.start(*np.array([episode.channels for episode in episodes], np.intp).T)
+    if with_history:
+        states.history = np.zeros(len(episodes), np.intp)
+    actions = np.array([episode.actions for episode in episodes], np.intp).T
+    events = np.array([episode.events for episode in episodes], np.intp).transpose(1, 2, 0)
+    for ran, happened in zip(actions, events, strict=True):
+        yield states, ran, happened
+        states = model.advance(states, ran, *happened)

@@ -1,0 +1,218 @@
+"""Check by real episodes that a wrapped env does what enumeration assumes of it.
+
+Three things must hold at every step: the policy is shown what the stages make of the base env's state, the
+base env gets the action that they make of the policy's, and the policy answers as it does with the env at
+rest. Events and actions are ordered in runs, so that old ages and long streaks are tried too.
+"""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from encsched_gym.envs.length import EPISODE_STEPS
+from encsched_gym.model.fields import Array
+from encsched_gym.policies.actor import Actor, Observations, choose, collate
+from encsched_gym.policies.audit import Query
+from encsched_gym.policies.generators import Generators
+from encsched_gym.policies.wrapped.luck import CHANCE, HIT, MISS, Episode, retrace
+from encsched_gym.policies.wrapped.runner import Runner
+from encsched_gym.policies.wrapped.stack import Stack, action_space_of, count_actions
+from encsched_gym.policies.wrapped.stages import through
+from encsched_gym.policies.wrapped.stand_in import has_foreign_code, reached_by
+
+NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
+_FEW_EPISODES = 6
+_SCRIPTED_STEPS = 12_000
+_POLICY_STEPS = 3000
+_LEAST_EPISODES = 40
+_ROUND_OFF = 1e-6  # a batch and a single observation may round float32 differently
+
+
+class _Departure(Exception):
+    """The env, or the policy in it, does something that enumeration would miss."""
+
+
+def _runs(steps: int, choices: int, generator: np.random.Generator) -> Array:
+    """[step]: numbers below `choices` in runs, whose typical length is anything up to twice the episode."""
+    changes = generator.random(steps) < (2.0 * steps) ** -generator.random()
+    return generator.integers(choices, size=steps + 1)[np.cumsum(changes)]
+
+
+@dataclass
+class _Round:
+    """One episode of each copy as the policy's side saw it. The lists have an entry per step."""
+
+    shown: list[Observations] = field(default_factory=list)
+    masks: list[Array] = field(default_factory=list)
+    actions: list[Array] = field(default_factory=list)
+    queries: list[Query] = field(default_factory=list)
+    episodes: list[Episode] = field(default_factory=list)
+
+
+class _Witness:
+    """A player that keeps a record. It follows the actor if it `obeys`, and else a script."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        actor: Actor,
+        actions: int,
+        obeys: bool,
+        steps: int,
+        generator: np.random.Generator,
+    ) -> None:
+        self._runner, self._actor, self._actions, self._obeys = runner, actor, actions, obeys
+        self._steps, self._generator = steps, generator
+        self.round = _Round()
+
+    def begin(self) -> None:
+        copies = self._runner.copies
+        self.round, self._memory = _Round(), self._actor.start(copies)
+        self._script = np.column_stack(
+            [_runs(self._steps, self._actions, self._generator) for _ in range(copies)]
+        )
+
+    def act(self, observations: Observations) -> Array:
+        step, shown = len(self.round.shown), copy.deepcopy(observations)
+        masks = np.ones((len(shown), self._actions), bool)
+        if self._actor.uses_masks:
+            masks = self._runner.masks().astype(bool)
+        if self._obeys:
+            probabilities, after = self._actor.act(shown, masks, self._memory)
+            self.round.queries.append(Query(shown, masks, self._memory, np.hstack([probabilities, after])))
+            actions, self._memory = choose(probabilities, self._generator), after
+        else:
+            actions = self._script[step % self._steps]
+        self.round.shown.append(shown)
+        self.round.masks.append(masks)
+        self.round.actions.append(actions)
+        return actions.copy()
+
+
+def _alike(first: object, second: object) -> bool:
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(_alike(first[key], second[key]) for key in first)
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(_alike, first, second))
+    if not (isinstance(first, np.ndarray) and isinstance(second, np.ndarray)) or first.shape != second.shape:
+        return False
+    if first.dtype.kind == "f" and second.dtype.kind == "f":
+        return np.allclose(first, second, rtol=_ROUND_OFF, atol=1e-30, equal_nan=True)
+    return np.array_equal(first, second)
+
+
+def _check_stages(
+    stack: Stack, rounds: list[_Round], actor: Actor, actions: int, generator: np.random.Generator
+) -> None:
+    """Compare the rounds with what the stages make of the same episodes, while the env is at rest."""
+    if any(len(episode.actions) != len(each.actions) for each in rounds for episode in each.episodes):
+        raise _Departure("a step of the wrapped env is not one step of the env at its base")
+    places = [(each, lane) for each in rounds for lane in range(len(each.episodes))]
+    places = [places[index] for index in generator.permutation(len(places))]  # no copy keeps its place
+    step = 0
+
+    def as_recorded(observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+        if not _alike(collate(observations), collate([each.shown[step][lane] for each, lane in places])):
+            raise _Departure("what the policy is shown depends on more than the env's observations")
+        if actor.uses_masks and not np.array_equal(masks, [each.masks[step][lane] for each, lane in places]):
+            raise _Departure("the action masks are not those of the budget")
+        return np.eye(actions)[[each.actions[step][lane] for each, lane in places]], memory
+
+    model, assumed = stack.model, through(stack.path, Actor(as_recorded))
+    memory = assumed.start(len(places))
+    for states, ran, _ in retrace(model, [each.episodes[lane] for each, lane in places]):
+        probabilities, memory = assumed.act(model.observe(states), model.masks(states), memory)
+        if not np.array_equal(model.afford(states, probabilities.argmax(axis=1)), ran):
+            raise _Departure("the action that runs depends on more than the policy's action")
+        step += 1
+
+
+def _check_policy(rounds: list[_Round], actor: Actor) -> None:
+    """Ask again, now that the env is at rest, and in batches of another size."""
+    for queries in zip(*(each.queries for each in rounds), strict=True):
+        observations = [observation for query in queries for observation in query.observations]
+        parts = ([getattr(query, name) for query in queries] for name in ("masks", "memory", "answers"))
+        live = Query(observations, *map(np.concatenate, parts))
+        if len(live.differs(at_rest := live.asked_again(actor))):
+            if len(at_rest.differs(at_rest.asked_again(actor))):
+                return  # it has coins or state of its own, which is for the audit to say
+            raise _Departure("the policy's answers depend on more than its observations")
+
+
+class Replay:
+    """Use it within a `stand_in`. With `any_length`, limits on an episode's length are lifted."""
+
+    def __init__(self, stack: Stack, actor: Actor, any_length: bool = False) -> None:
+        model = stack.model
+        self._stack, self._actor, self._any_length = stack, actor, any_length
+        self._generator = np.random.default_rng(0)
+        self._steps = model.horizon or min(EPISODE_STEPS, model.longest_episode)
+
+    def departure(self, policy_names_env: bool = False) -> str | None:
+        """How the env departs from the stages, or None if it does not."""
+        stack = self._stack
+        if (actions := count_actions(action_space_of(stack.env))) is None:
+            return NOT_NUMBERED
+        is_foreign = has_foreign_code(stack)
+        lifts = self._any_length or stack.model.horizon is None
+        runner = Runner(stack, self._steps if lifts else None, self._generator)
+        try:
+            self._with_script(runner, actions, _SCRIPTED_STEPS * is_foreign)
+            if not self._actor.trusted:
+                self._with_policy(runner, actions, _POLICY_STEPS * (is_foreign or policy_names_env))
+        except _Departure as found:
+            return str(found)
+        except Exception as error:  # if it is the env's or the policy's own fault, rollouts will meet it too
+            return f"it could not be replayed ({type(error).__name__}: {error})"
+        return None
+
+    def _plans(self) -> Callable[[], Array]:
+        """Orders for each episode: first the extremes, then runs."""
+        extremes = [(MISS, MISS), (CHANCE, CHANCE), (HIT, MISS), (MISS, HIT)]
+
+        def plan() -> Array:
+            if extremes:
+                return np.tile(extremes.pop(0), (self._steps, 1))
+            return np.column_stack([_runs(self._steps, 3, self._generator) for _ in range(2)])
+
+        return plan
+
+    def _batches(self, runner: Runner, steps: int) -> list[int]:
+        """Numbers of rounds. A few come first, because most departures show at once."""
+        episodes = [_FEW_EPISODES] + [max(_LEAST_EPISODES, steps // self._steps)] * bool(steps)
+        return [-(-count // runner.copies) for count in episodes]
+
+    def _with_script(self, runner: Runner, actions: int, steps: int) -> None:
+        stack = self._stack
+        for base in stack.bases:
+            getattr(base, "np_random", None)  # made on first use, which would look like a draw
+        before = Generators(reached_by(stack, runner.lucks)).fingerprint()
+        witness = _Witness(runner, self._actor, actions, False, self._steps, self._generator)
+        runner.follow(self._plans())
+        for count in self._batches(runner, steps):
+            rounds = [_played(runner, witness) for _ in range(count)]
+            if Generators(reached_by(stack, runner.lucks)).fingerprint() != before:
+                raise _Departure("a wrapper draws random numbers")
+            _check_stages(stack, rounds, self._actor, actions, self._generator)
+
+    def _with_policy(self, runner: Runner, actions: int, steps: int) -> None:
+        witness = _Witness(runner, self._actor, actions, True, self._steps, self._generator)
+        runner.follow(self._plans())
+        for count in self._batches(runner, steps):
+            rounds = []
+            for _ in range(count):
+                try:
+                    rounds.append(_played(runner, witness))
+                except LookupError:  # a table need not cover the oldest ages of an endless problem
+                    if self._stack.model.horizon is not None:
+                        raise
+            if rounds:
+                _check_stages(self._stack, rounds, self._actor, actions, self._generator)
+                _check_policy(rounds, self._actor)
+
+
+def _played(runner: Runner, witness: _Witness) -> _Round:
+    episodes = runner.play(witness)
+    return replace(witness.round, episodes=episodes)

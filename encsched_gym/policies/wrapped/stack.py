@@ -1,0 +1,141 @@
+"""The layers of a user's env, from the EncSched env at its base to the outermost wrapper."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import gymnasium as gym
+from gymnasium.vector import SyncVectorEnv, VectorEnv
+
+from encsched_gym.envs.lookup import env_options
+from encsched_gym.envs.setup import Setup, set_up
+from encsched_gym.errors import PolicyError
+from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.policies.libraries import is_vec_env
+from encsched_gym.policies.wrapped.remote import fetch_envs, is_remote
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+Layer: TypeAlias = "gym.Env | VectorEnv | VecEnv"
+EnvLike: TypeAlias = "Layer | ProblemLike"
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Every sequence here runs from the inside outwards.
+
+    Attributes:
+        chains: A base env followed by its wrappers. There is a chain for each env of a `bundle`, or else one.
+        bundle: The vector env that steps separate envs together, if there is one.
+        around: The wrappers around the bundle.
+    """
+
+    chains: tuple[tuple[Layer, ...], ...]
+    bundle: "Layer | None" = None
+    around: tuple[Layer, ...] = ()
+
+    @property
+    def _first_chain(self) -> tuple[Layer, ...]:
+        return self.chains[0] if self.chains else ()
+
+    @property
+    def path(self) -> tuple[Layer, ...]:
+        """The layers that lie between the first copy and the policy, the base included."""
+        return (*self._first_chain, *(() if self.bundle is None else [self.bundle]), *self.around)
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        return (*(layer for chain in self.chains[1:] for layer in chain), *self.path)
+
+    @property
+    def bases(self) -> list[Layer]:
+        return [chain[0] for chain in self.chains]
+
+    @property
+    def wrappers(self) -> tuple[Layer, ...]:
+        """Those of the first copy. A subclass of our env counts as one."""
+        inner = (each for each in self._first_chain if not type(each).__module__.startswith("encsched_gym."))
+        return (*inner, *self.around)
+
+    @property
+    def env(self) -> Layer:
+        return self.path[-1]
+
+    @property
+    def model(self) -> Dynamics:
+        return setup_of(self.chains[0][0]).model
+
+    def is_of(self, model: Dynamics) -> bool:
+        """Whether every copy runs this problem under this view."""
+        found = (setup_of(base).model for base in self.bases)
+        return all((each.problem, each.view) == (model.problem, model.view) for each in found)
+
+
+def setup_of(base: Layer) -> Setup:
+    return vars(base)["_setup"]
+
+
+def inner_of(layer: object) -> "Layer | None":
+    """What a wrapper wraps."""
+    own = getattr(layer, "__dict__", {})
+    return own.get("env", own.get("venv"))
+
+
+def names(layers: tuple[Layer, ...]) -> tuple[str, ...]:
+    return tuple(type(layer).__name__ for layer in layers)
+
+
+def peel(env: Layer) -> tuple[Layer, ...]:
+    """The layers of `env`, down to a base or a bundle, which comes first."""
+    is_base = isinstance(getattr(env, "__dict__", {}).get("_setup"), Setup)
+    if is_base or is_remote(env) or isinstance(env, SyncVectorEnv) or is_vec_env(env, "DummyVecEnv"):
+        return (env,)
+    if (inner := inner_of(env)) is None:
+        raise TypeError(f"env must be an EncSched env, its id, or a Problem, got {env!r}")
+    return (*peel(inner), env)
+
+
+def stack_of(env: Layer) -> Stack:
+    core, *wrappers = peel(env)
+    if "_setup" in vars(core):
+        return Stack(((core, *wrappers),))
+    envs = fetch_envs(core) if is_remote(core) else vars(core)["envs"]
+    return Stack(tuple(map(peel, envs)), core, tuple(wrappers))
+
+
+def locate(env: EnvLike, view: str | None = None) -> tuple[Dynamics, Stack | None]:
+    """From an env id, an env with its wrappers, a vector env, or a problem and a view."""
+    stack = None
+    if isinstance(env, str) and "EncSched/" in env:
+        model = set_up(**env_options(env)).model
+    elif hasattr(env, "observation_space"):
+        stack = stack_of(env)  # type: ignore[arg-type]
+        if not stack.is_of(model := stack.model):
+            raise PolicyError(
+                "the copies in this vector env have different problems or views; pass one of them"
+            )
+    else:
+        return dynamics(as_problem(env), view or "full"), None
+    if view not in (None, model.view):
+        raise ValueError(f"view is {view!r}, but the env has the {model.view} view")
+    return model, stack
+
+
+def dynamics_of(env: EnvLike, view: str | None = None) -> Dynamics:
+    return locate(env, view)[0]
+
+
+def action_space_of(env: Layer) -> gym.Space:
+    """That of one copy."""
+    return env.single_action_space if isinstance(env, VectorEnv) else env.action_space
+
+
+def observation_space_of(env: Layer) -> gym.Space:
+    """That of one copy."""
+    return env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
+
+
+def count_actions(space: gym.Space) -> int | None:
+    """None unless the actions are numbered from 0."""
+    return int(space.n) if isinstance(space, gym.spaces.Discrete) and space.start == 0 else None

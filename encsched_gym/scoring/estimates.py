@@ -1,0 +1,206 @@
+"""From weighted samples of each step to totals with standard errors.
+
+The samples come in groups whose errors are uncorrelated. A step's figure is the weighted mean over all
+groups, and the spread of the groups about it gives the standard error. That is widened by Student's t, so
+that 1.96 standard errors make a 95% interval however few the groups are.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from encsched_gym.model.dynamics import Dynamics, States
+from encsched_gym.model.fields import Array
+from encsched_gym.model.link import Link
+from encsched_gym.model.tails import miss_rate
+from encsched_gym.scoring.tally import Tally
+from encsched_gym.solvers.method import EPSILON
+
+RECEIVERS = ("Bob", "Eve")
+_ENDLESS_STEPS = 600
+_NEGLIGIBLE_WEIGHT = 1e-12
+_FEWEST_TO_REGRESS = 10
+_WORST_RELATIVE_ERROR = 0.2  # beyond it a few groups carry a positive sum, and its spread says little
+_DIVERGING = 1.3  # from the third quarter to the fourth; an error that grows linearly gives 1.4
+_UNSETTLED = 4  # standard errors between those two quarters
+_MASS, _REGRET, _ERRORS, _OLD_ERRORS, _COUNTS = 0, 1, slice(2, 4), slice(4, 6), slice(6, None)
+
+
+def mean_and_stderr(values: Array) -> tuple[float, float]:
+    scale = float(np.abs(values).max()) or 1.0  # squares of huge errors would overflow
+    scaled = values / scale
+    return scale * float(scaled.mean()), scale * float(scaled.std(ddof=1)) / math.sqrt(len(values))
+
+
+def _widening(degrees_of_freedom: int) -> float:
+    return float(stdtrit(degrees_of_freedom, 0.975) / ndtri(0.975))
+
+
+def worst_growth(model: Dynamics, link: Link) -> float:
+    """The most by which one more miss multiplies what a run of misses adds to the objective."""
+    problem = model.problem
+    return miss_rate(link, int(link.factors.argmin())) * max(problem._plant.growth, 1) * problem.discount
+
+
+def sampled_steps(model: Dynamics) -> int:
+    """The horizon, or as many steps of an endless problem as can matter, up to a limit."""
+    if model.horizon is not None:
+        return model.horizon
+    decay = max(model.problem.discount, worst_growth(model, model.bob), worst_growth(model, model.eve))
+    needed = 8 + math.ceil(math.log(_NEGLIGIBLE_WEIGHT, decay)) if decay < 1 else _ENDLESS_STEPS
+    return min(needed, _ENDLESS_STEPS, model.longest_episode - 1)
+
+
+def step_weights(model: Dynamics, steps: int) -> Array:
+    """Each step's weight in the objective. If that is endless, the second half stands for all later ones."""
+    discount = model.problem.discount
+    weights = discount ** np.arange(steps, dtype=float)
+    if model.horizon is None:
+        rest = 1.0 if discount == 1 else discount**steps / (1 - discount)
+        weights *= discount < 1
+        weights[steps // 2 :] += rest / (steps - steps // 2)
+    return weights
+
+
+class Sums:
+    """Weighted sums [figure, group, step]."""
+
+    def __init__(self, model: Dynamics, groups: int, steps: int) -> None:
+        self._model, self._groups, self.steps = model, groups, steps
+        self._sums = np.zeros((_COUNTS.start + model.actions, groups, steps))
+
+    def add(
+        self, step: int, groups: Array, mass: Array, states: States, actions: Array, regret: Array | None
+    ) -> None:
+        """Count samples in which `actions` run in `states`, with these advantages."""
+        errors = np.stack(self._model.errors(states, actions))
+        # What decides whether an endless sum converges: for a receiver in view, its longest runs of misses.
+        is_old = [
+            np.ones(len(mass)) if age is None else 2 * age >= step for age in (states.bob_age, states.eve_age)
+        ]
+        figures = [
+            np.ones(len(mass)),
+            np.zeros(len(mass)) if regret is None else regret,
+            *errors,
+            *errors * is_old,
+        ]
+        figures += [actions == action for action in range(self._model.actions)]
+        for row, values in enumerate(figures):
+            self._sums[row, :, step] += np.bincount(groups, mass * values, self._groups)
+
+    def _deviations(self, sums: Array, weights: Array) -> tuple[float, Array, float]:
+        """The total of sums [group, step] over the steps, each group's deviation, and the round-off."""
+        mass = self._sums[_MASS]
+        means = sums.sum(axis=0) / mass.sum(axis=0)
+        deviations = (sums - means * mass) / mass.mean(axis=0) @ weights  # a ratio's error, to first order
+        round_off = 8 * EPSILON * self.steps * float(np.abs(means) @ np.abs(weights))
+        return float(means @ weights), deviations, round_off
+
+    def _estimate(self, sums: Array, weights: Array) -> tuple[float, float]:
+        """The total of sums [group, step] over the steps, and its standard error."""
+        total, deviations, round_off = self._deviations(sums, weights)
+        return total, max(_widening(self._groups - 1) * mean_and_stderr(deviations)[1], round_off)
+
+    def _regret(self, costs: Array, optimal_cost: float, weights: Array) -> tuple[float, float]:
+        """The sum of advantages and its standard error, with the sample's luck regressed out.
+
+        The costs' sum is the optimum plus the advantages' sum plus a term whose mean is 0: the luck.
+        Advantages alone vary little near the optimum, but a poor policy's vary as much as its costs.
+        """
+        regret, spread, round_off = self._deviations(self._sums[_REGRET], weights)
+        cost, cost_spread, cost_round_off = self._deviations(costs, weights)
+        scale = float(np.abs(cost_spread - spread).max())
+        if self._groups < _FEWEST_TO_REGRESS or not scale > 1e4 * cost_round_off:
+            return self._estimate(self._sums[_REGRET], weights)
+        luck, luck_spread = (cost - optimal_cost - regret) / scale, (cost_spread - spread) / scale
+        squares = float(luck_spread @ luck_spread)
+        slope = float(spread @ luck_spread) / squares
+        residual = mean_and_stderr(spread - slope * luck_spread)[1]
+        # The textbook error of a fitted line's intercept.
+        inflation = (self._groups - 1) / (self._groups - 2) * (1 + self._groups * luck**2 / squares)
+        stderr = _widening(self._groups - 2) * residual * math.sqrt(inflation)
+        return regret - slope * luck, max(stderr, round_off + abs(slope) * cost_round_off / scale)
+
+    def tally(self, optimal_cost: float | None, origin: str) -> Tally:
+        """Without an `optimal_cost` there is no regret. `origin` says in a note what the samples are."""
+        model, sums, weights = self._model, self._sums, step_weights(self._model, self.steps)
+        counts = np.array([self._estimate(each, weights)[0] for each in sums[_COUNTS]])
+        costs = model.stage_cost(
+            sums[_ERRORS][0], sums[_ERRORS][1], np.tensordot(model.costs, sums[_COUNTS], 1)
+        )
+        if optimal_cost is None:
+            regret, cost_error = None, self._estimate(costs, weights)[1]
+        else:
+            regret, cost_error = self._regret(costs, optimal_cost, weights)
+        (bob, bob_error), (eve, eve_error) = (self._estimate(each, weights) for each in sums[_ERRORS])
+        stderr = {"cost": cost_error, "bob_error": bob_error, "eve_error": eve_error}
+        stderr["encryptions"] = self._estimate(sums[_COUNTS][1:].sum(axis=0), weights)[1]
+        if model.horizon is None:
+            origin += f", of {self.steps} steps whose second half stands for all later ones"
+        tally = Tally(bob, eve, counts, regret, stderr, (origin,))
+        for receiver in range(2):
+            self._judge(tally, receiver)
+        if self.is_still_spending:
+            tally.warnings += (
+                "the budget was still being spent at the last steps sampled, so the long run is not resolved",
+            )
+        return tally
+
+    @property
+    def is_still_spending(self) -> bool:
+        """Whether the steps that stand for all later ones use energy, which cannot go on for ever."""
+        model, half = self._model, self.steps // 2
+        if model.horizon is not None or model.problem.discount**self.steps < 1e-6:
+            return False
+        spent = model.energy.price @ self._sums[_COUNTS, :, half:].sum(axis=(1, 2))
+        return bool(spent > 1e-6 * self._sums[_MASS, :, half:].sum())
+
+    def _judge(self, tally: Tally, receiver: int) -> None:
+        """Mark the receiver's error as infinite, or its standard error as not to be trusted."""
+        model, name, key = self._model, RECEIVERS[receiver], ("bob_error", "eve_error")[receiver]
+        value, stderr = getattr(tally, key), tally.stderr[key]
+        trend = None if model.horizon is not None else self._trend(receiver)
+        if trend == "diverging":
+            setattr(tally, key, math.inf)
+            tally.stderr[key] = 0.0
+            if (model.problem.beta, 1 - model.problem.beta)[receiver]:
+                tally.regret, tally.stderr["cost"] = None, 0.0
+            tally.notes += (
+                f"under this policy {name}'s expected error grows without bound over these steps",
+            )
+        elif trend == "unsettled":
+            tally.warnings += (
+                f"{name}'s expected error has not settled within the {self.steps} steps sampled, so the long "
+                "run may lie outside the standard errors",
+            )
+        elif stderr > _WORST_RELATIVE_ERROR * value:
+            tally.warnings += (heavy_tail(name),)
+
+    def _trend(self, receiver: int) -> str:
+        """Compare the last two quarters of an endless episode."""
+        model, discount, quarter = self._model, self._model.problem.discount, self.steps // 4
+        third, fourth = np.zeros((2, self.steps))
+        third[-2 * quarter : -quarter] = fourth[-quarter:] = 1 / max(quarter, 1)
+        discounts = discount ** np.arange(self.steps, dtype=float)
+        errors, old = self._sums[_ERRORS][receiver], self._sums[_OLD_ERRORS][receiver]
+        old_before, old_after = (self._estimate(old, part * discounts)[0] for part in (third, fourth))
+        if model.problem._plant.growth * discount >= 1 - 1e-9 and old_after > _DIVERGING * old_before > 0:
+            return "diverging"
+        total, stderr = self._estimate(errors, step_weights(model, self.steps))
+        drift, drift_error = self._estimate(errors, fourth - third)
+        # Under a discount, what lies beyond the last step has this weight at least.
+        later = 1.0 if discount == 1 else discount**self.steps / (1 - discount)
+        is_drifting = abs(drift) > _UNSETTLED * drift_error and later * abs(drift) > max(stderr, 1e-6 * total)
+        # Long runs that are rare but do not die out take over in the end.
+        is_leaking = (
+            old_after > old_before / 2 > 0 and old_after < self._estimate(errors, fourth * discounts)[0] / 2
+        )
+        return "unsettled" if is_drifting or is_leaking else "settled"
+
+
+def heavy_tail(name: str) -> str:
+    return (
+        f"{name}'s expected error comes largely from runs of missed packets that are too rare for this "
+        "sample, so the standard errors cannot be trusted"
+    )

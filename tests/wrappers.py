@@ -1,0 +1,98 @@
+"""Wrappers as users write them, and the plain rollouts that a score through them must agree with."""
+
+import gymnasium as gym
+import numpy as np
+
+
+class NeverTwice(gym.ActionWrapper):
+    last = 0
+
+    def reset(self, **options):
+        self.last = 0
+        return super().reset(**options)
+
+    def action(self, action):
+        self.last = 0 if self.last else int(action)
+        return self.last
+
+
+class Delayed(gym.ActionWrapper):
+    """Nothing clears the pending action between episodes."""
+
+    pending = 0
+
+    def action(self, action):
+        due, self.pending = self.pending, action
+        return due
+
+
+class PreviousAction(gym.Wrapper):
+    """Shows it in place of the step."""
+
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        return np.append(np.float32(0), observation[1:]), info
+
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return np.append(np.float32(action), observation[1:]), *rest
+
+
+class ScaledReward(gym.Wrapper):
+    steps = 0
+
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        self.steps += 1
+        return observation, reward / 100, *rest
+
+
+class Rescue(gym.Wrapper):
+    """Sends plain once Bob's estimate is `age` steps old."""
+
+    def __init__(self, env, age):
+        super().__init__(env)
+        self.age = age
+
+    def reset(self, **options):
+        self.seen, info = self.env.reset(**options)
+        return self.seen, info
+
+    def step(self, action):
+        self.seen, *rest = self.env.step(0 if self.seen[1] >= self.age else action)
+        return self.seen, *rest
+
+
+class Slips(gym.ActionWrapper):
+    def __init__(self, env, chance, draw=None):
+        super().__init__(env)
+        self.chance, self.draw = chance, draw
+
+    def action(self, action):
+        return 1 - action if (self.draw or self.np_random.random)() < self.chance else action
+
+
+class Meter(gym.Wrapper):
+    """Adds up the costs at the base env, whatever lies outside it."""
+
+    total = 0.0
+
+    def step(self, action):
+        outcome = self.env.step(action)
+        self.total -= outcome[1]
+        return outcome
+
+
+def rolled_out(policy, wrap, env_id, episodes=1500, **keywords):
+    """The mean cost of plain episodes in `wrap(env)`, and its standard error."""
+    meter = Meter(gym.make(env_id, **keywords))
+    env, costs = wrap(meter), []
+    env.reset(seed=0)
+    for _ in range(episodes):
+        meter.total, done = 0.0, False
+        observation, _ = env.reset()
+        while not done:
+            observation, _, terminated, truncated, _ = env.step(policy(observation))
+            done = terminated or truncated
+        costs.append(meter.total)
+    return np.mean(costs), np.std(costs) / np.sqrt(episodes)
