@@ -1,6 +1,4 @@
-# python -m rl_zoo3.train --algo ppo --gym-packages encsched_gym --env EncSched/Balanced-Full-v0 \
-#     --conf-file agents/rl_zoo3.yml
-# The zoo steps single envs and normalises by VecNormalize, so pass that wrapper to es.evaluate with the model.
+# docs/wrappers.md shows how to train with this, and how to score the result.
 default:
   policy: MlpPolicy
   n_timesteps: 300000

@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 
+import gymnasium as gym
 import numpy as np
 
 import encsched_gym as es
@@ -35,8 +36,11 @@ def estimate(way: str, problem: es.Problem, view: str, policy: es.BatchedPolicy,
     if way == "simulate":
         costs = es.simulate(policy, problem, view=view, seed=seed).totals()["cost"]
         return costs.mean(), costs.std(ddof=1) / len(costs) ** 0.5
-    options = {"max_states": 1} if way == "splitting" else {"method": "rollouts"}
-    result = es.evaluate(policy, problem, view=view, seed=seed, **options)
+    if way == "splitting":
+        result = es.evaluate(policy, problem, view=view, seed=seed, max_states=1)
+    else:
+        envs = gym.make_vec(f"EncSched/{view.title()}-v0", 100, problem=problem)
+        result = es.evaluate(policy, envs, seed=seed, method="rollouts")
     return result.cost, result.stderr
 
 
@@ -58,4 +62,4 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 120)
+    main(int(sys.argv[1]) if sys.argv[1:] else 400)

@@ -75,7 +75,8 @@ class Audit:
 
     def verify(self) -> tuple[str, ...]:
         """Raise PolicyError if an answer changes. Returns notes."""
-        self._repeat(self._in_other_batches(self._sampled), _REPEATS)
+        asked = self._in_other_batches(self._sampled)
+        self._repeat(asked, _REPEATS - sum(map(len, asked)))
         drawing = [part for query in self._drawing for part in self._parts_that_draw(query)]
         if not drawing:
             return ()

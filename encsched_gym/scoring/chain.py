@@ -13,11 +13,10 @@ from scipy.sparse.linalg import splu
 from encsched_gym.model.dynamics import Dynamics, States, dynamics
 from encsched_gym.model.fields import Array
 from encsched_gym.policies.actor import Actor
-from encsched_gym.scoring.old_ages import CappedAge
+from encsched_gym.scoring.old_ages import AGES, CappedAge
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.capping import total
 
-_AGES = ("bob_age", "eve_age")
 _MAX_MEMORIES = 2000
 
 
@@ -155,7 +154,7 @@ def _past_cap(model: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) ->
 
 def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
     """The policy's totals, or None if it reaches too many states."""
-    receivers = [CappedAge(shown, actor, age) for age in _AGES]
+    receivers = [CappedAge(shown, actor, age) for age in AGES]
     caps = [min(receiver.first_cap, int(np.sqrt(max_states) / 4) + 1) for receiver in receivers]
     while True:
         chain = _Chain(shown, actor, caps)

@@ -69,6 +69,8 @@ class Sums:
     def __init__(self, model: Dynamics, groups: int, steps: int) -> None:
         self._model, self._groups, self.steps = model, groups, steps
         self._sums = np.zeros((_COUNTS.start + model.actions, groups, steps))
+        self.given_up = [False, False]
+        """For Bob and Eve: whether the error is known to diverge, whatever the sums say."""
 
     def add(
         self, step: int, groups: Array, mass: Array, states: States, actions: Array, regret: Array | None
@@ -161,14 +163,12 @@ class Sums:
         model, name, key = self._model, RECEIVERS[receiver], ("bob_error", "eve_error")[receiver]
         value, stderr = getattr(tally, key), tally.stderr[key]
         trend = None if model.horizon is not None else self._trend(receiver)
-        if trend == "diverging":
+        if trend == "diverging" or self.given_up[receiver]:
             setattr(tally, key, math.inf)
             tally.stderr[key] = 0.0
             if (model.problem.beta, 1 - model.problem.beta)[receiver]:
                 tally.regret, tally.stderr["cost"] = None, 0.0
-            tally.notes += (
-                f"under this policy {name}'s expected error grows without bound over these steps",
-            )
+            tally.notes += (f"under this policy {name}'s expected error grows without bound",)
         elif trend == "unsettled":
             tally.warnings += (
                 f"{name}'s expected error has not settled within the {self.steps} steps sampled, so the long "

@@ -17,6 +17,7 @@ from encsched_gym.model.tails import miss_rate, worst_tail
 from encsched_gym.policies.actor import Actor
 from encsched_gym.solvers.capping import without_runaway_states
 
+AGES = ("bob_age", "eve_age")
 _NEGLIGIBLE = 1e-9  # of an ordinary stage cost
 _LEAST_CAP = 16
 _STRETCH = 64
@@ -73,9 +74,26 @@ class CappedAge:
             if not np.array_equal(after[:, own], next_memory[rows, own]):
                 return False
             is_same &= bool(np.abs(probabilities - answers[rows]).max() <= _SAME_ANSWER)
-            rates = np.where(shown.masks(probe), self._rates, self._rates[0])
-            stretches.append((ages, (probabilities * rates).sum(axis=1).reshape(len(ages), -1).max(axis=1)))
+            stretches.append((ages, self._misses(probe, probabilities).reshape(len(ages), -1).max(axis=1)))
         return is_same or is_negligible or self._dies_out(stretches, cap, mass)
+
+    def is_given_up(self, states: States, memory: Array) -> bool:
+        """Whether ever longer runs of misses can happen, and at the very oldest ages the error diverges."""
+        shown, problem = self._shown, self._shown.problem
+        if self.age not in shown.columns or self._tail is not None or not self._rates.min():
+            return False
+        rows, older = _pairs(len(states), np.arange(MAX_ENDLESS_AGE - _STRETCH, MAX_ENDLESS_AGE))
+        probe = replace(states.take(rows), **{self.age: older})
+        try:
+            probabilities, _ = self._actor.act(shown.observe(probe), shown.masks(probe), memory[rows])
+        except (LimitError, LookupError):
+            return False
+        least = self._misses(probe, probabilities).reshape(_STRETCH, -1).min(axis=1)
+        return bool(np.prod(least * problem.discount * problem._plant.growth) >= 1)
+
+    def _misses(self, states: States, probabilities: Array) -> Array:
+        """[copy]: the rate at which packets are missed under these answers."""
+        return (probabilities * np.where(self._shown.masks(states), self._rates, self._rates[0])).sum(axis=1)
 
     def _older_ages(self, cap: int) -> list[Array]:
         """In stretches: all that can be tabulated, and then some at each further power of two."""

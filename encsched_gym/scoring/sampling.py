@@ -17,6 +17,7 @@ from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link, arrive
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.scoring.estimates import Sums, sampled_steps, worst_growth
+from encsched_gym.scoring.old_ages import AGES, CappedAge
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 
@@ -36,6 +37,8 @@ class Particles:
     weights: Array
     states: States
     actions: Array
+    memory: Array
+    """The actor's, before it chose."""
 
 
 def count_populations(particles: int) -> int:
@@ -112,12 +115,13 @@ def split_episodes(
     populations = np.arange(len(first)) % count
     weights = _shares(np.ones(len(first)), populations)
     for step in range(steps):
+        before = memory
         probabilities, memory = actor.act(shown.observe(states), shown.masks(states), memory)
         parents, asked = np.nonzero(probabilities)
         pairs = states.take(parents)
         actions = model.afford(pairs, asked)
         populations, weights = populations[parents], weights[parents] * probabilities[parents, asked]
-        yield Particles(populations, weights, pairs, actions)
+        yield Particles(populations, weights, pairs, actions, before[parents])
         if step + 1 == steps:
             return
 
@@ -184,6 +188,8 @@ def _sums(
             each.actions,
             regret_of(method, step, each.states, each.actions),
         )
+    if model.horizon is None:  # a mistake at ages that these steps do not reach
+        sums.given_up = [CappedAge(model, actor, age).is_given_up(each.states, each.memory) for age in AGES]
     return sums
 
 

@@ -222,6 +222,7 @@ def test_an_env_that_changes_the_problem_is_refused(make):
     env.close()
 
 
+@pytest.mark.filterwarnings("ignore:The environment is already wrapped")
 def test_envs_in_other_processes(tmp_path):
     class Flipped(gym.ActionWrapper):
         def action(self, action):

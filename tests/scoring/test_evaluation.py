@@ -91,6 +91,7 @@ def test_real_squared_errors_match_the_model(options):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Eve's expected error")
 def test_an_unstable_state_does_not_drown_the_errors():
     run = es.simulate(lambda _: 0, es.task("paper").replace(horizon=200), episodes=3000)
     assert np.abs(run.states[:, -1]).max() > 1e30

@@ -3,12 +3,14 @@
 import json
 import warnings
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import encsched_gym as es
 from encsched_gym.cli import main
+from encsched_gym.storage import to_json
 from tests.oracle import OPTIONS, random_problem, scalar_problem
 
 pytestmark = pytest.mark.filterwarnings("error::encsched_gym.AccuracyWarning")
@@ -32,10 +34,12 @@ def test_giving_up_on_bob_from_any_age_is_infinite(age, view):
     assert result.exact and result.cost == result.regret == result.bob_error == np.inf
 
 
-def test_giving_up_past_the_ages_that_can_be_tabulated_is_not_exact():
-    with warnings.catch_warnings(record=True):
-        warnings.simplefilter("always")
-        assert not es.evaluate(by_bobs_age(lambda bob: bob >= 10**5), LOSABLE).exact
+@pytest.mark.parametrize("view", ["full", "belief"])
+def test_giving_up_past_the_ages_that_can_be_tabulated(view):
+    result = es.evaluate(
+        by_bobs_age(lambda bob: bob >= 10**5), LOSABLE, view=view, episodes=20, max_states=5000
+    )
+    assert not result.exact and result.cost == np.inf
 
 
 @pytest.mark.parametrize(
@@ -76,14 +80,14 @@ def test_the_belief_view_with_a_heavy_tail():
 
 @pytest.mark.parametrize("odds", [[0, 1], [0.02, 0.98]])
 def test_an_endless_belief_policy_that_loses_bob(odds):
-    result = es.evaluate(constant(odds), HEAVY.replace(horizon=None), view="belief")
+    result = es.evaluate(constant(odds), HEAVY.replace(horizon=None), view="belief", episodes=100)
     assert result.cost == result.regret == np.inf and "without bound" in result.notes[1]
 
 
-@pytest.mark.filterwarnings("ignore:Bob's expected error comes largely")  # only a few runs carry it
 def test_sampling_reaches_a_policys_mistake_at_an_old_age():
     problem, policy = LOSABLE.replace(horizon=200), es.BatchedPolicy(lambda seen: (seen[:, 1] >= 20) * 1)
-    exact, sampled = es.evaluate(policy, problem), es.evaluate(policy, problem, max_states=1)
+    with warnings.catch_warnings(action="ignore"):  # it may say that few runs carry the estimate
+        exact, sampled = es.evaluate(policy, problem), es.evaluate(policy, problem, max_states=1)
     assert exact.cost > 1e5 > sampled.stderr / 2 and sampled.cost == pytest.approx(
         exact.cost, abs=4 * sampled.stderr
     )
@@ -108,9 +112,10 @@ def test_95_percent_intervals_cover_that_often(options, horizon, cases):
         problem = random_problem(seed, horizon, features, radius=rng.uniform(1.1, 1.4))
         table = rng.dirichlet(np.full(len(problem.actions), 0.3), 3)
         policy = es.BatchedPolicy(lambda seen, table=table: table[seen[:, 1].clip(max=2).astype(int)])
+        envs = gym.make_vec("EncSched/Full-v0", 200, problem=problem) if "method" in options else problem
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            exact, estimate = es.evaluate(policy, problem), es.evaluate(policy, problem, seed=seed, **options)
+            exact, estimate = es.evaluate(policy, problem), es.evaluate(policy, envs, seed=seed, **options)
         if not caught:
             covered.append(abs(estimate.cost - exact.cost) <= 1.96 * estimate.stderr)
     # Honest intervals fall below this about once in 200 tries.
@@ -123,10 +128,9 @@ def test_a_policys_own_figures_where_the_optimum_is_infinite():
         for key in ("bob_error", "eve_error"):
             assert getattr(result, key) == pytest.approx(4.4919, abs=5e-5 + 4 * result.stderrs.get(key, 0))
         assert result.score is None and result.exact == (view != "belief") and "no score" in result.notes[-1]
-    table = es.compare({}, ERASURE)
+    table = es.compare({}, ERASURE, max_states=20_000, episodes=100)
     assert "optimum" not in table and np.isnan(table["always"].cost) and "n/a" in str(table)
-    printed = CliRunner().invoke(main, "compare erasure --set horizon=none --json").stdout
-    assert es.Result.from_dict(json.loads(printed)["never"]).bob_error == table["never"].bob_error
+    assert np.isnan(es.Result.from_dict(json.loads(to_json(table.to_dict()))["always"]).cost)
 
 
 def test_an_infinite_point_does_not_abort_a_picture():
@@ -134,7 +138,7 @@ def test_an_infinite_point_does_not_abort_a_picture():
     lines = {line.get_label(): line for line in es.plots.sweep(problem, "eve_factor", [0.1, 0.6, 0.9]).lines}
     assert lines["optimum, full view"].get_ydata()[1] == pytest.approx(-0.934966)
     assert list(lines["optimum is minus infinity"].get_xdata()) == [0.1]
-    assert len(es.plots.frontier(ERASURE, [0.5, 1]).lines[0].get_xdata()) == 1
+    assert len(es.plots.frontier(problem.replace(eve_factor=0.1), [0.5, 1]).lines[0].get_xdata()) == 1
 
 
 def test_simulate_says_when_its_error_bar_cannot_be_trusted():

@@ -119,7 +119,7 @@ class Runner:
             ended = np.flatnonzero(done).tolist()
             is_cut = [info.get("TimeLimit.truncated") for info in cast(list[dict[str, object]], infos)]
             return split(seen), ended, [lane for lane in ended if not is_cut[lane]]
-        seen, _, terminated, truncated, _ = env.step(batch)
+        seen, _, terminated, truncated, _ = cast(VectorEnv, env).step(batch)
         return (
             split(seen),
             np.flatnonzero(terminated | truncated).tolist(),
