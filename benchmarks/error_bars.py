@@ -1,4 +1,4 @@
-"""How often an estimate's 95% interval holds the exact cost: python benchmarks/coverage.py [PROBLEMS]
+"""How often an estimate's 95% interval holds the exact cost: python benchmarks/error_bars.py [PROBLEMS]
 
 The plants are unstable, and in about half of the problems a receiver's error grows with the horizon.
 """
