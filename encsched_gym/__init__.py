@@ -3,11 +3,12 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from encsched_gym.envs.registration import register as _register
+from encsched_gym.envs.ids import register as _register
 from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, PolicyError
 from encsched_gym.model.options import Action, MarkovChannel
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import task, tasks
+from encsched_gym.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from encsched_gym import baselines as baselines
@@ -22,12 +23,10 @@ if TYPE_CHECKING:
     from encsched_gym.solvers import solve
     from encsched_gym.solvers.export import MDP, to_mdp
     from encsched_gym.solvers.solution import Solution
-    from encsched_gym.solvers.thresholds import ThresholdPolicy, Thresholds
+    from encsched_gym.solvers.thresholds.tables import ThresholdPolicy, Thresholds
     from encsched_gym.training.callback import RegretCallback as RegretCallback
     from encsched_gym.training.factory import EnvFactory
     from encsched_gym.training.runs import Run, load_run, train
-
-__version__ = "0.1.0"
 
 # Names that need the `agents` extra, and the two submodules, stay out so that `import *` always works.
 __all__ = [
@@ -73,7 +72,7 @@ _ON_FIRST_USE = {
     "solvers": ["solve"],
     "solvers.export": ["MDP", "to_mdp"],
     "solvers.solution": ["Solution"],
-    "solvers.thresholds": ["ThresholdPolicy", "Thresholds"],
+    "solvers.thresholds.tables": ["ThresholdPolicy", "Thresholds"],
     "training.callback": ["RegretCallback"],
     "training.factory": ["EnvFactory"],
     "training.runs": ["Run", "load_run", "train"],

@@ -5,8 +5,8 @@ The paper is "Finite Time Encryption Schedule in the Presence of an Eavesdropper
 
 from typing import Any
 
-from encsched_gym import baselines
-from encsched_gym.model.dynamics import dynamics
+import encsched_gym.baselines as baselines
+from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.model.tasks import task
 from encsched_gym.scoring.estimates import mean_and_stderr
 from encsched_gym.scoring.evaluation import evaluate
@@ -26,7 +26,7 @@ _PRINTED = {  # the paper's own figures, from 1000 runs: Bob's error, Eve's erro
 def table_one(runs: int = 1000, seed: int = 0) -> dict[str, dict[str, Any]]:
     """By policy: the exact figures, with a `monte_carlo` of them, its `stderr`, and the `printed` ones."""
     problem, table = task("paper"), {}
-    model, errors = dynamics(problem, "full"), problem.errors(problem.horizon or 0)
+    dynamics, errors = dynamics_for(problem, "full"), problem.errors(problem.horizon or 0)
     for name, (make, view, printed) in _PRINTED.items():
         policy = make(problem, view=view)
         exact, run = (
@@ -39,7 +39,7 @@ def table_one(runs: int = 1000, seed: int = 0) -> dict[str, dict[str, Any]]:
             bob,
             eve,
             run.actions.sum(axis=1),
-            model.stage_cost(bob, eve, model.costs[run.actions].sum(axis=1)),
+            dynamics.stage_cost(bob, eve, dynamics.costs[run.actions].sum(axis=1)),
         )
         means, stderrs = zip(*map(mean_and_stderr, sums), strict=True)
         table[name] = {key: getattr(exact, key) for key in _KEYS} | {

@@ -12,7 +12,7 @@ import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.fields import Array, whole
 from encsched_gym.model.problem import Problem
 from encsched_gym.policies.actor import Actor, choose
@@ -57,8 +57,8 @@ class Trajectories:
         """Each episode's `cost`, `bob_error`, `eve_error` and `encryptions`, weighted like the objective."""
         problem, weights = self.problem, _step_weights(self.problem, self.actions.shape[1])
         bob, eve = ((errors**2).sum(axis=2) @ weights for errors in (self.bob_errors, self.eve_errors))
-        model = dynamics(problem, "full")
-        cost = model.stage_cost(bob, eve, model.costs[self.actions] @ weights)
+        dynamics = dynamics_for(problem, "full")
+        cost = dynamics.stage_cost(bob, eve, dynamics.costs[self.actions] @ weights)
         return {"cost": cost, "bob_error": bob, "eve_error": eve, "encryptions": (self.actions > 0) @ weights}
 
 
@@ -96,7 +96,7 @@ def simulate(
     """
     subject = subject_of(policy, problem, view, deterministic)
     subject.require_no_departure("a simulation")
-    shown, problem = subject.model, subject.model.problem
+    shown, problem = subject.dynamics, subject.dynamics.problem
     episodes = whole("episodes", episodes, low=1)
     steps = (problem.horizon or EPISODE_STEPS) if steps is None else whole("steps", steps, low=1)
     if steps > (problem.horizon or steps):
@@ -143,9 +143,9 @@ def _run(
     channels: np.random.Generator,
     coins: np.random.Generator,
 ) -> Trajectories:
-    problem, model = shown.problem, dynamics(shown.problem, "full")
+    problem, dynamics = shown.problem, dynamics_for(shown.problem, "full")
     A, C, gain = problem.A, problem.C, problem._plant.gain
-    truth = model.draw_starts(episodes, channels)
+    truth = dynamics.draw_starts(episodes, channels)
     zeros = np.zeros(episodes, np.intp)
     seen = shown.start(*(zeros if c is None else c for c in (truth.bob_channel, truth.eve_channel)))
     memory = actor.start(episodes)
@@ -156,9 +156,9 @@ def _run(
     history = []
     for _ in range(steps):
         probabilities, memory = actor.act(shown.observe(seen), shown.masks(seen), memory)
-        actions = model.afford(truth, choose(probabilities, coins))
-        events = model.draw(truth, actions, channels)
-        truth, seen = model.advance(truth, actions, *events), shown.advance(seen, actions, *events)
+        actions = dynamics.afford(truth, choose(probabilities, coins))
+        events = dynamics.draw(truth, actions, channels)
+        truth, seen = dynamics.advance(truth, actions, *events), shown.advance(seen, actions, *events)
 
         w = noise.standard_normal(state.shape) @ process.T
         v = noise.standard_normal((episodes, len(C))) @ measurement.T

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import encsched_gym as es
-from encsched_gym.studies.report import write_report
+from encsched_gym.reports.page import write_report
 
 V1 = Path(__file__).parent / "stored" / "v1"
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from encsched_gym import __version__
 from encsched_gym.cli import learning, pictures, solving
+from encsched_gym.version import __version__
 
 
 class _Commands(click.Group):

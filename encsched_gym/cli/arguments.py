@@ -61,8 +61,8 @@ def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tupl
         return as_problem(source, **changes), view or "full"
     from encsched_gym.policies.wrapped.stack import dynamics_of
 
-    model = dynamics_of(source, view)
-    return as_problem(model.problem, **changes), model.view
+    dynamics = dynamics_of(source, view)
+    return as_problem(dynamics.problem, **changes), dynamics.view
 
 
 def find_policy(name: str, problem: Problem, view: str) -> Any:

@@ -51,8 +51,8 @@ def score(folder: Path, stochastic: bool, as_json: bool) -> None:
 
 def _summarise(folder: Path, as_json: bool) -> int:
     """Print a study's table. Returns how many of its runs have no result."""
-    from encsched_gym.studies.exports import terminal_table
-    from encsched_gym.studies.summary import Summary
+    from encsched_gym.reports.exports import terminal_table
+    from encsched_gym.reports.summary import Summary
 
     summary = Summary.read(folder)
     emit(as_json, summary.to_dict(), terminal_table(summary))
@@ -86,7 +86,7 @@ def study(file: Path, out: Path, workers: int | None, scheduler: str | None, as_
 @arguments.as_json
 def report(folder: Path, out: Path | None, as_json: bool) -> None:
     """Write a study's HTML page and its CSV, Markdown and LaTeX tables."""
-    from encsched_gym.studies.report import write_report
+    from encsched_gym.reports.page import write_report
 
     for path in write_report(folder, out or folder):
         click.echo(f"Wrote {path}", err=True)

@@ -8,7 +8,7 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
-from encsched_gym.envs.registration import env_id, task_views
+from encsched_gym.envs.ids import env_id, task_views
 from encsched_gym.model.tasks import TASKS
 from encsched_gym.storage import write_arrays
 from encsched_gym.tables import figure, text_table

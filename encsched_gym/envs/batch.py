@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from encsched_gym.envs.inspection import Tap
-from encsched_gym.envs.setup import Setup
+from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import States, or_zero
 from encsched_gym.model.fields import Array, whole
@@ -16,12 +16,12 @@ _MAX_ENTRIES = 10**8
 
 
 class Batch:
-    def __init__(self, setup: Setup, copies: int) -> None:
-        self.setup, self.model = setup, setup.model
+    def __init__(self, settings: Settings, copies: int) -> None:
+        self.settings, self.dynamics = settings, settings.dynamics
         self.copies = whole("num_envs", copies, low=1)
-        if self.copies > (most := _MAX_ENTRIES // len(self.model.names)):
+        if self.copies > (most := _MAX_ENTRIES // len(self.dynamics.names)):
             raise LimitError(f"num_envs is {self.copies}, but at most {most} of these observations fit")
-        self.length = np.iinfo(np.intp).max if setup.length is None else int(setup.length)
+        self.length = np.iinfo(np.intp).max if settings.length is None else int(settings.length)
         self._states: States | None = None
         self.steps_taken = 0
         self.taps: list[Tap] = []
@@ -30,7 +30,7 @@ class Batch:
         """For scoring: let a tap per copy draw the events, and end episodes at `length` if that is given."""
         self.taps = taps
         if length is not None:
-            self.setup, self.length = replace(self.setup, length=length), length
+            self.settings, self.length = replace(self.settings, length=length), length
 
     @property
     def states(self) -> States:
@@ -46,9 +46,9 @@ class Batch:
 
     def _starts(self, rows: Array, generator: np.random.Generator) -> States:
         if not self.taps:
-            return self.model.draw_starts(len(rows), generator)
+            return self.dynamics.draw_starts(len(rows), generator)
         channels = np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2)
-        return self.model.start(*channels.T.copy())
+        return self.dynamics.start(*channels.T.copy())
 
     def _tapped_events(self, actions: Array, resting: Array | None) -> Array:
         """[receiver, copy]"""
@@ -65,27 +65,29 @@ class Batch:
         if values.shape != (self.copies,):
             raise ValueError(f"actions must have shape ({self.copies},), got {values.shape}")
         if values.dtype != np.intp and values.dtype.kind in "biuf":
-            whole_numbers = np.isin(values, range(self.model.actions))
+            whole_numbers = np.isin(values, range(self.dynamics.actions))
             values = np.where(whole_numbers, values.astype(float), -1).astype(np.intp)
-        if values.dtype != np.intp or values.view(np.uintp).max() >= self.model.actions:
-            raise ValueError(f"actions must be whole numbers from 0 to {self.model.actions - 1}: {actions!r}")
+        if values.dtype != np.intp or values.view(np.uintp).max() >= self.dynamics.actions:
+            raise ValueError(
+                f"actions must be whole numbers from 0 to {self.dynamics.actions - 1}: {actions!r}"
+            )
         return values
 
     def step(self, actions: Array, generator: np.random.Generator, resting: Array | None = None) -> Array:
         """Advance every copy and return the rewards. `resting` copies restart instead, with reward 0."""
-        model = self.model
+        dynamics = self.dynamics
         if resting is not None:
             self.reset(generator, resting)
             if resting.all():
                 return np.zeros(self.copies)
         states = self.states
-        actions = model.afford(states, actions)
+        actions = dynamics.afford(states, actions)
         events = (
-            self._tapped_events(actions, resting) if self.taps else model.draw(states, actions, generator)
+            self._tapped_events(actions, resting) if self.taps else dynamics.draw(states, actions, generator)
         )
-        after = model.advance(states, actions, *events)
-        bob, eve = model.errors(states, actions, after if self.setup.sampled else None)
-        rewards = -model.stage_cost(bob, eve, model.costs.take(actions))
+        after = dynamics.advance(states, actions, *events)
+        bob, eve = dynamics.errors(states, actions, after if self.settings.sampled else None)
+        rewards = -dynamics.stage_cost(bob, eve, dynamics.costs.take(actions))
         if resting is not None:
             self._put(after, resting, states.take(resting))
             rewards[resting] = 0
@@ -97,12 +99,14 @@ class Batch:
         return self.states.step >= self.length
 
     def observe(self) -> Array:
-        return self.model.observe(self.states)
+        return self.dynamics.observe(self.states)
 
     def frames(self) -> list[Any]:
         from encsched_gym.envs.render import render
 
-        return [render(self.model, observation, self.setup.render_mode) for observation in self.observe()]
+        return [
+            render(self.dynamics, observation, self.settings.render_mode) for observation in self.observe()
+        ]
 
     @staticmethod
     def _put(states: States, mask: Array, values: States) -> None:

@@ -11,35 +11,35 @@ _COLOURS = {"bob": "#0072B2", "eve": "#D55E00", "bel": "#D55E00", "bud": "#009E7
 _WIDTH, _HEIGHT, _LEFT, _RIGHT = 480, 272, 170, 464
 
 
-def render(model: Dynamics, observation: Array, mode: str | None) -> Any:
+def render(dynamics: Dynamics, observation: Array, mode: str | None) -> Any:
     if mode is None:
         return None
-    return _text(model, observation) if mode == "ansi" else _picture(model, observation)
+    return _text(dynamics, observation) if mode == "ansi" else _picture(dynamics, observation)
 
 
-def _label(model: Dynamics, name: str, value: Any) -> str:
+def _label(dynamics: Dynamics, name: str, value: Any) -> str:
     if name == "belief":
         return f"Eve's mean age {value @ np.arange(len(value)):.2f}"
     if name == "last_action":
-        return f"last action {model.problem.actions[int(value)].name}"
+        return f"last action {dynamics.problem.actions[int(value)].name}"
     words = name.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
-    return f"{words} {value:g}" + (f" of {model.horizon}" if name == "step" else "")
+    return f"{words} {value:g}" + (f" of {dynamics.horizon}" if name == "step" else "")
 
 
-def _text(model: Dynamics, observation: Array) -> str:
-    return " | ".join(_label(model, name, observation[at]) for name, at in model.columns.items())
+def _text(dynamics: Dynamics, observation: Array) -> str:
+    return " | ".join(_label(dynamics, name, observation[at]) for name, at in dynamics.columns.items())
 
 
-def _picture(model: Dynamics, observation: Array) -> Array:
+def _picture(dynamics: Dynamics, observation: Array) -> Array:
     from PIL import Image, ImageDraw, ImageFont
 
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(15)
     top = 16
-    for name, at in model.columns.items():
+    for name, at in dynamics.columns.items():
         value, colour = observation[at], _COLOURS.get(name[:3], "#555555")
         bottom = top + (96 if name == "belief" else 24)
-        draw.text((12, top + 3), _label(model, name, value), fill="black", font=font)
+        draw.text((12, top + 3), _label(dynamics, name, value), fill="black", font=font)
         if name != "last_action":
             draw.rectangle((_LEFT, top, _RIGHT, bottom), fill="#EEEEEE")
         if name == "belief":
@@ -48,7 +48,7 @@ def _picture(model: Dynamics, observation: Array) -> Array:
                 draw.rectangle((edges[age], bottom - 96 * value[age], edges[age + 1], bottom), fill=colour)
             draw.text((_RIGHT - 4, top + 3), "chance of each age", fill="#555555", font=font, anchor="ra")
         elif name != "last_action" and value:
-            full = 20 if model.horizon is None and name.endswith("age") else model.upper_bounds[at]
+            full = 20 if dynamics.horizon is None and name.endswith("age") else dynamics.upper_bounds[at]
             draw.rectangle(
                 (_LEFT, top, _LEFT + (_RIGHT - _LEFT) * min(float(value / full), 1.0), bottom), fill=colour
             )

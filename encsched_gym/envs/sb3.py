@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.envs.batch import Batch
-from encsched_gym.envs.lookup import env_options
-from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.envs.ids import env_options
+from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.errors import LimitError, needs_extra
 from encsched_gym.model.fields import Array, number
 
@@ -21,21 +21,21 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, env_id: str, num_envs: int = 1, *, reward_scale: float = 1.0, **keywords: Any) -> None:
-        self._setup = setup = set_up(**env_options(env_id, **keywords))
+        self.settings = settings = settings_for(**env_options(env_id, **keywords))
         self.reward_scale = number("reward_scale", reward_scale)
         if self.reward_scale <= 0:
             raise ValueError(f"reward_scale must be positive, got {reward_scale}")
-        if (longest := setup.longest_in_float32(self.reward_scale)) is not None:
+        if (longest := settings.longest_in_float32(self.reward_scale)) is not None:
             raise LimitError(
-                f"returns at horizon {setup.model.horizon} can overflow the float32 buffers of "
+                f"returns at horizon {settings.dynamics.horizon} can overflow the float32 buffers of "
                 f"Stable-Baselines3; the longest horizon that works is {longest}"
             )
-        self._batch = Batch(setup, num_envs)
+        self._batch = Batch(settings, num_envs)
         self._generator = np.random.default_rng()
-        self.problem, self.view = setup.model.problem, setup.model.view
-        self.observation_names = setup.model.names
-        self.render_mode = setup.render_mode
-        super().__init__(self._batch.copies, setup.observation_space(), setup.action_space())
+        self.problem, self.view = settings.dynamics.problem, settings.dynamics.view
+        self.observation_names = settings.dynamics.names
+        self.render_mode = settings.render_mode
+        super().__init__(self._batch.copies, settings.observation_space(), settings.action_space())
         self.metadata = dict(METADATA)
 
     def reset(self) -> Array:
@@ -60,14 +60,14 @@ class SB3VecEnv(VecEnv):
         if ended.any():
             for index in np.flatnonzero(ended).tolist():
                 infos[index]["terminal_observation"] = observations[index]
-                infos[index]["TimeLimit.truncated"] = not batch.setup.terminates
+                infos[index]["TimeLimit.truncated"] = not batch.settings.terminates
             batch.reset(self._generator, ended)
             observations = batch.observe()
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> Array:
         """[env, action]: which actions the budget can still afford."""
-        return self._batch.model.masks(self._batch.states)
+        return self._batch.dynamics.masks(self._batch.states)
 
     def get_images(self) -> list[Any]:
         return self._batch.frames()
@@ -79,7 +79,7 @@ class SB3VecEnv(VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: the copies share one fixed setup; make a new env")
+        raise AttributeError(f"cannot set {attr_name!r}: the copies share fixed settings; make a new env")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         methods: dict[str, Any] = {"action_masks": self.action_masks, "render": self.get_images}

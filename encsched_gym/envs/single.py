@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from encsched_gym.envs.inspection import Tap, export_from_worker
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
-from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import arrive
@@ -55,26 +55,28 @@ class EncSchedEnv(gym.Env[Array, Any]):
     _id_has_time_limit = False
 
     def __init__(self, problem: ProblemLike = "paper", view: str = "full", **options: Any) -> None:
-        self._setup = setup = set_up(problem, view, **options)
-        setup.warn_about_float32()
-        self._model = model = setup.model
-        self.problem, self.view, self.observation_names = model.problem, view, model.names
-        self.observation_space, self.action_space = setup.observation_space(), setup.action_space()
-        self.render_mode = setup.render_mode
+        self.settings = settings = settings_for(problem, view, **options)
+        settings.warn_about_float32()
+        self._dynamics = dynamics = settings.dynamics
+        self.problem, self.view, self.observation_names = dynamics.problem, view, dynamics.names
+        self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
+        self.render_mode = settings.render_mode
 
-        self._actions, self._price = model.actions, model.energy.price.tolist()
-        self._costs = model.costs.tolist()
-        self._bob_edges, self._eve_edges = model.bob.edges.tolist(), model.eve.edges.tolist()
-        self._edges_as_made = model.bob.edges.tolist(), model.eve.edges.tolist()
+        self._actions, self._price = dynamics.actions, dynamics.energy.price.tolist()
+        self._costs = dynamics.costs.tolist()
+        self._bob_edges, self._eve_edges = dynamics.bob.edges.tolist(), dynamics.eve.edges.tolist()
+        self._edges_as_made = dynamics.bob.edges.tolist(), dynamics.eve.edges.tolist()
         self._load_tables(0)
-        self._pick: Any = operator.itemgetter(*(_VARIABLES.index(n) for n in model.columns if n != "belief"))
+        self._pick: Any = operator.itemgetter(
+            *(_VARIABLES.index(n) for n in dynamics.columns if n != "belief")
+        )
         self._observations: dict[Any, Array] = {}
-        self._first = model.starts()[0].take([0])
+        self._first = dynamics.starts()[0].take([0])
         self._state: tuple[int, int, int, int, int, int, float] | None = None
-        self._left = model.energy.supply
+        self._left = dynamics.energy.supply
         self._running = False
         self._earlier_steps = 0
-        self._length = setup.length
+        self._length = settings.length
         self._tap: Tap | None = None
 
     @property
@@ -84,26 +86,26 @@ class EncSchedEnv(gym.Env[Array, Any]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = self_contained(spec, self._setup)
+        self._spec = self_contained(spec, self.settings)
         registered = None if spec is None else gym.registry.get(spec.id)
         self._id_has_time_limit = registered is not None and registered.max_episode_steps is not None
 
     def _agree_with_time_limits(self) -> None:
         """Of the env's own limit and a TimeLimit around it, one that is only a default gives way."""
-        length = self._setup.length
+        length = self.settings.length
         if isinstance(length, DefaultLimit):
             if self._id_has_time_limit or enclosing_time_limits(self):
                 self._length = None
         elif self._id_has_time_limit:
             for wrapper in enclosing_time_limits(self):
-                lift_default_limit(wrapper, length, self._model.horizon)
+                lift_default_limit(wrapper, length, self._dynamics.horizon)
 
     @property
     def _steps_taken(self) -> int:
         return self._earlier_steps + (self._state[0] if self._state else 0)
 
     def _load_tables(self, age: int) -> None:
-        self._errors, self._bob_table, self._eve_table = (t.tolist() for t in self._model.tables(age))
+        self._errors, self._bob_table, self._eve_table = (t.tolist() for t in self._dynamics.tables(age))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
         if seed is not None:
@@ -114,16 +116,16 @@ class EncSchedEnv(gym.Env[Array, Any]):
             self._draws: list[float] = []
             self._source: np.random.Generator = self.np_random
         self._agree_with_time_limits()
-        model, first = self._model, self._first
+        dynamics, first = self._dynamics, self._first
         bob_channel = eve_channel = 0
         if self._tap is not None:
             bob_channel, eve_channel = self._tap.start(seed)
-        elif model.bob.states > 1 or model.eve.states > 1:
-            bob_channel = bisect_right(model.bob.start_edges, self._source.random())
-            eve_channel = bisect_right(model.eve.start_edges, self._source.random())
+        elif dynamics.bob.states > 1 or dynamics.eve.states > 1:
+            bob_channel = bisect_right(dynamics.bob.start_edges, self._source.random())
+            eve_channel = bisect_right(dynamics.eve.start_edges, self._source.random())
         self._earlier_steps = self._steps_taken
-        self._state = (0, 0, 0, bob_channel, eve_channel, 0, model.energy.budget)
-        self._left = model.energy.supply
+        self._state = (0, 0, 0, bob_channel, eve_channel, 0, dynamics.energy.budget)
+        self._left = dynamics.energy.supply
         self._bob_moments, self._eve_moments, self._belief = (
             first.bob_moments,
             first.eve_moments,
@@ -141,62 +143,65 @@ class EncSchedEnv(gym.Env[Array, Any]):
             chosen = -1
         if not 0 <= chosen < self._actions:
             chosen = self._unusual(action)
-        model, setup = self._model, self._setup
+        dynamics, settings = self._dynamics, self.settings
         step, bob_age, eve_age, bob_channel, eve_channel, _, budget_left = self._state
-        if model.horizon is None and max(bob_age, eve_age) + 2 > len(self._errors):
+        if dynamics.horizon is None and max(bob_age, eve_age) + 2 > len(self._errors):
             self._load_tables(max(bob_age, eve_age))
         if price := self._price[chosen]:
             if price > self._left:
                 chosen = 0
             else:
                 self._left -= price
-                budget_left = model.energy.shown(self._left)
+                budget_left = dynamics.energy.shown(self._left)
         if self._tap is not None:
             draws = self._tapped_draws(self._tap, self._state[:5], chosen)
         elif len(draws := self._draws) < 2:
             draws = self._draws = self._source.random(_DRAWS).tolist()
 
-        if model.sees_bob:
+        if dynamics.sees_bob:
             bob = self._bob_table[chosen][bob_channel][bob_age]
             event = bisect_right(self._bob_edges[chosen][bob_channel], draws.pop())
             bob_age, bob_channel = arrive(bob_age, event)
-            if setup.sampled:
+            if settings.sampled:
                 bob = self._errors[bob_age]
         else:
-            self._bob_moments = model.bob_moments.update(self._bob_moments, np.array([chosen]))
-            bob = model.bob_moments.error(self._bob_moments).item()
-        if model.sees_eve:
+            self._bob_moments = dynamics.bob_moments.update(self._bob_moments, np.array([chosen]))
+            bob = dynamics.bob_moments.error(self._bob_moments).item()
+        if dynamics.sees_eve:
             eve = self._eve_table[chosen][eve_channel][eve_age]
             event = bisect_right(self._eve_edges[chosen][eve_channel], draws.pop())
             eve_age, eve_channel = arrive(eve_age, event)
-            if setup.sampled:
+            if settings.sampled:
                 eve = self._errors[eve_age]
         else:
-            self._eve_moments = model.update_eve(self._eve_moments, np.array([chosen]))
-            eve = model.eve_moments.error(self._eve_moments).item()
+            self._eve_moments = dynamics.update_eve(self._eve_moments, np.array([chosen]))
+            eve = dynamics.eve_moments.error(self._eve_moments).item()
             if self._belief is not None:
-                self._belief = model.eve.update_belief(self._belief, np.array([chosen]))
+                self._belief = dynamics.eve.update_belief(self._belief, np.array([chosen]))
 
         step += 1
         self._state = (step, bob_age, eve_age, bob_channel, eve_channel, chosen, budget_left)
-        reward = -model.stage_cost(bob, eve, self._costs[chosen])
+        reward = -dynamics.stage_cost(bob, eve, self._costs[chosen])
         if step != self._length:
             return self._observe(), reward, False, False, {}
         self._running = False
-        return self._observe(), reward, setup.terminates, not setup.terminates, {}
+        return self._observe(), reward, settings.terminates, not settings.terminates, {}
 
     def _attach_taps(self, taps: list[Tap], length: int | None) -> None:
         """For scoring: let the one tap draw the events, and end episodes at `length` if that is given."""
         [self._tap] = taps
         if length is not None:
-            self._setup, self._length = replace(self._setup, length=length), length
+            self.settings, self._length = replace(self.settings, length=length), length
 
     def _tapped_draws(self, tap: Tap, position: tuple[int, ...], action: int) -> list[float]:
         """The least uniform numbers that give the tap's events, Bob's last."""
-        model, (bob_channel, eve_channel) = self._model, position[3:]
-        if (self._bob_edges, self._eve_edges) != self._edges_as_made or model is not self._setup.model:
+        dynamics, (bob_channel, eve_channel) = self._dynamics, position[3:]
+        if (
+            self._bob_edges,
+            self._eve_edges,
+        ) != self._edges_as_made or dynamics is not self.settings.dynamics:
             raise ValueError("the env's odds of a packet's arrival have been altered")
-        seen = (*position[:3], bob_channel * model.sees_bob, eve_channel * model.sees_eve)
+        seen = (*position[:3], bob_channel * dynamics.sees_bob, eve_channel * dynamics.sees_eve)
         bob, eve = tap.step(seen, action)
         return [
             self._eve_edges[action][eve_channel][eve - 1] if eve else 0.0,
@@ -228,11 +233,11 @@ class EncSchedEnv(gym.Env[Array, Any]):
 
     def action_masks(self) -> Array:
         """Which actions the budget can still afford."""
-        return self._model.energy.price <= self._left
+        return self._dynamics.energy.price <= self._left
 
     def render(self) -> Any:
         from encsched_gym.envs.render import render
 
         if self._state is None:
             raise gym.error.ResetNeeded("call reset() before render()")
-        return render(self._model, self._observe(), self.render_mode)
+        return render(self._dynamics, self._observe(), self.render_mode)

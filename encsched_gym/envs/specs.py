@@ -7,16 +7,16 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit
-from encsched_gym.envs.setup import Setup
+from encsched_gym.envs.settings import Settings
 from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
 from encsched_gym.model.tasks import TASKS
 
 
-def self_contained(spec: EnvSpec | None, setup: Setup) -> EnvSpec | None:
+def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:
     """The spec with the problem's values in place of a path or an object. A task's name can stay."""
     if spec is None:
         return None
-    values = setup.model.problem.to_dict()
+    values = settings.dynamics.problem.to_dict()
     kwargs: dict[str, object] = {}
     for key, value in spec.kwargs.items():
         if key == "problem":
@@ -26,8 +26,8 @@ def self_contained(spec: EnvSpec | None, setup: Setup) -> EnvSpec | None:
         elif key not in FILE_ONLY_KEYS:  # those have done their work on the values
             kwargs[key] = _plain(value)
     if isinstance(kwargs.get("max_episode_steps"), DefaultLimit):  # JSON would make it a limit on purpose
-        is_cut = setup.length not in (None, setup.model.horizon)
-        kwargs["max_episode_steps"] = setup.length if is_cut else NO_TIME_LIMIT
+        is_cut = settings.length not in (None, settings.dynamics.horizon)
+        kwargs["max_episode_steps"] = settings.length if is_cut else NO_TIME_LIMIT
     return replace(spec, kwargs=kwargs)
 
 

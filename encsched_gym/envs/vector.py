@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from encsched_gym.envs.batch import Batch
-from encsched_gym.envs.setup import METADATA, plain_seed, set_up
+from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
 from encsched_gym.errors import unknown
 from encsched_gym.model.fields import Array, whole
@@ -32,16 +32,16 @@ class EncSchedVectorEnv(VectorEnv):
             self._mode = AutoresetMode(autoreset_mode)
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
-        self._setup = setup = set_up(max_episode_steps=max_episode_steps, **options)
-        setup.warn_about_float32()
-        self._batch = Batch(setup, num_envs)
+        self.settings = settings = settings_for(max_episode_steps=max_episode_steps, **options)
+        settings.warn_about_float32()
+        self._batch = Batch(settings, num_envs)
         self._ended: Array | None = None
         self.metadata = METADATA | {"autoreset_mode": self._mode}
-        self.num_envs, self.render_mode = self._batch.copies, setup.render_mode
-        self.problem, self.view = setup.model.problem, setup.model.view
-        self.observation_names = setup.model.names
-        self.single_observation_space = setup.observation_space()
-        self.single_action_space = setup.action_space()
+        self.num_envs, self.render_mode = self._batch.copies, settings.render_mode
+        self.problem, self.view = settings.dynamics.problem, settings.dynamics.view
+        self.observation_names = settings.dynamics.names
+        self.single_observation_space = settings.observation_space()
+        self.single_action_space = settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -51,7 +51,7 @@ class EncSchedVectorEnv(VectorEnv):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = self_contained(spec, self._setup)
+        self._spec = self_contained(spec, self.settings)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
         options = dict(options or {})
@@ -94,12 +94,12 @@ class EncSchedVectorEnv(VectorEnv):
             else:
                 self._ended = ended.copy()
         never = np.zeros(self.num_envs, bool)
-        terminated, truncated = (ended, never) if batch.setup.terminates else (never, ended)
+        terminated, truncated = (ended, never) if batch.settings.terminates else (never, ended)
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
         """[env, action]: which actions the budget can still afford."""
-        return self._batch.model.masks(self._batch.states)
+        return self._batch.dynamics.masks(self._batch.states)
 
     def render(self) -> Any:
         return None if self.render_mode is None else tuple(self._batch.frames())

@@ -14,9 +14,9 @@ from encsched_gym.errors import LimitError, unknown
 from encsched_gym.model.energy import count_energy
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link, Moments, arrive
+from encsched_gym.model.miss_runs import worst_miss_bound
 from encsched_gym.model.options import MarkovChannel
 from encsched_gym.model.problem import Problem
-from encsched_gym.model.tails import worst_tail
 
 _SHOWN = {
     "full": ("step", "bob_age", "eve_age", "bob_channel", "eve_channel", "budget_left"),
@@ -70,7 +70,7 @@ class States:
 
 
 class Dynamics:
-    """Everything that the envs, the solvers and the evaluator share. Get one from `dynamics`."""
+    """Everything that the envs, the solvers and the evaluator share. Get one from `dynamics_for`."""
 
     def __init__(self, problem: Problem, view: str) -> None:
         self.problem, self.view, self.horizon = problem, view, problem.horizon
@@ -127,7 +127,7 @@ class Dynamics:
         if self.horizon is not None:
             return self.horizon + 1
         limit = len(self.problem._plant.errors(_MAX_BELIEF_WINDOW)) - 1
-        bound = worst_tail(self.problem, self.eve, self.energy)
+        bound = worst_miss_bound(self.problem, self.eve, self.energy)
         return 1 + (limit if bound is None else bound.negligible_age(1e-8 * bound.beyond(0), limit))
 
     @cached_property
@@ -351,7 +351,7 @@ def _look_up(table: Array, actions: Array, channel: Array | None, age: Array) ->
     return table.take(row * table.shape[2] + age)
 
 
-def dynamics(problem: Problem, view: str) -> Dynamics:
+def dynamics_for(problem: Problem, view: str) -> Dynamics:
     if view not in VIEWS:
         raise unknown("view", view, VIEWS)
     return _cached(problem, view)

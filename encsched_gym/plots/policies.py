@@ -22,7 +22,7 @@ def _fixed_values(solution: Solution, fixed: dict[str, float]) -> dict[str, floa
     if solution.view != "full":
         raise ValueError(f"this picture needs a solution of the full view, got the {solution.view} view")
     defaults = {"bob_channel": 0, "eve_channel": 0, "budget_left": solution.problem.budget or 0}
-    values = {name: value for name, value in defaults.items() if name in solution._model.columns}
+    values = {name: value for name, value in defaults.items() if name in solution._dynamics.columns}
     if stray := fixed.keys() - values.keys():
         raise unknown("state variable", stray.pop(), values or ["(none in this problem)"])
     return values | fixed
@@ -32,7 +32,7 @@ def _actions(solution: Solution, step: int, ages: int, values: dict[str, float])
     """[Bob's age, Eve's age]"""
     bob_age, eve_age = np.indices((ages, ages)).reshape(2, -1)
     state: dict[str, Any] = values | {"step": step, "bob_age": bob_age, "eve_age": eve_age}
-    observations = np.column_stack(np.broadcast_arrays(*(state[name] for name in solution._model.names)))
+    observations = np.column_stack(np.broadcast_arrays(*(state[name] for name in solution._dynamics.names)))
     return solution.policy.function(observations).reshape(ages, ages)  # type: ignore[call-arg]
 
 

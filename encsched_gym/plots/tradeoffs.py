@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from encsched_gym import baselines
-from encsched_gym.model.dynamics import dynamics
+import encsched_gym.baselines as baselines
+from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.model.fields import Array, number
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
@@ -47,7 +47,9 @@ def frontier(
     weights = sorted({*np.linspace(0.05, 0.95, 19).round(2), problem.beta} if betas is None else betas)
     if not weights:
         raise ValueError("betas must hold at least one value")
-    finite_at = [beta for beta in weights if unbounded(dynamics(problem.replace(beta=beta), view)) is None]
+    finite_at = [
+        beta for beta in weights if unbounded(dynamics_for(problem.replace(beta=beta), view)) is None
+    ]
     results = [_optimum(problem.replace(beta=beta), view) for beta in finite_at]
     references = compare({}, problem, view=view)
     ax = new_axes(ax, (7.4, 4.4))

@@ -6,8 +6,8 @@ from encsched_gym.policies.wrapped.stack import EnvLike, Stack, locate
 
 
 def subject_of(policy: Policy, env: EnvLike, view: str | None = None, deterministic: bool = True) -> Subject:
-    model, stack = locate(env, view)
-    subject = Subject(policy, model, deterministic, stack, warnings=_ignored_settings(stack))
+    dynamics, stack = locate(env, view)
+    subject = Subject(policy, dynamics, deterministic, stack, warnings=_ignored_settings(stack))
     if sb3_network(policy) is not None:
         from encsched_gym.policies.trained import as_it_was_trained
 
@@ -23,7 +23,7 @@ def _ignored_settings(stack: Stack | None) -> tuple[str, ...]:
     """Assigning to `problem` or `view`, as `set_attr` does, changes nothing about an env."""
     if stack is None:
         return ()
-    real = {"problem": stack.model.problem, "view": stack.model.view}
+    real = {"problem": stack.dynamics.problem, "view": stack.dynamics.view}
     return tuple(
         f"{name} was set on the env after it was made, which does not change it; the score is for the {name} "
         "that it runs. Make a new env instead"

@@ -94,7 +94,7 @@ def missing_wrappers(given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
 
 
 def require_same_view(
-    network: BasePolicy, model: Dynamics, wrappers: tuple[Layer, ...], raw: gym.Space
+    network: BasePolicy, dynamics: Dynamics, wrappers: tuple[Layer, ...], raw: gym.Space
 ) -> None:
     """Refuse a network whose observation space is not the one that it would be shown."""
     own = network.observation_space
@@ -112,42 +112,42 @@ def require_same_view(
         patterns = [np.unique(space.high.ravel(), return_inverse=True)[1] for space in (own, shown)]
         fits = own.shape == shown.shape and np.array_equal(patterns[0], patterns[1])
     if not fits:
-        raise other_observations(f"observations in {own}", model)
+        raise other_observations(f"observations in {own}", dynamics)
 
 
-def other_observations(trained_on: str, model: Dynamics) -> PolicyError:
+def other_observations(trained_on: str, dynamics: Dynamics) -> PolicyError:
     return PolicyError(
-        f"the model was trained on {trained_on}, which this env ({model.view} view) does not give; pass the "
+        f"the model was trained on {trained_on}, which this env ({dynamics.view} view) does not give; pass the "
         f"env with the view and the wrappers used in training. To score it on another env on purpose, "
         f"{_VOUCH}"
     )
 
 
-def _are_raw(values: object, model: Dynamics) -> bool:
+def _are_raw(values: object, dynamics: Dynamics) -> bool:
     """Whether these are the env's own observations, or stacks of them."""
     try:
-        model.read(np.reshape(values, (-1, len(model.names))))  # type: ignore[call-overload]
+        dynamics.read(np.reshape(values, (-1, len(dynamics.names))))  # type: ignore[call-overload]
     except (TypeError, ValueError):
         return False
     return True
 
 
-def _fits_statistics(last: Array, normaliser: VecNormalize, model: Dynamics) -> bool:
+def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: Dynamics) -> bool:
     """Whether undoing the normalisation gives back whole counters within their bounds."""
     statistics = normaliser.obs_rms
     assert not isinstance(statistics, dict)
-    raw = np.reshape(normaliser.unnormalize_obs(last), (-1, len(model.names)))
-    is_counter = np.array([not name.startswith(("belief", "budget")) for name in model.names])
+    raw = np.reshape(normaliser.unnormalize_obs(last), (-1, len(dynamics.names)))
+    is_counter = np.array([not name.startswith(("belief", "budget")) for name in dynamics.names])
     is_clipped = np.abs(last).reshape(raw.shape) >= normaliser.clip_obs
     # A checkpoint's statistics can be one batch ahead of `last`.
     drift = 10 * np.sqrt(statistics.var.max()) * len(last) / statistics.count
     slack = 0.01 + (drift if drift < 0.4 else 0.0)  # beyond that, anything would fit
-    nearest = np.clip(np.where(is_counter, np.rint(raw), raw), 0, model.upper_bounds)
+    nearest = np.clip(np.where(is_counter, np.rint(raw), raw), 0, dynamics.upper_bounds)
     return bool(((np.abs(raw - nearest) <= slack) | is_clipped).all())
 
 
 def doubt_about(
-    algorithm: BaseAlgorithm | None, model: Dynamics, wrappers: tuple[Layer, ...], own_statistics: bool
+    algorithm: BaseAlgorithm | None, dynamics: Dynamics, wrappers: tuple[Layer, ...], own_statistics: bool
 ) -> Doubt | None:
     """Raise if the model is known to have learned on other numbers than these wrappers show it.
 
@@ -164,12 +164,16 @@ def doubt_about(
         return None
     reshaping = [w for w in active(wrappers) if not isinstance(w, _KEEP_VALUES) and not is_normaliser(w)]
     if normalisers:
-        return _doubt_statistics(algorithm, model, normalisers, bool(reshaping), own_statistics)
-    return _doubt_raw_inputs(algorithm, model, bool(reshaping))
+        return _doubt_statistics(algorithm, dynamics, normalisers, bool(reshaping), own_statistics)
+    return _doubt_raw_inputs(algorithm, dynamics, bool(reshaping))
 
 
 def _doubt_statistics(
-    algorithm: BaseAlgorithm, model: Dynamics, normalisers: list[Layer], is_reshaped: bool, are_its_own: bool
+    algorithm: BaseAlgorithm,
+    dynamics: Dynamics,
+    normalisers: list[Layer],
+    is_reshaped: bool,
+    are_its_own: bool,
 ) -> Doubt | None:
     outermost, last = normalisers[-1], algorithm._last_obs
     samples, steps = samples_seen(outermost), algorithm.num_timesteps
@@ -179,7 +183,7 @@ def _doubt_statistics(
         return None
     can_undo = len(normalisers) == 1 and not is_reshaped and isinstance(last, np.ndarray)
     if can_undo and isinstance(outermost, VecNormalize):
-        if _fits_statistics(np.asarray(last), outermost, model):
+        if _fits_statistics(np.asarray(last), outermost, dynamics):
             return None
     elif samples >= steps / 2:
         return None
@@ -195,7 +199,7 @@ def _doubt_statistics(
     )
 
 
-def _doubt_raw_inputs(algorithm: BaseAlgorithm, model: Dynamics, is_reshaped: bool) -> Doubt | None:
+def _doubt_raw_inputs(algorithm: BaseAlgorithm, dynamics: Dynamics, is_reshaped: bool) -> Doubt | None:
     last, original = algorithm._last_obs, algorithm._last_original_obs
     is_on_policy = not isinstance(algorithm, OffPolicyAlgorithm)
     if last is None:
@@ -207,12 +211,12 @@ def _doubt_raw_inputs(algorithm: BaseAlgorithm, model: Dynamics, is_reshaped: bo
             f"without env= to settle this, and if they were normalised, {_PASS_STATISTICS}",
             has_evidence=is_on_policy,
         )
-    if _are_raw(last, model):
+    if _are_raw(last, dynamics):
         return None
     if original is None:
         if is_reshaped:
             return None
-        raise other_observations("observations that a wrapper had changed", model)
+        raise other_observations("observations that a wrapper had changed", dynamics)
     space = algorithm.observation_space
     if not is_reshaped or (_lies_in(original, space) and not _lies_in(last, space)):
         raise PolicyError(

@@ -17,7 +17,7 @@ from types import CodeType, FrameType, FunctionType, ModuleType
 
 import numpy as np
 
-from encsched_gym.envs.setup import Setup
+from encsched_gym.envs.settings import Settings
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.problem import Problem
 from encsched_gym.policies.libraries import is_algorithm
@@ -82,7 +82,7 @@ def variables(item: object) -> Iterator[Variable]:
 
 def is_fixture(item: object) -> bool:
     """Whether running an env leaves it as it is, so that it need not be searched or copied."""
-    return isinstance(item, Setup | Dynamics | Problem | ModuleType | FrameType | logging.Logger) or (
+    return isinstance(item, Settings | Dynamics | Problem | ModuleType | FrameType | logging.Logger) or (
         is_algorithm(item)
     )
 

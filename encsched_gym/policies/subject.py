@@ -51,7 +51,7 @@ class Subject:
     """
 
     policy: Policy
-    model: Dynamics
+    dynamics: Dynamics
     deterministic: bool
     stack: Stack | None = None
     training: Stack | None = None
@@ -71,7 +71,7 @@ class Subject:
     def actions(self) -> int | None:
         """How many the policy chooses from; None unless they are numbered from 0."""
         outer = self.inherited[-1] if self.inherited else None if self.stack is None else self.stack.env
-        return self.model.actions if outer is None else count_actions(action_space_of(outer))
+        return self.dynamics.actions if outer is None else count_actions(action_space_of(outer))
 
     @cached_property
     def _layers(self) -> list[Layer]:
@@ -90,7 +90,7 @@ class Subject:
         """The same, with a real env to step."""
         if self.stack is not None:
             return self
-        return replace(self, stack=stack_of(EncSchedEnv(self.model.problem, self.model.view)))
+        return replace(self, stack=stack_of(EncSchedEnv(self.dynamics.problem, self.dynamics.view)))
 
     @contextmanager
     def isolated(self) -> Iterator[Generators]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from encsched_gym.envs.setup import observation_space
+from encsched_gym.envs.settings import observation_space
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.policies import provenance
@@ -28,29 +28,31 @@ def as_it_was_trained(subject: Subject) -> Subject:
     algorithm = subject.policy if is_algorithm(subject.policy) else provenance.owner_of(network)
     own_statistics = False
     if algorithm is not None and algorithm.env is not None:
-        training = _training_stack(algorithm.env, subject.model)
+        training = _training_stack(algorithm.env, subject.dynamics)
         if provenance.is_trained_on_its_env(algorithm):
             subject = _with_statistics(subject, training)
             own_statistics = _normalisers(subject.wrappers).keys() <= _normalisers(training.wrappers).keys()
         subject = _with_missing_wrappers(subject, training)
-    provenance.require_same_view(network, subject.model, subject.wrappers, observation_space(subject.model))
+    provenance.require_same_view(
+        network, subject.dynamics, subject.wrappers, observation_space(subject.dynamics)
+    )
     if algorithm is None:
         subject = warned_of_empty_statistics(subject)
     with subject.isolated() if subject.statistics else nullcontext():
-        doubt = provenance.doubt_about(algorithm, subject.model, subject.wrappers, own_statistics)
+        doubt = provenance.doubt_about(algorithm, subject.dynamics, subject.wrappers, own_statistics)
     if doubt is None:
         return subject
     return replace(subject, warnings=(*subject.warnings, doubt.message), is_doubtful=doubt.has_evidence)
 
 
-def _training_stack(env: Layer, model: Dynamics) -> Stack:
+def _training_stack(env: Layer, dynamics: Dynamics) -> Stack:
     """Where the envs are out of reach, as in a closed SubprocVecEnv, it has only the wrappers around them."""
     try:
         training = stack_of(env)
     except OutOfReachError:
         return Stack((), None, peel(env)[1:])
-    if training.model.view != model.view:
-        raise provenance.other_observations(f"the {training.model.view} view", model)
+    if training.dynamics.view != dynamics.view:
+        raise provenance.other_observations(f"the {training.dynamics.view} view", dynamics)
     return training
 
 
@@ -81,11 +83,11 @@ def _with_missing_wrappers(subject: Subject, training: Stack) -> Subject:
     departure: str | None = "the env that it holds is closed"
     if training.chains:
         in_training = Subject(
-            subject.policy, training.model, subject.deterministic, training, any_length=True
+            subject.policy, training.dynamics, subject.deterministic, training, any_length=True
         )
         if (departure := in_training.departure()) is None:
             return replace(subject, training=training, inherited=missing)
-        if not provenance.active(subject.wrappers) and training.is_of(subject.model):
+        if not provenance.active(subject.wrappers) and training.is_of(subject.dynamics):
             return in_training
     raise PolicyError(
         f"the model was trained behind {list(names(missing))}, which cannot be carried over to this env "

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from encsched_gym.model.dynamics import Dynamics, States, dynamics
+from encsched_gym.model.dynamics import Dynamics, States, dynamics_for
 from encsched_gym.model.fields import Array
 from encsched_gym.policies.actor import Actor
 from encsched_gym.scoring.old_ages import AGES, CappedAge
@@ -25,7 +25,7 @@ class _Chain:
 
     def __init__(self, shown: Dynamics, actor: Actor, caps: list[int]) -> None:
         self.shown, self.actor, self.caps = shown, actor, caps
-        self.model = dynamics(shown.problem, "full")
+        self.dynamics = dynamics_for(shown.problem, "full")
         self._numbers: dict[bytes, int] = {}
         self._memories: dict[bytes, int] = {}
 
@@ -49,7 +49,7 @@ class _Chain:
         return numbers, rows[unique >= known]
 
     def explore(self, limit: int) -> bool:
-        model, (states, first_odds) = self.model, self.model.starts()
+        dynamics, (states, first_odds) = self.dynamics, self.dynamics.starts()
         if self.shown.view == "hidden":
             states.last_action = np.zeros(len(states), np.intp)
         memory, done = self.actor.start(len(states)), 0
@@ -61,9 +61,9 @@ class _Chain:
             probabilities, after_memory = self.ask(states, memory)
             found.append((states, memory, probabilities, after_memory))
             rows, asked = np.nonzero(probabilities)
-            actions = model.afford(states.take(rows), asked)
-            source, bob, eve, odds = model.branch(states.take(rows), actions)
-            after = model.advance(states.take(rows[source]), actions[source], bob, eve)
+            actions = dynamics.afford(states.take(rows), asked)
+            source, bob, eve, odds = dynamics.branch(states.take(rows), actions)
+            after = dynamics.advance(states.take(rows[source]), actions[source], bob, eve)
             after.bob_age, after.eve_age = (
                 after.bob_age.clip(max=self.caps[0]),
                 after.eve_age.clip(max=self.caps[1]),
@@ -130,9 +130,9 @@ def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array 
     return occupancy
 
 
-def _past_cap(model: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
+def _past_cap(dynamics: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
     """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
-    plant, discount = model.problem._plant, model.problem.discount
+    plant, discount = dynamics.problem._plant, dynamics.problem.discount
     if discount * plant.growth >= 1 - 1e-9:
         vector, rate = np.ones(len(mass)), 0.0
         for _ in range(2000):  # the largest eigenvalue of `stay`, shifted so that cycles converge too
@@ -147,7 +147,7 @@ def _past_cap(model: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) ->
         factor = factor * np.sqrt(discount * share.sum())
         term = float(np.vdot(factor, factor))
         excess += term
-        if term <= 1e-18 * max(excess, model.unit):
+        if term <= 1e-18 * max(excess, dynamics.unit):
             return excess
         share, factor = share / share.sum(), plant.transition @ factor
 
@@ -160,15 +160,15 @@ def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
         chain = _Chain(shown, actor, caps)
         if not chain.explore(max_states):
             return None
-        model, states = chain.model, chain.states
-        if (occupancy := _occupancy(chain.moves, chain.start, model.problem.discount)) is None:
+        dynamics, states = chain.dynamics, chain.states
+        if (occupancy := _occupancy(chain.moves, chain.start, dynamics.problem.discount)) is None:
             return None
         after, errors, wanted = occupancy @ chain.moves, [], list(caps)
         for index, (receiver, cap) in enumerate(zip(receivers, caps, strict=True)):
             ages = getattr(states, receiver.age)
-            errors.append(float(after @ model.problem.errors(cap)[ages]))
+            errors.append(float(after @ dynamics.problem.errors(cap)[ages]))
             if (at_cap := ages == cap).any():
-                errors[index] += _past_cap(model, chain.moves[at_cap][:, at_cap], after[at_cap], cap)
+                errors[index] += _past_cap(dynamics, chain.moves[at_cap][:, at_cap], after[at_cap], cap)
                 answers = chain.probabilities[at_cap], chain.next_memory[at_cap]
                 if not receiver.is_enough(
                     states.take(at_cap), chain.memory[at_cap], *answers, after[at_cap].sum()
@@ -179,14 +179,16 @@ def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
         if wanted == caps:
             break
         caps = wanted
-    counts = np.zeros(model.actions)
-    for action in range(model.actions):
-        runs = model.afford(states, np.full(len(states), action))
-        counts += np.bincount(runs, occupancy * chain.probabilities[:, action], model.actions)
+    counts = np.zeros(dynamics.actions)
+    for action in range(dynamics.actions):
+        runs = dynamics.afford(states, np.full(len(states), action))
+        counts += np.bincount(runs, occupancy * chain.probabilities[:, action], dynamics.actions)
     notes = tuple(
         f"under this policy {name}'s expected error grows without bound"
         for name, error in zip(("Bob", "Eve"), errors, strict=True)
         if np.isinf(error)
     )
     notes += tuple(note for receiver in receivers for note in receiver.notes)
-    return Tally(total(model, errors[0]), total(model, errors[1]), counts * total(model, 1), notes=notes)
+    return Tally(
+        total(dynamics, errors[0]), total(dynamics, errors[1]), counts * total(dynamics, 1), notes=notes
+    )

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from encsched_gym import baselines
-from encsched_gym.model.dynamics import Dynamics, dynamics
+import encsched_gym.baselines as baselines
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.policies.wrapped.stack import dynamics_of
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
-from encsched_gym.solvers import shared_solution, tree
+from encsched_gym.solvers import shared_solution
+from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.capping import unbounded
 from encsched_gym.solvers.solution import Solution, remembering_policy
 from encsched_gym.tables import figure, printable, text_table
@@ -46,11 +47,11 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
 
-def _references(model: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Any, str]]:
+def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Any, str]]:
     """Each baseline's name and policy, and the view to score it in."""
-    problem = model.problem
+    problem = dynamics.problem
     # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
-    view = model.view.replace("belief", "hidden")
+    view = dynamics.view.replace("belief", "hidden")
     if problem.bob_factor is not None:
         yield "never", baselines.always(problem, "plain", view=view), view
         yield "always", baselines.always(problem, "encrypt", view=view), view
@@ -59,13 +60,17 @@ def _references(model: Dynamics, solution: Solution | None) -> Iterator[tuple[st
             yield f"always {action.name}", baselines.always(problem, action.name, view=view), view
     yield "random", baselines.random(problem, view=view), view
     yield "periodic", baselines.periodic(problem, view=view), view
-    if model.sees_bob:
+    if dynamics.sees_bob:
         yield "threshold", baselines.threshold(problem, view=view), view
-    yield "myopic", baselines.myopic(problem, view=model.view), model.view
-    if model.sees_eve and problem.horizon and tree.fits(dynamics(problem, "belief")):
-        yield "belief optimum", remembering_policy(shared_solution(problem, "belief")._method, model), "full"
+    yield "myopic", baselines.myopic(problem, view=dynamics.view), dynamics.view
+    if dynamics.sees_eve and problem.horizon and tree.fits(dynamics_for(problem, "belief")):
+        yield (
+            "belief optimum",
+            remembering_policy(shared_solution(problem, "belief")._method, dynamics),
+            "full",
+        )
     if solution is not None:
-        yield "optimum", Solution(model, solution._method).policy, model.view
+        yield "optimum", Solution(dynamics, solution._method).policy, dynamics.view
 
 
 def compare(
@@ -79,13 +84,13 @@ def compare(
         isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)
     ):
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
-    model = dynamics_of(env, view)
-    if options.get("solution") is None and unbounded(model) is None:
-        options["solution"] = shared_solution(model.problem, model.view)
+    dynamics = dynamics_of(env, view)
+    if options.get("solution") is None and unbounded(dynamics) is None:
+        options["solution"] = shared_solution(dynamics.problem, dynamics.view)
     results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
     options.pop("method", None)
-    for name, policy, its_view in _references(model, options.get("solution")):
+    for name, policy, its_view in _references(dynamics, options.get("solution")):
         while name in results:
             name += " (baseline)"
-        results[name] = evaluate(policy, model.problem, view=its_view, **options)
+        results[name] = evaluate(policy, dynamics.problem, view=its_view, **options)
     return Comparison(results)

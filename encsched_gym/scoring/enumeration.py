@@ -45,7 +45,7 @@ def _group(columns: list[Array]) -> tuple[Array, Array]:
 
 
 def enumerate_episodes(
-    model: Dynamics,
+    dynamics: Dynamics,
     actor: Actor,
     method: Method | None,
     max_states: int,
@@ -58,18 +58,18 @@ def enumerate_episodes(
     policy cannot see are merged, and the moments averaged: errors are linear in them, advantages are not.
     `steps` stops it early.
     """
-    steps = steps or model.horizon
-    assert steps is not None and (method is not None or model.view != "belief")
-    states, weights = model.starts()
+    steps = steps or dynamics.horizon
+    assert steps is not None and (method is not None or dynamics.view != "belief")
+    states, weights = dynamics.starts()
     memory = actor.start(len(states))
-    if method is not None and not model.sees_eve:
+    if method is not None and not dynamics.sees_eve:
         states.history = np.zeros(len(states), np.intp)
     width = memory.shape[1] + sum(value[0].size for value in states.tracked().values())
     limit, work = min(max_states, _MAX_ENTRIES / width), 0
-    tally, regret = Tally(0.0, 0.0, np.zeros(model.actions)), 0.0
+    tally, regret = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
     for step in range(steps):
-        discount = model.problem.discount**step
-        probabilities, memory = actor.act(model.observe(states), model.masks(states), memory)
+        discount = dynamics.problem.discount**step
+        probabilities, memory = actor.act(dynamics.observe(states), dynamics.masks(states), memory)
         if method is not None:
             shares = discount * weights * (probabilities * method.regret_terms(step, states)).sum(axis=1)
             regret += float(shares.sum())
@@ -78,16 +78,16 @@ def enumerate_episodes(
         flows = weights[:, None] * probabilities
         rows, actions = np.nonzero(flows)
         mass, count, states = flows[rows, actions], len(states), states.take(rows)
-        actions = model.afford(states, actions)
-        bob, eve = model.errors(states, actions)
+        actions = dynamics.afford(states, actions)
+        bob, eve = dynamics.errors(states, actions)
         tally.bob_error += discount * float(mass @ bob)
         tally.eve_error += discount * float(mass @ eve)
-        tally.counts += discount * np.bincount(actions, mass, model.actions)
+        tally.counts += discount * np.bincount(actions, mass, dynamics.actions)
         if step + 1 == steps:
             break
 
-        source, bob_event, eve_event, odds = model.branch(states, actions)
-        keys = model.advance(states.discrete().take(source), actions[source], bob_event, eve_event)
+        source, bob_event, eve_event, odds = dynamics.branch(states, actions)
+        keys = dynamics.advance(states.discrete().take(source), actions[source], bob_event, eve_event)
         remembered = [number_rows(memory)[rows[source]]] if memory.size else []
         groups, members = _group([*keys.tracked().values(), *remembered])
         growth, work = len(members) / count, work + len(members)
@@ -98,10 +98,10 @@ def enumerate_episodes(
         mass = mass[source] * odds
         weights, kept = np.bincount(groups, mass), source[members]
         before, memory = states, memory[rows[kept]]
-        states = model.advance(before.take(kept), actions[kept], bob_event[members], eve_event[members])
+        states = dynamics.advance(before.take(kept), actions[kept], bob_event[members], eve_event[members])
         if method is None:
             unseen = States(before.step, bob_moments=before.bob_moments, eve_moments=before.eve_moments)
-            after, share = model.advance(unseen, actions, None, None), mass / weights[groups].clip(1e-320)
+            after, share = dynamics.advance(unseen, actions, None, None), mass / weights[groups].clip(1e-320)
             for name in {"bob_moments", "eve_moments"} & after.tracked().keys():
                 mean = np.zeros_like(getattr(states, name))
                 np.add.at(mean, groups, share[:, None, None] * getattr(after, name)[source])

@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
-from encsched_gym.model.tails import miss_rate
+from encsched_gym.model.miss_runs import miss_rate
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import EPSILON
 
@@ -37,26 +37,28 @@ def _widening(degrees_of_freedom: int) -> float:
     return float(stdtrit(degrees_of_freedom, 0.975) / ndtri(0.975))
 
 
-def worst_growth(model: Dynamics, link: Link) -> float:
+def worst_growth(dynamics: Dynamics, link: Link) -> float:
     """The most by which one more miss multiplies what a run of misses adds to the objective."""
-    problem = model.problem
+    problem = dynamics.problem
     return miss_rate(link, int(link.factors.argmin())) * max(problem._plant.growth, 1) * problem.discount
 
 
-def sampled_steps(model: Dynamics) -> int:
+def sampled_steps(dynamics: Dynamics) -> int:
     """The horizon, or as many steps of an endless problem as can matter, up to a limit."""
-    if model.horizon is not None:
-        return model.horizon
-    decay = max(model.problem.discount, worst_growth(model, model.bob), worst_growth(model, model.eve))
+    if dynamics.horizon is not None:
+        return dynamics.horizon
+    decay = max(
+        dynamics.problem.discount, worst_growth(dynamics, dynamics.bob), worst_growth(dynamics, dynamics.eve)
+    )
     needed = 8 + math.ceil(math.log(_NEGLIGIBLE_WEIGHT, decay)) if decay < 1 else _ENDLESS_STEPS
-    return min(needed, _ENDLESS_STEPS, model.longest_episode - 1)
+    return min(needed, _ENDLESS_STEPS, dynamics.longest_episode - 1)
 
 
-def step_weights(model: Dynamics, steps: int) -> Array:
+def step_weights(dynamics: Dynamics, steps: int) -> Array:
     """Each step's weight in the objective. If that is endless, the second half stands for all later ones."""
-    discount = model.problem.discount
+    discount = dynamics.problem.discount
     weights = discount ** np.arange(steps, dtype=float)
-    if model.horizon is None:
+    if dynamics.horizon is None:
         rest = 1.0 if discount == 1 else discount**steps / (1 - discount)
         weights *= discount < 1
         weights[steps // 2 :] += rest / (steps - steps // 2)
@@ -66,9 +68,9 @@ def step_weights(model: Dynamics, steps: int) -> Array:
 class Sums:
     """Weighted sums [figure, group, step]."""
 
-    def __init__(self, model: Dynamics, groups: int, steps: int) -> None:
-        self._model, self._groups, self.steps = model, groups, steps
-        self._sums = np.zeros((_COUNTS.start + model.actions, groups, steps))
+    def __init__(self, dynamics: Dynamics, groups: int, steps: int) -> None:
+        self._dynamics, self._groups, self.steps = dynamics, groups, steps
+        self._sums = np.zeros((_COUNTS.start + dynamics.actions, groups, steps))
         self.given_up = [False, False]
         """For Bob and Eve: whether the error is known to diverge, whatever the sums say."""
 
@@ -76,7 +78,7 @@ class Sums:
         self, step: int, groups: Array, mass: Array, states: States, actions: Array, regret: Array | None
     ) -> None:
         """Count samples in which `actions` run in `states`, with these advantages."""
-        errors = np.stack(self._model.errors(states, actions))
+        errors = np.stack(self._dynamics.errors(states, actions))
         # What decides whether an endless sum converges: for a receiver in view, its longest runs of misses.
         is_old = [
             np.ones(len(mass)) if age is None else 2 * age >= step for age in (states.bob_age, states.eve_age)
@@ -87,7 +89,7 @@ class Sums:
             *errors,
             *errors * is_old,
         ]
-        figures += [actions == action for action in range(self._model.actions)]
+        figures += [actions == action for action in range(self._dynamics.actions)]
         for row, values in enumerate(figures):
             self._sums[row, :, step] += np.bincount(groups, mass * values, self._groups)
 
@@ -126,10 +128,10 @@ class Sums:
 
     def tally(self, optimal_cost: float | None, origin: str) -> Tally:
         """Without an `optimal_cost` there is no regret. `origin` says in a note what the samples are."""
-        model, sums, weights = self._model, self._sums, step_weights(self._model, self.steps)
+        dynamics, sums, weights = self._dynamics, self._sums, step_weights(self._dynamics, self.steps)
         counts = np.array([self._estimate(each, weights)[0] for each in sums[_COUNTS]])
-        costs = model.stage_cost(
-            sums[_ERRORS][0], sums[_ERRORS][1], np.tensordot(model.costs, sums[_COUNTS], 1)
+        costs = dynamics.stage_cost(
+            sums[_ERRORS][0], sums[_ERRORS][1], np.tensordot(dynamics.costs, sums[_COUNTS], 1)
         )
         if optimal_cost is None:
             regret, cost_error = None, self._estimate(costs, weights)[1]
@@ -138,7 +140,7 @@ class Sums:
         (bob, bob_error), (eve, eve_error) = (self._estimate(each, weights) for each in sums[_ERRORS])
         stderr = {"cost": cost_error, "bob_error": bob_error, "eve_error": eve_error}
         stderr["encryptions"] = self._estimate(sums[_COUNTS][1:].sum(axis=0), weights)[1]
-        if model.horizon is None:
+        if dynamics.horizon is None:
             origin += f", of {self.steps} steps whose second half stands for all later ones"
         tally = Tally(bob, eve, counts, regret, stderr, (origin,))
         for receiver in range(2):
@@ -152,21 +154,21 @@ class Sums:
     @property
     def is_still_spending(self) -> bool:
         """Whether the steps that stand for all later ones use energy, which cannot go on for ever."""
-        model, half = self._model, self.steps // 2
-        if model.horizon is not None or model.problem.discount**self.steps < 1e-6:
+        dynamics, half = self._dynamics, self.steps // 2
+        if dynamics.horizon is not None or dynamics.problem.discount**self.steps < 1e-6:
             return False
-        spent = model.energy.price @ self._sums[_COUNTS, :, half:].sum(axis=(1, 2))
+        spent = dynamics.energy.price @ self._sums[_COUNTS, :, half:].sum(axis=(1, 2))
         return bool(spent > 1e-6 * self._sums[_MASS, :, half:].sum())
 
     def _judge(self, tally: Tally, receiver: int) -> None:
         """Mark the receiver's error as infinite, or its standard error as not to be trusted."""
-        model, name, key = self._model, RECEIVERS[receiver], ("bob_error", "eve_error")[receiver]
+        dynamics, name, key = self._dynamics, RECEIVERS[receiver], ("bob_error", "eve_error")[receiver]
         value, stderr = getattr(tally, key), tally.stderr[key]
-        trend = None if model.horizon is not None else self._trend(receiver)
+        trend = None if dynamics.horizon is not None else self._trend(receiver)
         if trend == "diverging" or self.given_up[receiver]:
             setattr(tally, key, math.inf)
             tally.stderr[key] = 0.0
-            if (model.problem.beta, 1 - model.problem.beta)[receiver]:
+            if (dynamics.problem.beta, 1 - dynamics.problem.beta)[receiver]:
                 tally.regret, tally.stderr["cost"] = None, 0.0
             tally.notes += (f"under this policy {name}'s expected error grows without bound",)
         elif trend == "unsettled":
@@ -179,15 +181,15 @@ class Sums:
 
     def _trend(self, receiver: int) -> str:
         """Compare the last two quarters of an endless episode."""
-        model, discount, quarter = self._model, self._model.problem.discount, self.steps // 4
+        dynamics, discount, quarter = self._dynamics, self._dynamics.problem.discount, self.steps // 4
         third, fourth = np.zeros((2, self.steps))
         third[-2 * quarter : -quarter] = fourth[-quarter:] = 1 / max(quarter, 1)
         discounts = discount ** np.arange(self.steps, dtype=float)
         errors, old = self._sums[_ERRORS][receiver], self._sums[_OLD_ERRORS][receiver]
         old_before, old_after = (self._estimate(old, part * discounts)[0] for part in (third, fourth))
-        if model.problem._plant.growth * discount >= 1 - 1e-9 and old_after > _DIVERGING * old_before > 0:
+        if dynamics.problem._plant.growth * discount >= 1 - 1e-9 and old_after > _DIVERGING * old_before > 0:
             return "diverging"
-        total, stderr = self._estimate(errors, step_weights(model, self.steps))
+        total, stderr = self._estimate(errors, step_weights(dynamics, self.steps))
         drift, drift_error = self._estimate(errors, fourth - third)
         # Under a discount, what lies beyond the last step has this weight at least.
         later = 1.0 if discount == 1 else discount**self.steps / (1 - discount)

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from encsched_gym.errors import AccuracyWarning, LimitError, unknown
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.fields import whole
 from encsched_gym.policies.actor import Actor, fixed
 from encsched_gym.policies.audit import Audit
@@ -62,8 +62,8 @@ def evaluate(
     max_states = whole("max_states", max_states)
     episodes = None if episodes is None else whole("episodes", episodes, low=2)
     subject = subject_of(policy, env, view, deterministic)
-    model = subject.model
-    optimum = _optimum(model, solution)
+    dynamics = subject.dynamics
+    optimum = _optimum(dynamics, solution)
     with warnings.catch_warnings():
         # An optimal policy warns of ages that it cannot resolve, and those are tried here on purpose.
         warnings.filterwarnings("ignore", ".*past the ages that the endless solver", AccuracyWarning)
@@ -74,7 +74,9 @@ def evaluate(
             from encsched_gym.scoring.rollouts import roll_out
 
             tally = roll_out(subject, optimum, episodes, seed, why_rollouts)
-    result = _result_without_optimum(model, tally) if optimum is None else _result(model, optimum, tally)
+    result = (
+        _result_without_optimum(dynamics, tally) if optimum is None else _result(dynamics, optimum, tally)
+    )
     for warning in (doubts := (*subject.warnings, *tally.warnings)):
         warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return replace(
@@ -85,12 +87,14 @@ def evaluate(
     )
 
 
-def _optimum(model: Dynamics, solution: Solution | None) -> Method | None:
+def _optimum(dynamics: Dynamics, solution: Solution | None) -> Method | None:
     """None if it is not finite."""
-    if solution is None and unbounded(model) is not None:
+    if solution is None and unbounded(dynamics) is not None:
         return None
-    method = (solution or shared_solution(model.problem, model.view))._method
-    if method.model.problem != model.problem or method.model.view != model.view.replace("hidden", "belief"):
+    method = (solution or shared_solution(dynamics.problem, dynamics.view))._method
+    if method.dynamics.problem != dynamics.problem or method.dynamics.view != dynamics.view.replace(
+        "hidden", "belief"
+    ):
         raise ValueError("solution belongs to another problem or view than env")
     return method
 
@@ -100,13 +104,13 @@ def _audited_tally(
 ) -> Tally:
     with subject.isolated() as generators:
         audit = Audit(subject.own_actor(), generators)
-        tally = _tally(subject.model, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
+        tally = _tally(subject.dynamics, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
         tally.notes += audit.verify()
     return tally
 
 
 def _tally(
-    model: Dynamics,
+    dynamics: Dynamics,
     actor: Actor,
     method: Method | None,
     max_states: int,
@@ -114,82 +118,89 @@ def _tally(
     seed: int | None,
 ) -> Tally:
     tally = None
-    can_merge = model.view in ("hidden", "blind")
-    if model.horizon is None:
-        if model.view != "belief":
+    can_merge = dynamics.view in ("hidden", "blind")
+    if dynamics.horizon is None:
+        if dynamics.view != "belief":
             from encsched_gym.scoring.chain import solve_chain
 
-            tally = solve_chain(model, actor, max_states)
+            tally = solve_chain(dynamics, actor, max_states)
     else:
         assert method is not None  # a finite horizon has a finite optimum
         if method.enumerated or not can_merge:
-            tally = enumerate_episodes(model, actor, method, max_states)
+            tally = enumerate_episodes(dynamics, actor, method, max_states)
         if tally is None and can_merge:
-            tally = enumerate_episodes(model, actor, None, max_states)
+            tally = enumerate_episodes(dynamics, actor, None, max_states)
     if tally is not None:
         return tally
     from encsched_gym.scoring.sampling import sample_episodes
 
-    particles = episodes or (_PARTICLES if model.horizon else _ENDLESS_PARTICLES)
-    return sample_episodes(model, actor, method, particles, seed)
+    particles = episodes or (_PARTICLES if dynamics.horizon else _ENDLESS_PARTICLES)
+    return sample_episodes(dynamics, actor, method, particles, seed)
 
 
-def _regret(model: Dynamics, method: Method, tally: Tally) -> tuple[float, float]:
+def _regret(dynamics: Dynamics, method: Method, tally: Tally) -> tuple[float, float]:
     """The regret, and how much round-off it can carry."""
     if tally.regret is not None:
         return max(tally.regret, 0.0), 0.0
-    terms = tally.terms(model)
+    terms = tally.terms(dynamics)
     regret = sum(terms) - method.cost
     if not math.isfinite(regret):
         return regret, 0.0
-    error = 8 * EPSILON * (model.horizon or 1000) * sum(map(abs, terms))
+    error = 8 * EPSILON * (dynamics.horizon or 1000) * sum(map(abs, terms))
     return regret if regret > error else 0.0, error
 
 
 @lru_cache(maxsize=4)
 def _trivial_regret(method: Method) -> tuple[float, float]:
     """The least regret among the trivial policies, and its standard error."""
-    model = method.model
-    actors = [fixed(row) for row in (*np.eye(model.actions), np.full(model.actions, 1 / model.actions))]
+    dynamics = method.dynamics
+    actors = [
+        fixed(row) for row in (*np.eye(dynamics.actions), np.full(dynamics.actions, 1 / dynamics.actions))
+    ]
     found = []
     for actor in actors:
         tally = _open_loop_tally(actor, method)
-        found.append((*_regret(model, method, tally), tally.stderr.get("cost", 0.0)))
+        found.append((*_regret(dynamics, method, tally), tally.stderr.get("cost", 0.0)))
     ceiling = min(regret + error for regret, error, _ in found)
     best = []
     for actor, (regret, error, stderr) in zip(actors, found, strict=True):
-        if model.horizon and method.enumerated and 1e-10 * regret < error and regret - error <= ceiling:
-            tally = _tally(model, actor, method, MAX_STATES, None, 0)  # the difference is too coarse
-            regret, stderr = _regret(model, method, tally)[0], tally.stderr.get("cost", 0.0)
+        if dynamics.horizon and method.enumerated and 1e-10 * regret < error and regret - error <= ceiling:
+            tally = _tally(dynamics, actor, method, MAX_STATES, None, 0)  # the difference is too coarse
+            regret, stderr = _regret(dynamics, method, tally)[0], tally.stderr.get("cost", 0.0)
         best.append((regret, stderr))
     return min(best)
 
 
 def _open_loop_tally(actor: Actor, method: Method) -> Tally:
     """For a policy that ignores what it sees, the view that shows least gives the cost soonest."""
-    model = method.model
-    if model.horizon is not None:
+    dynamics = method.dynamics
+    if dynamics.horizon is not None:
         with suppress(LimitError):  # too many moments: a large plant, which only the full view handles
-            if tally := enumerate_episodes(dynamics(model.problem, "blind"), actor, None, MAX_STATES):
+            if tally := enumerate_episodes(dynamics_for(dynamics.problem, "blind"), actor, None, MAX_STATES):
                 return tally
     return _tally(
-        dynamics(model.problem, model.view.replace("belief", "hidden")), actor, method, MAX_STATES, None, 0
+        dynamics_for(dynamics.problem, dynamics.view.replace("belief", "hidden")),
+        actor,
+        method,
+        MAX_STATES,
+        None,
+        0,
     )
 
 
-def _result(model: Dynamics, method: Method, tally: Tally) -> Result:
-    regret, rounding = _regret(model, method, tally)
+def _result(dynamics: Dynamics, method: Method, tally: Tally) -> Result:
+    regret, rounding = _regret(dynamics, method, tally)
     trivial, trivial_stderr = _trivial_regret(method)
-    gap = method.gap + (rounding if rounding > 1e-9 * max(regret, model.unit) else 0.0)
+    gap = method.gap + (rounding if rounding > 1e-9 * max(regret, dynamics.unit) else 0.0)
     notes = [*tally.notes, *method.notes]
     if gap:
         notes.append(f"the optimum is known to within {gap:.2g}, so regret may be higher by that much")
     score: float | None = None
-    own = _own_figures(model, tally)
+    own = _own_figures(dynamics, tally)
     stderrs, stderr = dict(own.stderrs), own.stderr
     if math.isinf(trivial):
         notes.append("there is no score, because every trivial policy has infinite cost; compare regrets")
-    elif trivial <= (0 if method.enumerated else method.gap) + 1e-12 * model.unit:
+    elif trivial <= (0 if method.enumerated else method.gap) + 1e-12 * dynamics.unit:
         optimal = "already optimal" if method.enumerated else "optimal to within the gap"
         notes.append(f"there is no score, because a trivial policy is {optimal}; compare regrets")
     else:
@@ -215,10 +226,10 @@ def _result(model: Dynamics, method: Method, tally: Tally) -> Result:
     )
 
 
-def _own_figures(model: Dynamics, tally: Tally) -> Result:
+def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
     """A result with all that does not depend on the optimum."""
     return Result(
-        cost=sum(tally.terms(model)),
+        cost=sum(tally.terms(dynamics)),
         optimal_cost=math.nan,
         regret=math.nan,
         score=None,
@@ -229,14 +240,14 @@ def _own_figures(model: Dynamics, tally: Tally) -> Result:
         stderr=tally.stderr.get("cost", 0.0),
         gap=0.0,
         trivial_regret=math.nan,
-        action_counts={a.name: float(n) for a, n in zip(model.problem.actions, tally.counts, strict=True)},
+        action_counts={a.name: float(n) for a, n in zip(dynamics.problem.actions, tally.counts, strict=True)},
         stderrs={key: value for key, value in tally.stderr.items() if key != "cost"},
         notes=tally.notes,
     )
 
 
-def _result_without_optimum(model: Dynamics, tally: Tally) -> Result:
-    own, verdict = _own_figures(model, tally), unbounded(model)
+def _result_without_optimum(dynamics: Dynamics, tally: Tally) -> Result:
+    own, verdict = _own_figures(dynamics, tally), unbounded(dynamics)
     assert verdict is not None
     notes = [*own.notes, f"there is no score, because for the optimum {verdict.reason}"]
     if math.isnan(own.cost):

@@ -38,30 +38,30 @@ def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None 
     subject.require_no_departure("a map of regret")
     for warning in subject.warnings:
         warnings.warn(warning, AccuracyWarning, stacklevel=3)
-    model = subject.model
-    method = shared_solution(model.problem, model.view)._method
-    if step is not None and whole("step", step) >= (model.horizon or np.inf):
-        raise ValueError(f"step must be below the horizon {model.horizon}, got {step}")
-    steps = (model.horizon or _ENDLESS_STEP + 1) if step is None else step + 1
-    sums = np.zeros((steps if model.sees_bob else 1, steps, 2 * model.actions + 1))
+    dynamics = subject.dynamics
+    method = shared_solution(dynamics.problem, dynamics.view)._method
+    if step is not None and whole("step", step) >= (dynamics.horizon or np.inf):
+        raise ValueError(f"step must be below the horizon {dynamics.horizon}, got {step}")
+    steps = (dynamics.horizon or _ENDLESS_STEP + 1) if step is None else step + 1
+    sums = np.zeros((steps if dynamics.sees_bob else 1, steps, 2 * dynamics.actions + 1))
     shown = None
 
     def visit(now: int, states: States, weights: Array, probabilities: Array, regret: Array) -> None:
         nonlocal shown
-        if model.sees_eve:
+        if dynamics.sees_eve:
             if now + 1 < steps if step is not None else regret.sum() < sums[..., -1].sum():
                 return
             shown, sums[:] = now, 0
-        ran = probabilities * model.masks(states)
+        ran = probabilities * dynamics.masks(states)
         ran[:, 0] += (probabilities - ran).sum(axis=1)
-        best = np.eye(model.actions)[method.decide(now, states)]
-        cells = or_zero(states.bob_age), states.eve_age if model.sees_eve else states.step
+        best = np.eye(dynamics.actions)[method.decide(now, states)]
+        cells = or_zero(states.bob_age), states.eve_age if dynamics.sees_eve else states.step
         np.add.at(sums, cells, np.column_stack([weights[:, None] * ran, weights[:, None] * best, regret]))
 
     with subject.isolated() as generators:
         audit = Audit(subject.own_actor(), generators)
         if (
-            enumerate_episodes(model, subject.on_bare_env(audit.actor), method, MAX_STATES, visit, steps)
+            enumerate_episodes(dynamics, subject.on_bare_env(audit.actor), method, MAX_STATES, visit, steps)
             is None
         ):
             raise LimitError("the policy reaches too many states to map; pass an earlier step")
@@ -71,5 +71,5 @@ def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None 
         np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)
     )
     return RegretMap(
-        [action.name for action in model.problem.actions], shown, learned, optimal, sums[..., -1]
+        [action.name for action in dynamics.problem.actions], shown, learned, optimal, sums[..., -1]
     )

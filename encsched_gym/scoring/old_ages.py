@@ -13,7 +13,7 @@ import numpy as np
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import MAX_ENDLESS_AGE, Dynamics, States
 from encsched_gym.model.fields import Array
-from encsched_gym.model.tails import miss_rate, worst_tail
+from encsched_gym.model.miss_runs import miss_rate, worst_miss_bound
 from encsched_gym.policies.actor import Actor
 from encsched_gym.solvers.capping import without_runaway_states
 
@@ -33,7 +33,7 @@ class CappedAge:
         problem, real = shown.problem, without_runaway_states(shown)
         link = real.bob if age == "bob_age" else real.eve
         self._rates = np.array([miss_rate(link, action) for action in range(shown.actions)])
-        self._tail = worst_tail(problem, link, shown.energy)
+        self._tail = worst_miss_bound(problem, link, shown.energy)
         # Without a discount, a receiver that can be cut off for good decides the mean even if A is stable.
         self._can_be_lost = self._tail is None or self._rates.max() * problem.discount >= 1 - 1e-9
         oldest = shown.longest_episode

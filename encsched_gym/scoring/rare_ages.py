@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.fields import Array
 from encsched_gym.policies.actor import Actor
 from encsched_gym.scoring.sampling import count_populations, split_episodes
@@ -18,8 +18,8 @@ def error_out_of_reach(
     shown: Dynamics, actor: Actor, weights: Array, episodes: int, generator: np.random.Generator
 ) -> list[float]:
     """For Bob and Eve: the error beyond that at the oldest age in reach, summed over steps by `weights`."""
-    model, steps = dynamics(shown.problem, "full"), len(weights)
-    truth = model.draw_starts(_PARTICLES, generator)
+    dynamics, steps = dynamics_for(shown.problem, "full"), len(weights)
+    truth = dynamics.draw_starts(_PARTICLES, generator)
     zeros = np.zeros(_PARTICLES, np.intp)
     seen = shown.start(*(zeros if c is None else c for c in (truth.bob_channel, truth.eve_channel)))
     first = replace(truth, last_action=seen.last_action, belief=seen.belief)
@@ -27,11 +27,11 @@ def error_out_of_reach(
     # [receiver, age]: per episode, how many runs of misses reach an age, and its weight in the sum
     runs, visits = np.zeros((2, 2, steps + 1))
     for weight, each in zip(
-        weights, split_episodes(model, shown, actor, first, steps, generator), strict=True
+        weights, split_episodes(dynamics, shown, actor, first, steps, generator), strict=True
     ):
         sides = (
-            (model.bob, each.states.bob_age, each.states.bob_channel),
-            (model.eve, each.states.eve_age, each.states.eve_channel),
+            (dynamics.bob, each.states.bob_age, each.states.bob_channel),
+            (dynamics.eve, each.states.eve_age, each.states.eve_channel),
         )
         for side, (link, age, channel) in enumerate(sides):
             missing = each.weights * link.miss.sum(axis=2)[each.actions, 0 if channel is None else channel]

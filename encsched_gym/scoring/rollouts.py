@@ -13,7 +13,7 @@ import numpy as np
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
-from encsched_gym.model.tails import miss_rate
+from encsched_gym.model.miss_runs import miss_rate
 from encsched_gym.policies.players import player_for
 from encsched_gym.policies.subject import Subject
 from encsched_gym.policies.wrapped.luck import CHANCE, MISS, Episode, ordered_odds, retrace
@@ -50,9 +50,9 @@ class _ForcedRuns:
     where the product runs over steps s to k - 1. It is zero for a run that holds a hit.
     """
 
-    def __init__(self, model: Dynamics, link: Link, steps: int) -> None:
+    def __init__(self, dynamics: Dynamics, link: Link, steps: int) -> None:
         # Half the runs start anywhere, and half where they can add most to the error.
-        potential = max(worst_growth(model, link), 1.0) ** -np.arange(steps, dtype=float)
+        potential = max(worst_growth(dynamics, link), 1.0) ** -np.arange(steps, dtype=float)
         self._starts = (1 / steps + potential / potential.sum()) / 2
         odds = ordered_odds(link)
         self._ratios = odds[MISS] / np.where(odds[CHANCE] > 0, odds[CHANCE], 1)
@@ -87,10 +87,12 @@ class _Paths:
 class _Proposal:
     """The law of the further episodes: a run for Bob, for Eve or for both, of those who have rare ages."""
 
-    def __init__(self, model: Dynamics, rare_from: Array, steps: int) -> None:
-        sides = enumerate(((model.bob, model.sees_bob), (model.eve, model.sees_eve)))
+    def __init__(self, dynamics: Dynamics, rare_from: Array, steps: int) -> None:
+        sides = enumerate(((dynamics.bob, dynamics.sees_bob), (dynamics.eve, dynamics.sees_eve)))
         self.runs = {
-            n: _ForcedRuns(model, link, steps) for n, (link, seen) in sides if seen and rare_from[n] < steps
+            n: _ForcedRuns(dynamics, link, steps)
+            for n, (link, seen) in sides
+            if seen and rare_from[n] < steps
         }
         self._steps, alone = steps, (1 - _BOTH_AT_ONCE) / 2
         self._mixture = (
@@ -120,39 +122,39 @@ class _Proposal:
 def roll_out(
     subject: Subject, method: Method | None, episodes: int | None, seed: int | None, why: str
 ) -> Tally:
-    subject, model, generator = subject.with_env(), subject.model, np.random.default_rng(seed)
+    subject, dynamics, generator = subject.with_env(), subject.dynamics, np.random.default_rng(seed)
     assert subject.stack is not None
-    longest = sampled_steps(model)
+    longest = sampled_steps(dynamics)
     episodes = episodes or int(np.clip(_STEPS // longest, _FEWEST_EPISODES, _MOST_EPISODES))
     with subject.isolated() as generators:
         runner = Runner(
-            subject.stack, longest if subject.any_length or not model.horizon else None, generator
+            subject.stack, longest if subject.any_length or not dynamics.horizon else None, generator
         )
         generators.seed(generator)
         play = player_for(subject, runner, generators, generator)
         ordinary = _Paths(play(episodes))
         rare_from = np.quantile(ordinary.ages.max(axis=1), 1 - _COMMON, axis=1, method="lower") + 1
         samples = [(ordinary, (ordinary.ages < rare_from[:, None, None]).all(axis=0) * 1.0)]
-        proposal = _Proposal(model, rare_from, len(ordinary.actions))
+        proposal = _Proposal(dynamics, rare_from, len(ordinary.actions))
         if proposal.runs:
             runner.follow(lambda: proposal.plan(generator))
             forced = _Paths(play(episodes))
             is_rare = (forced.ages >= rare_from[:, None, None]).any(axis=0)
             samples.append((forced, is_rare / proposal.gains(forced)))
-    return _tally(model, method, samples, why)
+    return _tally(dynamics, method, samples, why)
 
 
-def _tally(model: Dynamics, method: Method | None, samples: list[tuple[_Paths, Array]], why: str) -> Tally:
+def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths, Array]], why: str) -> Tally:
     ordinary = samples[0][0]
     steps, count = ordinary.actions.shape
     groups = min(_GROUPS, count)
-    sums, weights = Sums(model, groups, steps), step_weights(model, steps)
+    sums, weights = Sums(dynamics, groups, steps), step_weights(dynamics, steps)
     regrets, mistake = np.zeros(count), 0.0
     for paths, mass in samples:
         # Neighbours share a group, in case a wrapper carries its state from one episode to the next.
         group = np.arange(count) * groups // count
-        with_history = method is not None and method.enumerated and not model.sees_eve
-        for step, (states, actions, _) in enumerate(retrace(model, paths.episodes, with_history)):
+        with_history = method is not None and method.enumerated and not dynamics.sees_eve
+        for step, (states, actions, _) in enumerate(retrace(dynamics, paths.episodes, with_history)):
             terms = None if method is None else method.regret_terms(step, states)
             regret = None if terms is None else terms[np.arange(count), actions]
             sums.add(step, group, mass[step], states, actions, regret)
@@ -168,22 +170,22 @@ def _tally(model: Dynamics, method: Method | None, samples: list[tuple[_Paths, A
         tally.stderr["cost"] = math.hypot(tally.stderr["cost"], mistake / count)
     for side, key in enumerate(("bob_error", "eve_error")):
         value, warning = getattr(tally, key), heavy_tail(RECEIVERS[side])
-        unresolved = _unresolved_error(model, side, *samples[-1], weights)
+        unresolved = _unresolved_error(dynamics, side, *samples[-1], weights)
         if math.isfinite(value) and unresolved > max(tally.stderr[key], 1e-6 * value):
             tally.warnings += (warning,) * (warning not in tally.warnings)
     return tally
 
 
-def _unresolved_error(model: Dynamics, side: int, paths: _Paths, mass: Array, weights: Array) -> float:
+def _unresolved_error(dynamics: Dynamics, side: int, paths: _Paths, mass: Array, weights: Array) -> float:
     """A receiver's error from the first age whose estimate rests on a few uneven weights, extrapolated.
 
     Ordering misses does not order actions, so this is where a run needs a rare sequence of those too.
     """
     steps, count = mass.shape
-    link, errors = (model.bob, model.eve)[side], model.problem.errors(steps)
-    misses = np.array([miss_rate(link, action) for action in range(model.actions)])[paths.actions]
+    link, errors = (dynamics.bob, dynamics.eve)[side], dynamics.problem.errors(steps)
+    misses = np.array([miss_rate(link, action) for action in range(dynamics.actions)])[paths.actions]
     # [age, episode]: an episode's weight at each age, and its mean chance of a miss there
-    if (model.sees_bob, model.sees_eve)[side]:
+    if (dynamics.sees_bob, dynamics.sees_eve)[side]:
         reached, missing = np.zeros((2, steps, count))
         np.add.at(reached, (paths.ages[side], np.arange(count)), weights[:, None] * mass)
         np.add.at(missing, (paths.ages[side], np.arange(count)), weights[:, None] * mass * misses)

@@ -108,9 +108,14 @@ def _events(
 
 
 def split_episodes(
-    model: Dynamics, shown: Dynamics, actor: Actor, first: States, steps: int, generator: np.random.Generator
+    dynamics: Dynamics,
+    shown: Dynamics,
+    actor: Actor,
+    first: States,
+    steps: int,
+    generator: np.random.Generator,
 ) -> Iterator[Particles]:
-    """The particles of each step. They move by `model`, and the actor sees them through `shown`'s view."""
+    """The particles of each step. They move by `dynamics`, and the actor sees them through `shown`'s view."""
     states, memory, count = first, actor.start(len(first)), count_populations(len(first))
     populations = np.arange(len(first)) % count
     weights = _shares(np.ones(len(first)), populations)
@@ -119,67 +124,67 @@ def split_episodes(
         probabilities, memory = actor.act(shown.observe(states), shown.masks(states), memory)
         parents, asked = np.nonzero(probabilities)
         pairs = states.take(parents)
-        actions = model.afford(pairs, asked)
+        actions = dynamics.afford(pairs, asked)
         populations, weights = populations[parents], weights[parents] * probabilities[parents, asked]
         yield Particles(populations, weights, pairs, actions, before[parents])
         if step + 1 == steps:
             return
 
-        bob = _outcome_odds(model.bob, model.sees_bob, pairs.bob_channel, actions)
-        eve = _outcome_odds(model.eve, model.sees_eve, pairs.eve_channel, actions)
+        bob = _outcome_odds(dynamics.bob, dynamics.sees_bob, pairs.bob_channel, actions)
+        eve = _outcome_odds(dynamics.eve, dynamics.sees_eve, pairs.eve_channel, actions)
         flows = weights[:, None, None] * bob[:, :, None] * eve[:, None, :]
         rows, bob_missed, eve_missed = np.nonzero(flows > _LEAST_WEIGHT)
-        errors, guarded = [error[rows] for error in model.errors(pairs, actions)], []
+        errors, guarded = [error[rows] for error in dynamics.errors(pairs, actions)], []
         for side, (link, age, missed) in enumerate(
-            ((model.bob, pairs.bob_age, bob_missed), (model.eve, pairs.eve_age, eve_missed))
+            ((dynamics.bob, pairs.bob_age, bob_missed), (dynamics.eve, pairs.eve_age, eve_missed))
         ):
             if age is not None:
                 ages = arrive(age[rows], missed)[0]
-                errors[side] = model.tables(int(age.max()))[0][ages]
-                guarded += [ages] * (worst_growth(model, link) >= _NEARLY_CRITICAL)
+                errors[side] = dynamics.tables(int(age.max()))[0][ages]
+                guarded += [ages] * (worst_growth(dynamics, link) >= _NEARLY_CRITICAL)
         weights = flows[rows, bob_missed, eve_missed]
         kept, chances = _thin(populations[rows], weights, errors, guarded, len(first) / count, generator)
 
         rows, weights = rows[kept], weights[kept] / chances
         pairs, actions = pairs.take(rows), actions[rows]
         bob = (
-            _events(model.bob, pairs.bob_channel, actions, bob_missed[kept], generator)
-            if model.sees_bob
+            _events(dynamics.bob, pairs.bob_channel, actions, bob_missed[kept], generator)
+            if dynamics.sees_bob
             else bob
         )
         eve = (
-            _events(model.eve, pairs.eve_channel, actions, eve_missed[kept], generator)
-            if model.sees_eve
+            _events(dynamics.eve, pairs.eve_channel, actions, eve_missed[kept], generator)
+            if dynamics.sees_eve
             else eve
         )
-        states = model.advance(pairs, actions, bob, eve)
+        states = dynamics.advance(pairs, actions, bob, eve)
         populations, memory = populations[rows], memory[parents[rows]]
 
 
 def sample_episodes(
-    model: Dynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
+    dynamics: Dynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
 ) -> Tally:
     """`episodes` is the number of particles. Without a `method` there is no regret."""
     generator = np.random.default_rng(seed)
-    first = model.draw_starts(episodes, generator)
-    if method is not None and method.enumerated and not model.sees_eve:
+    first = dynamics.draw_starts(episodes, generator)
+    if method is not None and method.enumerated and not dynamics.sees_eve:
         first.history = np.zeros(episodes, np.intp)
     origin = f"the policy cannot be enumerated, so this is estimated from {episodes} weighted episodes"
-    sums = _sums(model, actor, method, first, generator)
-    if sums.is_still_spending and model.problem.discount == 1:
+    sums = _sums(dynamics, actor, method, first, generator)
+    if sums.is_still_spending and dynamics.problem.discount == 1:
         first.left = np.zeros(episodes, np.intp)
         sums, origin = (
-            _sums(model, actor, method, first, generator),
+            _sums(dynamics, actor, method, first, generator),
             f"{origin} with the budget already spent",
         )
     return sums.tally(None if method is None else method.cost, origin)
 
 
 def _sums(
-    model: Dynamics, actor: Actor, method: Method | None, first: States, generator: np.random.Generator
+    dynamics: Dynamics, actor: Actor, method: Method | None, first: States, generator: np.random.Generator
 ) -> Sums:
-    sums = Sums(model, count_populations(len(first)), sampled_steps(model))
-    for step, each in enumerate(split_episodes(model, model, actor, first, sums.steps, generator)):
+    sums = Sums(dynamics, count_populations(len(first)), sampled_steps(dynamics))
+    for step, each in enumerate(split_episodes(dynamics, dynamics, actor, first, sums.steps, generator)):
         sums.add(
             step,
             each.populations,
@@ -188,8 +193,10 @@ def _sums(
             each.actions,
             regret_of(method, step, each.states, each.actions),
         )
-    if model.horizon is None:  # a mistake at ages that these steps do not reach
-        sums.given_up = [CappedAge(model, actor, age).is_given_up(each.states, each.memory) for age in AGES]
+    if dynamics.horizon is None:  # a mistake at ages that these steps do not reach
+        sums.given_up = [
+            CappedAge(dynamics, actor, age).is_given_up(each.states, each.memory) for age in AGES
+        ]
     return sums
 
 

@@ -20,8 +20,8 @@ class Tally:
     warnings: tuple[str, ...] = ()
     """Why a standard error cannot be trusted."""
 
-    def terms(self, model: Dynamics) -> tuple[float, float, float]:
+    def terms(self, dynamics: Dynamics) -> tuple[float, float, float]:
         """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""
-        beta = model.problem.beta
+        beta = dynamics.problem.beta
         bob, eve = beta and beta * self.bob_error, (1 - beta) and (1 - beta) * self.eve_error
-        return float(bob), -float(eve), float(self.counts @ model.costs)
+        return float(bob), -float(eve), float(self.counts @ dynamics.costs)

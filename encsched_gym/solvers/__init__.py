@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from encsched_gym.errors import AccuracyWarning
-from encsched_gym.model.dynamics import dynamics
+from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.model.fields import number
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
@@ -36,17 +36,17 @@ def solve(
     if tolerance is not None and number("tolerance", tolerance) <= 0:
         raise ValueError(f"tolerance must be positive, got {tolerance}")
     number("time_limit", time_limit, low=0)
-    model = dynamics(as_problem(problem), view)
-    found = _method(model.problem, "belief" if view == "hidden" else view, tolerance, time_limit, method)
+    dynamics = dynamics_for(as_problem(problem), view)
+    found = _method(dynamics.problem, "belief" if view == "hidden" else view, tolerance, time_limit, method)
     for note in found.notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
-    return Solution(model, found)
+    return Solution(dynamics, found)
 
 
 def _method(problem: Problem, view: str, tolerance: float | None, time_limit: float, method: str) -> Method:
-    from encsched_gym.solvers import tree
+    from encsched_gym.solvers.belief import tree
 
-    model = dynamics(problem, view)
+    dynamics = dynamics_for(problem, view)
     can_be_exact = problem.horizon is not None
     can_be_bounded = view == "belief" or problem.horizon is None
     allowed = ["auto"] + ["exact"] * can_be_exact + ["bounded"] * can_be_bounded
@@ -54,22 +54,22 @@ def _method(problem: Problem, view: str, tolerance: float | None, time_limit: fl
         raise ValueError(f"method must be one of {allowed} for this problem and view, got {method!r}")
     limits: dict[str, Any] = {"tolerance": tolerance, "deadline": time.monotonic() + time_limit}
     if problem.horizon is None and view == "full":
-        from encsched_gym.solvers.endless_full import EndlessFull
+        from encsched_gym.solvers.full.endless import EndlessFull
 
-        return EndlessFull(model, **limits)
+        return EndlessFull(dynamics, **limits)
     if problem.horizon is None:
-        from encsched_gym.solvers.endless_belief import EndlessBelief
+        from encsched_gym.solvers.belief.endless import EndlessBelief
 
-        return EndlessBelief(model, **limits)
+        return EndlessBelief(dynamics, **limits)
     if view == "full":
-        from encsched_gym.solvers.full import Full
+        from encsched_gym.solvers.full.finite import Full
 
-        return Full(model)
-    if view == "blind" or method == "exact" or (method == "auto" and tree.fits(model)):
-        return tree.Tree(model)
-    from encsched_gym.solvers.long_belief import LongBelief
+        return Full(dynamics)
+    if view == "blind" or method == "exact" or (method == "auto" and tree.fits(dynamics)):
+        return tree.Tree(dynamics)
+    from encsched_gym.solvers.belief.long import LongBelief
 
-    return LongBelief(model, **limits)
+    return LongBelief(dynamics, **limits)
 
 
 @lru_cache(maxsize=4)
@@ -79,4 +79,6 @@ def _shared_method(problem: Problem, view: str) -> Method:
 
 def shared_solution(problem: Problem, view: str) -> Solution:
     """`solve` with its defaults, kept for the next caller. Its notes are the caller's to pass on."""
-    return Solution(dynamics(problem, view), _shared_method(problem, "belief" if view == "hidden" else view))
+    return Solution(
+        dynamics_for(problem, view), _shared_method(problem, "belief" if view == "hidden" else view)
+    )

@@ -1,7 +1,7 @@
 """What the endless solvers share: whether the optimum is finite, capped ages, and the error certificate.
 
 Capping an age at K is an exact aggregation of the dynamics; only the error in excess of t[K] is lost. It
-lies between 0 and a premium per step at the cap (`Tail.premium`). So the optimum lies between those of two
+lies between 0 and a premium per step at the cap (`MissBound.premium`). So the optimum lies between those of two
 finite problems: a hopeful one, which charges only Eve the premium, and a wary one, which charges only Bob.
 
 Costs here are per step: the long-run mean, or (1 - discount) times the discounted total.
@@ -13,19 +13,19 @@ from functools import cached_property
 import numpy as np
 
 from encsched_gym.errors import InfiniteCostError, LimitError
-from encsched_gym.model.dynamics import MAX_ENDLESS_AGE, Dynamics, dynamics
+from encsched_gym.model.dynamics import MAX_ENDLESS_AGE, Dynamics, dynamics_for
 from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
-from encsched_gym.model.options import MarkovChannel
-from encsched_gym.model.tails import (
-    Tail,
+from encsched_gym.model.miss_runs import (
+    MissBound,
     critical_miss_rate,
     lasting,
+    miss_bound,
     miss_rate,
     runaway_states,
-    tail,
-    worst_tail,
+    worst_miss_bound,
 )
+from encsched_gym.model.options import MarkovChannel
 from encsched_gym.solvers.method import EPSILON
 
 DAMPING = 0.1
@@ -41,21 +41,21 @@ class Unbounded:
     error: type[ValueError] = InfiniteCostError
 
 
-def require_finite(model: Dynamics) -> None:
-    if (found := unbounded(model)) is not None:
+def require_finite(dynamics: Dynamics) -> None:
+    if (found := unbounded(dynamics)) is not None:
         raise found.error(f"{found.reason}. Use a finite horizon or a smaller discount")
 
 
-def unbounded(model: Dynamics) -> Unbounded | None:
+def unbounded(dynamics: Dynamics) -> Unbounded | None:
     """Which receiver keeps the optimum from being finite, if one does."""
-    if model.horizon is not None:
+    if dynamics.horizon is not None:
         return None
-    model = without_runaway_states(model)
-    problem, bob, eve = model.problem, model.bob, model.eve
-    rescue, hide = lasting(bob, model.energy)[1], lasting(eve, model.energy)[0]
+    dynamics = without_runaway_states(dynamics)
+    problem, bob, eve = dynamics.problem, dynamics.bob, dynamics.eve
+    rescue, hide = lasting(bob, dynamics.energy)[1], lasting(eve, dynamics.energy)[0]
     critical = critical_miss_rate(problem)
-    bob_lost = problem.beta > 0 and tail(problem, bob, rescue) is None
-    eve_lost = problem.beta < 1 and tail(problem, eve, hide) is None
+    bob_lost = problem.beta > 0 and miss_bound(problem, bob, rescue) is None
+    eve_lost = problem.beta < 1 and miss_bound(problem, eve, hide) is None
     if not bob_lost and not eve_lost:
         return None
     rates = (
@@ -68,9 +68,9 @@ def unbounded(model: Dynamics) -> Unbounded | None:
         reason = f"the cost is infinite: Bob's error cannot be kept bounded{both}. {rates}"
         return Unbounded(np.nan if eve_lost else np.inf, reason)
     # Hiding until Bob's estimate is very old keeps him bounded, if some packet can reach him and miss her.
-    free = np.flatnonzero(model.energy.price == 0).tolist()
+    free = np.flatnonzero(dynamics.energy.price == 0).tolist()
     separable = any(bob.factors[a] > 0 and miss_rate(eve, a) > 0 for a in free)
-    hiding_is_safe = problem.beta == 0 or tail(problem, bob, hide) is not None
+    hiding_is_safe = problem.beta == 0 or miss_bound(problem, bob, hide) is not None
     if hiding_is_safe or (separable and miss_rate(eve, hide) > critical * (1 + 1e-9)):
         return Unbounded(
             -np.inf,
@@ -85,30 +85,30 @@ def unbounded(model: Dynamics) -> Unbounded | None:
     )
 
 
-def without_runaway_states(model: Dynamics) -> Dynamics:
+def without_runaway_states(dynamics: Dynamics) -> Dynamics:
     """The same problem, in which a channel would leave its `runaway_states` at once."""
     changes = {}
-    for name, link in (("bob_rate", model.bob), ("eve_rate", model.eve)):
-        if (runaway := runaway_states(model.problem, link)).any():
+    for name, link in (("bob_rate", dynamics.bob), ("eve_rate", dynamics.eve)):
+        if (runaway := runaway_states(dynamics.problem, link)).any():
             transition = np.where(runaway[:, None], link.stationary, link.transition)
             changes[name] = MarkovChannel(transition, link.rates)
-    return dynamics(model.problem.replace(**changes), model.view) if changes else model
+    return dynamics_for(dynamics.problem.replace(**changes), dynamics.view) if changes else dynamics
 
 
-def lasting_model(model: Dynamics) -> Dynamics:
+def lasting_dynamics(dynamics: Dynamics) -> Dynamics:
     """The problem to solve, which has the same optimum.
 
     Finitely many actions cannot move a long-run mean, so there a budget counts as already spent.
     """
-    model = without_runaway_states(model)
-    if model.problem.discount == 1 and model.energy.supply:
-        return dynamics(model.problem.replace(budget=0), model.view)
-    return model
+    dynamics = without_runaway_states(dynamics)
+    if dynamics.problem.discount == 1 and dynamics.energy.supply:
+        return dynamics_for(dynamics.problem.replace(budget=0), dynamics.view)
+    return dynamics
 
 
-def total(model: Dynamics, per_step: float) -> float:
+def total(dynamics: Dynamics, per_step: float) -> float:
     """The objective, from a cost per step."""
-    return per_step if model.problem.discount == 1 else per_step / (1 - model.problem.discount)
+    return per_step if dynamics.problem.discount == 1 else per_step / (1 - dynamics.problem.discount)
 
 
 @dataclass(frozen=True)
@@ -118,24 +118,24 @@ class Side:
     `tail` holds under every policy, or if there is a `forced` action, once that is taken at the cap.
     """
 
-    model: Dynamics
+    dynamics: Dynamics
     link: Link
     weight: float
-    tail: Tail | None
+    tail: MissBound | None
     forced: int = -1
 
     @property
     def oldest(self) -> int:
         """The highest cap that size and floating point allow."""
-        return self.model.longest_episode
+        return self.dynamics.longest_episode
 
     @cached_property
     def last_distinct_age(self) -> int:
         """From this age on the weighted error has stopped growing, so all older ages are alike."""
         if not self.weight:
             return 0
-        errors = self.model.problem.errors(self.oldest)
-        has_levelled = self.model.problem._plant.growth < 1 and errors[-1] == errors[len(errors) * 7 // 8]
+        errors = self.dynamics.problem.errors(self.oldest)
+        has_levelled = self.dynamics.problem._plant.growth < 1 and errors[-1] == errors[len(errors) * 7 // 8]
         return int(np.searchsorted(errors, errors[-1] * (1 - 1e-13))) if has_levelled else MAX_ENDLESS_AGE
 
     def cap(self, error: float) -> int:
@@ -143,7 +143,7 @@ class Side:
         return 1 if self.tail is None else self.tail.negligible_age(error / self.weight, self.oldest)
 
     def errors(self, cap: int, premium: bool) -> Array:
-        errors = self.weight * self.model.problem.errors(cap)
+        errors = self.weight * self.dynamics.problem.errors(cap)
         if premium and self.tail is not None:
             errors[cap] += self.weight * self.tail.premium(cap)
         return errors
@@ -157,19 +157,24 @@ class Side:
         """A bound on the weighted error per step under any policy, premium included."""
         if self.tail is None:
             return 0.0
-        return self.weight * (self.model.problem.errors(0)[0] + self.tail.beyond(0) + self.tail.beyond(cap))
+        return self.weight * (
+            self.dynamics.problem.errors(0)[0] + self.tail.beyond(0) + self.tail.beyond(cap)
+        )
 
 
-def sides(model: Dynamics) -> tuple[Side, Side]:
-    problem = model.problem
+def sides(dynamics: Dynamics) -> tuple[Side, Side]:
+    problem = dynamics.problem
     bob = Side(
-        model, model.bob, problem.beta, worst_tail(problem, model.bob, model.energy) if problem.beta else None
+        dynamics,
+        dynamics.bob,
+        problem.beta,
+        worst_miss_bound(problem, dynamics.bob, dynamics.energy) if problem.beta else None,
     )
     if problem.beta and bob.tail is None:
-        rescue = lasting(model.bob, model.energy)[1]
-        bob = Side(model, model.bob, problem.beta, tail(problem, model.bob, rescue), rescue)
-    eve_tail = worst_tail(problem, model.eve, model.energy) if problem.beta < 1 else None
-    return bob, Side(model, model.eve, 1 - problem.beta, eve_tail)
+        rescue = lasting(dynamics.bob, dynamics.energy)[1]
+        bob = Side(dynamics, dynamics.bob, problem.beta, miss_bound(problem, dynamics.bob, rescue), rescue)
+    eve_tail = worst_miss_bound(problem, dynamics.eve, dynamics.energy) if problem.beta < 1 else None
+    return bob, Side(dynamics, dynamics.eve, 1 - problem.beta, eve_tail)
 
 
 def certify(residual: Array, sizes: Array, weight: Array, estimate: float, others: float) -> float:

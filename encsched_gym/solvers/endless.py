@@ -16,7 +16,7 @@ import numpy as np
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.model.dynamics import MAX_AGE, States
 from encsched_gym.model.fields import Array
-from encsched_gym.model.tails import runaway_states
+from encsched_gym.model.miss_runs import runaway_states
 from encsched_gym.solvers.method import Method, look_ahead
 
 WIDENING_TIME_LIMIT = 60.0
@@ -87,31 +87,32 @@ class Endless(Method):
         return self._advantages_in_table(states)  # the sum telescopes for any values, so no wide table
 
     def _values_in_table(self, states: States) -> Array:
-        first, odds = self.model.starts()
-        origin = self.cost if self.model.problem.discount < 1 else 0.0
+        first, odds = self.dynamics.starts()
+        origin = self.cost if self.dynamics.problem.discount < 1 else 0.0
         return self._relative(states) - odds @ self._relative(first) + origin
 
     def _advantages_in_table(self, states: States) -> Array:
-        model, discount = self.model, self.model.problem.discount
-        first, odds = model.starts()
+        dynamics, discount = self.dynamics, self.dynamics.problem.discount
+        first, odds = dynamics.starts()
         drift = self.cost if discount == 1 else (1 - discount) * (self.cost - odds @ self._relative(first))
         states = replace(states, belief=None)
 
         def stage(actions: Array) -> Array:
-            return model.stage_cost(*model.errors(states, actions), model.costs[actions])
+            return dynamics.stage_cost(*dynamics.errors(states, actions), dynamics.costs[actions])
 
         return (
-            look_ahead(model, states, stage, self._relative) - (self._relative(states) + drift)[:, np.newaxis]
+            look_ahead(dynamics, states, stage, self._relative)
+            - (self._relative(states) + drift)[:, np.newaxis]
         )
 
     def _warn_off_path(self, states: States) -> None:
         """The solve answers for the states that can occur. Say so where another would need more."""
-        model = self.model
+        dynamics = self.dynamics
         for name, link, channel in (
-            ("bob_channel", model.bob, states.bob_channel),
-            ("eve_channel", model.eve, states.eve_channel),
+            ("bob_channel", dynamics.bob, states.bob_channel),
+            ("eve_channel", dynamics.eve, states.eve_channel),
         ):
-            if channel is not None and (runaway := runaway_states(model.problem, link)[channel]).any():
+            if channel is not None and (runaway := runaway_states(dynamics.problem, link)[channel]).any():
                 warnings.warn(
                     f"{name} {channel[runaway][0]} never occurs, and its value may be infinite; this is the "
                     "answer for a channel that leaves that state at once",

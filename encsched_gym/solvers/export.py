@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import States, dynamics
+from encsched_gym.model.dynamics import States, dynamics_for
 from encsched_gym.model.fields import Array
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.storage import PathLike, write_arrays
@@ -48,31 +48,31 @@ def to_mdp(problem: ProblemLike) -> MDP:
     """Ages run up to the horizon. That last age is reached only as the episode ends, so it just stays put."""
     from scipy.sparse import csr_matrix
 
-    model = dynamics(as_problem(problem), "full")
-    if (horizon := model.horizon) is None:
+    dynamics = dynamics_for(as_problem(problem), "full")
+    if (horizon := dynamics.horizon) is None:
         raise ValueError("only a problem with a finite horizon has a finite MDP; set horizon")
-    shape = (model.energy.supply + 1, model.bob.states, model.eve.states, horizon + 1, horizon + 1)
-    if (size := math.prod(shape) * model.actions * 4 * shape[1] * shape[2]) > _MAX_TRANSITIONS:
+    shape = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, horizon + 1, horizon + 1)
+    if (size := math.prod(shape) * dynamics.actions * 4 * shape[1] * shape[2]) > _MAX_TRANSITIONS:
         raise LimitError(
             f"this MDP has {size:.3g} transitions and the limit is {_MAX_TRANSITIONS:g}; shorten horizon"
         )
 
     left, bob_channel, eve_channel, bob_age, eve_age = np.indices(shape).reshape(5, -1)
     states = States(np.zeros_like(left), bob_age, bob_channel, eve_age, eve_channel, left)
-    sources, actions = np.nonzero(model.masks(states))
+    sources, actions = np.nonzero(dynamics.masks(states))
     pairs = states.take(sources)
     pairs.bob_age, pairs.eve_age = pairs.bob_age.clip(max=horizon - 1), pairs.eve_age.clip(max=horizon - 1)
-    rows, bob, eve, odds = model.branch(pairs, actions)
-    targets = model.advance(pairs.take(rows), actions[rows], bob, eve).cells(shape)
-    first, first_odds = model.starts()
+    rows, bob, eve, odds = dynamics.branch(pairs, actions)
+    targets = dynamics.advance(pairs.take(rows), actions[rows], bob, eve).cells(shape)
+    first, first_odds = dynamics.starts()
     return MDP(
         transitions=csr_matrix((odds, (rows, targets)), shape=(len(pairs), len(states))),
-        costs=model.stage_cost(*model.errors(pairs, actions), model.costs[actions]),
+        costs=dynamics.stage_cost(*dynamics.errors(pairs, actions), dynamics.costs[actions]),
         state_indices=sources,
         action_indices=actions,
-        states=model.observe(states)[:, 1:],
-        state_names=model.names[1:],
+        states=dynamics.observe(states)[:, 1:],
+        state_names=dynamics.names[1:],
         start=np.bincount(first.cells(shape), first_odds, len(states)),
         horizon=horizon,
-        discount=model.problem.discount,
+        discount=dynamics.problem.discount,
     )

@@ -11,7 +11,7 @@ from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
 
 if TYPE_CHECKING:
-    from encsched_gym.solvers.thresholds import Thresholds
+    from encsched_gym.solvers.thresholds.tables import Thresholds
 
 EPSILON = float(np.finfo(float).eps)
 MATERIAL = 1e-6
@@ -22,7 +22,7 @@ class Method(ABC):
     """A solved problem. Its functions take states that are all at `step`."""
 
     name: str
-    model: Dynamics
+    dynamics: Dynamics
     cost: float
     lower: float
     upper: float
@@ -62,7 +62,7 @@ class Method(ABC):
     def _report_round_off(self, error: float, undecided: str | None) -> None:
         """Set the bounds of an enumeration whose cost is off by at most `error`."""
         notes = [] if undecided is None else [undecided]
-        if error > MATERIAL * max(abs(self.cost), self.model.unit):
+        if error > MATERIAL * max(abs(self.cost), self.dynamics.unit):
             notes.append(
                 f"Bob's and Eve's errors nearly cancel, so the cost is only known to within {error:.3g}"
             )
@@ -84,21 +84,26 @@ def round_off(horizon: int) -> float:
     return 4 * EPSILON * (horizon + 4)
 
 
-def gap_scale(model: Dynamics, lower: float, upper: float) -> float:
+def gap_scale(dynamics: Dynamics, lower: float, upper: float) -> float:
     """What a gap is relative to: the cost, unless that is zero for practical purposes."""
-    return max(min(abs(lower), abs(upper)), 1e-3 * model.unit)
+    return max(min(abs(lower), abs(upper)), 1e-3 * dynamics.unit)
 
 
 def look_ahead(
-    model: Dynamics, states: States, stage: Callable[[Array], Array], value: Callable[[States], Array] | None
+    dynamics: Dynamics,
+    states: States,
+    stage: Callable[[Array], Array],
+    value: Callable[[States], Array] | None,
 ) -> Array:
     """[copy, action]: the stage cost plus the discounted expected `value` of the next state."""
-    result = np.empty((len(states), model.actions))
-    for action in range(model.actions):
-        actions = model.afford(states, np.full(len(states), action))
+    result = np.empty((len(states), dynamics.actions))
+    for action in range(dynamics.actions):
+        actions = dynamics.afford(states, np.full(len(states), action))
         result[:, action] = stage(actions)
         if value is not None:
-            rows, bob, eve, odds = model.branch(states, actions)
-            after = model.advance(states.take(rows), actions[rows], bob, eve)
-            result[:, action] += model.problem.discount * np.bincount(rows, odds * value(after), len(states))
+            rows, bob, eve, odds = dynamics.branch(states, actions)
+            after = dynamics.advance(states.take(rows), actions[rows], bob, eve)
+            result[:, action] += dynamics.problem.discount * np.bincount(
+                rows, odds * value(after), len(states)
+            )
     return result

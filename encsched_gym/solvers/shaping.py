@@ -59,11 +59,11 @@ class Shaping:
         return float(self.link.stationary @ self._from_zero[-1])
 
 
-def shape_both(model: Dynamics, horizon: int, extra: int) -> tuple[Shaping, Shaping]:
+def shape_both(dynamics: Dynamics, horizon: int, extra: int) -> tuple[Shaping, Shaping]:
     """Bob's and Eve's weighted errors, shaped for ages up to `extra` beyond the step."""
-    problem = model.problem
+    problem = dynamics.problem
     errors = problem.errors(horizon + extra)
     return (
-        Shaping(model.bob, problem.beta * errors, horizon, problem.discount),
-        Shaping(model.eve, (1 - problem.beta) * errors, horizon, problem.discount),
+        Shaping(dynamics.bob, problem.beta * errors, horizon, problem.discount),
+        Shaping(dynamics.eve, (1 - problem.beta) * errors, horizon, problem.discount),
     )

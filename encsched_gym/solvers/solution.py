@@ -10,7 +10,7 @@ from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.solvers.method import Method
-from encsched_gym.solvers.thresholds import Thresholds
+from encsched_gym.solvers.thresholds.tables import Thresholds
 
 
 class Solution:
@@ -23,9 +23,9 @@ class Solution:
         notes: Whatever limits the accuracy, in words.
     """
 
-    def __init__(self, model: Dynamics, method: Method) -> None:
-        self._model, self._method = model, method
-        self.problem, self.view, self.method = model.problem, model.view, method.name
+    def __init__(self, dynamics: Dynamics, method: Method) -> None:
+        self._dynamics, self._method = dynamics, method
+        self.problem, self.view, self.method = dynamics.problem, dynamics.view, method.name
         self.cost, self.lower_bound, self.upper_bound = map(float, (method.cost, method.lower, method.upper))
         self.exact = method.enumerated and not method.notes
         self.converged, self.notes = method.converged, method.notes
@@ -37,7 +37,7 @@ class Solution:
         In the hidden view it has memory, so call it on an episode's observations in order.
         """
         if self.view == "hidden":
-            return remembering_policy(self._method, self._model)
+            return remembering_policy(self._method, self._dynamics)
         return BatchedPolicy(lambda observations: self._ask(self._method.decide, observations))
 
     def value(self, observation: Any) -> Any:
@@ -66,11 +66,11 @@ class Solution:
 
     def _ask(self, question: Callable[[int, States], Array], observation: Any) -> Any:
         values = np.asarray(observation)
-        if self.view == "hidden" and values.shape[-1:] == (len(self._model.names),) != (
-            len(self._method.model.names),
+        if self.view == "hidden" and values.shape[-1:] == (len(self._dynamics.names),) != (
+            len(self._method.dynamics.names),
         ):
             raise ValueError("a hidden observation does not determine a value; pass a belief observation")
-        states = self._method.model.read(values[None] if values.ndim == 1 else values)
+        states = self._method.dynamics.read(values[None] if values.ndim == 1 else values)
         answers = _by_step(states, lambda step, part: question(step, self._method.complete(step, part)))
         return answers[0] if values.ndim == 1 else answers
 
@@ -88,18 +88,20 @@ def remembering_policy(method: Method, shown: Dynamics) -> MemoryPolicy:
 
     Its memory is the last action (-1 at first), then the history if enumerated, or else Eve's moments.
     """
-    model = method.model
-    blank = np.zeros((1, 1)) if method.enumerated else model.eve_moments.start(1)
+    dynamics = method.dynamics
+    blank = np.zeros((1, 1)) if method.enumerated else dynamics.eve_moments.start(1)
 
     def act(observations: Array, memory: Array) -> tuple[Array, Array]:
         seen = shown.read(observations)
-        fresh = memory[:, 0] < 0 if model.horizon is None else seen.step == 0
+        fresh = memory[:, 0] < 0 if dynamics.horizon is None else seen.step == 0
         last = memory[:, 0].astype(np.intp) if seen.last_action is None else seen.last_action
         states = States(seen.step, seen.bob_age, seen.bob_channel, left=seen.left)
         if method.enumerated:
-            known = states.history = (memory[:, 1].astype(np.intp) * model.kinds + model.kind[last]) * ~fresh
+            known = states.history = (
+                memory[:, 1].astype(np.intp) * dynamics.kinds + dynamics.kind[last]
+            ) * ~fresh
         else:
-            moments = model.update_eve(memory[:, 1:].reshape(len(memory), *blank.shape[1:]), last)
+            moments = dynamics.update_eve(memory[:, 1:].reshape(len(memory), *blank.shape[1:]), last)
             known = states.eve_moments = moments * ~fresh[:, None, None]
         actions = _by_step(states, method.decide)
         own = actions if seen.last_action is None else np.zeros(len(actions))

@@ -15,8 +15,8 @@ from encsched_gym.model.problem import KEYWORDS
 from encsched_gym.storage import to_json
 from encsched_gym.studies.sources import Sources, find_sources
 from encsched_gym.training.agents import canonical
-from encsched_gym.training.door import make_config
 from encsched_gym.training.factory import EnvFactory
+from encsched_gym.training.harness import make_config
 
 
 @dataclass(frozen=True)

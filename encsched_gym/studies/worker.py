@@ -13,7 +13,7 @@ from encsched_gym.storage import to_json
 from encsched_gym.studies.definition import Job
 from encsched_gym.studies.sources import loaded
 from encsched_gym.training.agents import built_in
-from encsched_gym.training.door import factory_for, run_agent
+from encsched_gym.training.harness import factory_for, run_agent
 
 # Agents use the global random generators, so two in one process would change each other's results.
 _ONE_AT_A_TIME = threading.Lock()

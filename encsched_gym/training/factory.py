@@ -6,10 +6,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from encsched_gym.envs.ids import env_options, generic_id
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.envs.lookup import env_options
-from encsched_gym.envs.registration import generic_id
-from encsched_gym.envs.setup import set_up
+from encsched_gym.envs.settings import settings_for
 from encsched_gym.model.link import Moments
 
 
@@ -17,21 +16,21 @@ class EnvFactory:
     """Call it for one env, or use `vector` or `sb3` for a batch. It counts the steps taken in all of them."""
 
     def __init__(self, env_id: str, **keywords: Any) -> None:
-        setup = set_up(**env_options(env_id, **keywords))
-        self._model = setup.model
+        settings = settings_for(**env_options(env_id, **keywords))
+        self._dynamics = settings.dynamics
         self.problem, self.view, self.observation_names = (
-            setup.model.problem,
-            setup.model.view,
-            setup.model.names,
+            settings.dynamics.problem,
+            settings.dynamics.view,
+            settings.dynamics.names,
         )
         self.env_id = env_id.rpartition(":")[2]
         self.keywords: dict[str, Any] = {
             "problem": self.problem.to_dict(),
-            "reward": "sampled" if setup.sampled else "expected",
+            "reward": "sampled" if settings.sampled else "expected",
         }
         """With the view's generic id, these make the same env wherever they are sent."""
-        if not setup.terminates:
-            self.keywords["truncate_after"] = None if setup.length is None else int(setup.length)
+        if not settings.terminates:
+            self.keywords["truncate_after"] = None if settings.length is None else int(settings.length)
         self._generic_id = generic_id(self.view)
         self._singles: list[Any] = []
         self._batches: list[Any] = []
@@ -64,12 +63,12 @@ class EnvFactory:
     @cached_property
     def reward_scale(self) -> float:
         """One over the size of a typical reward, judged from the constant policies alone."""
-        model, problem = self._model, self.problem
-        actions, steps = np.arange(model.actions), problem.horizon or EPISODE_STEPS
-        size = np.abs(model.costs)
-        for link, weight in ((model.bob, problem.beta), (model.eve, 1 - problem.beta)):
+        dynamics, problem = self._dynamics, self.problem
+        actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
+        size = np.abs(dynamics.costs)
+        for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):
             moments = Moments(problem._plant, link, steps)
-            state = moments.start(model.actions)
+            state = moments.start(dynamics.actions)
             for _ in range(min(steps, len(problem._plant.errors(steps)) - 1)):
                 state = moments.update(state, actions)
                 size = size + weight * moments.error(state) / steps

@@ -13,8 +13,8 @@ from encsched_gym.scoring.result import Result
 from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_arrays, write_atomically
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in, canonical
-from encsched_gym.training.door import factory_for, make_config, run_agent
 from encsched_gym.training.factory import EnvFactory
+from encsched_gym.training.harness import factory_for, make_config, run_agent
 
 FORMAT_VERSION = 1
 RECORD, WEIGHTS = "run.json", "weights.npz"

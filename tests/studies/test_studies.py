@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
+from encsched_gym.reports.page import write_report
+from encsched_gym.reports.statistics import interquartile_mean, median
+from encsched_gym.reports.summary import Summary
 from encsched_gym.studies.definition import read_study
-from encsched_gym.studies.report import write_report
 from encsched_gym.studies.running import run_study
-from encsched_gym.studies.statistics import interquartile_mean, median
-from encsched_gym.studies.summary import Summary
 
 AGENT = """
 import os, time

@@ -53,9 +53,9 @@ class Episode:
 class Luck:
     """The tap on one copy of an env. `plan` gives each episode's orders [step, receiver]."""
 
-    def __init__(self, model: Dynamics, generator: np.random.Generator) -> None:
-        self._model, self._generator = model, generator
-        self._bob_edges, self._eve_edges = _edges(model.bob), _edges(model.eve)
+    def __init__(self, dynamics: Dynamics, generator: np.random.Generator) -> None:
+        self._dynamics, self._generator = dynamics, generator
+        self._bob_edges, self._eve_edges = _edges(dynamics.bob), _edges(dynamics.eve)
         self._orders: list[list[int]] = []
         self._position = (0, 0, 0, 0, 0)
         self.plan: Callable[[], Array] | None = None
@@ -65,26 +65,26 @@ class Luck:
         """A planner's copy of the env gets no tap, and so cannot foresee this one's draws."""
 
     def start(self, seed: int | None = None) -> tuple[int, int]:
-        model = self._model
+        dynamics = self._dynamics
         bob, eve = (
-            bisect_right(link.start_edges, self._generator.random()) for link in (model.bob, model.eve)
+            bisect_right(link.start_edges, self._generator.random()) for link in (dynamics.bob, dynamics.eve)
         )
-        self._position = (0, 0, 0, bob * model.sees_bob, eve * model.sees_eve)
+        self._position = (0, 0, 0, bob * dynamics.sees_bob, eve * dynamics.sees_eve)
         self.episodes.append(Episode((bob, eve), seed))
         return bob, eve
 
     def step(self, position: tuple[int, ...], action: int) -> tuple[int, int]:
-        model, episode, uniform = self._model, self.episodes[-1], self._generator.random
+        dynamics, episode, uniform = self._dynamics, self.episodes[-1], self._generator.random
         episode.is_altered |= position != self._position
         step, bob_age, eve_age, bob_channel, eve_channel = self._position
         if step == 0:
             self._orders = [] if self.plan is None else self.plan().tolist()
         bob_order, eve_order = self._orders[step] if step < len(self._orders) else (CHANCE, CHANCE)
         bob = eve = 0
-        if model.sees_bob:
+        if dynamics.sees_bob:
             bob = bisect_right(self._bob_edges[bob_order][action][bob_channel], uniform())
             bob_age, bob_channel = arrive(bob_age, bob)
-        if model.sees_eve:
+        if dynamics.sees_eve:
             eve = bisect_right(self._eve_edges[eve_order][action][eve_channel], uniform())
             eve_age, eve_channel = arrive(eve_age, eve)
         self._position = (step + 1, bob_age, eve_age, bob_channel, eve_channel)
@@ -94,14 +94,14 @@ class Luck:
 
 
 def retrace(
-    model: Dynamics, episodes: list[Episode], with_history: bool = False
+    dynamics: Dynamics, episodes: list[Episode], with_history: bool = False
 ) -> Iterator[tuple[States, Array, Array]]:
     """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
-    states = model.start(*np.array([episode.channels for episode in episodes], np.intp).T)
+    states = dynamics.start(*np.array([episode.channels for episode in episodes], np.intp).T)
     if with_history:
         states.history = np.zeros(len(episodes), np.intp)
     actions = np.array([episode.actions for episode in episodes], np.intp).T
     events = np.array([episode.events for episode in episodes], np.intp).transpose(1, 2, 0)
     for ran, happened in zip(actions, events, strict=True):
         yield states, ran, happened
-        states = model.advance(states, ran, *happened)
+        states = dynamics.advance(states, ran, *happened)

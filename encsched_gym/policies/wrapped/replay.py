@@ -120,11 +120,11 @@ def _check_stages(
             raise _Departure("the action masks are not those of the budget")
         return np.eye(actions)[[each.actions[step][lane] for each, lane in places]], memory
 
-    model, assumed = stack.model, through(stack.path, Actor(as_recorded))
+    dynamics, assumed = stack.dynamics, through(stack.path, Actor(as_recorded))
     memory = assumed.start(len(places))
-    for states, ran, _ in retrace(model, [each.episodes[lane] for each, lane in places]):
-        probabilities, memory = assumed.act(model.observe(states), model.masks(states), memory)
-        if not np.array_equal(model.afford(states, probabilities.argmax(axis=1)), ran):
+    for states, ran, _ in retrace(dynamics, [each.episodes[lane] for each, lane in places]):
+        probabilities, memory = assumed.act(dynamics.observe(states), dynamics.masks(states), memory)
+        if not np.array_equal(dynamics.afford(states, probabilities.argmax(axis=1)), ran):
             raise _Departure("the action that runs depends on more than the policy's action")
         step += 1
 
@@ -145,10 +145,10 @@ class Replay:
     """Use it within a `stand_in`. With `any_length`, limits on an episode's length are lifted."""
 
     def __init__(self, stack: Stack, actor: Actor, any_length: bool = False) -> None:
-        model = stack.model
+        dynamics = stack.dynamics
         self._stack, self._actor, self._any_length = stack, actor, any_length
         self._generator = np.random.default_rng(0)
-        self._steps = model.horizon or min(EPISODE_STEPS, model.longest_episode)
+        self._steps = dynamics.horizon or min(EPISODE_STEPS, dynamics.longest_episode)
 
     def departure(self, policy_names_env: bool = False) -> str | None:
         """How the env departs from the stages, or None if it does not."""
@@ -156,7 +156,7 @@ class Replay:
         if (actions := count_actions(action_space_of(stack.env))) is None:
             return NOT_NUMBERED
         is_foreign = has_foreign_code(stack)
-        lifts = self._any_length or stack.model.horizon is None
+        lifts = self._any_length or stack.dynamics.horizon is None
         runner = Runner(stack, self._steps if lifts else None, self._generator)
         try:
             self._with_script(runner, actions, _SCRIPTED_STEPS * is_foreign)
@@ -206,7 +206,7 @@ class Replay:
                 try:
                     rounds.append(_played(runner, witness))
                 except LookupError:  # a table need not cover the oldest ages of an endless problem
-                    if self._stack.model.horizon is not None:
+                    if self._stack.dynamics.horizon is not None:
                         raise
             if rounds:
                 _check_stages(self._stack, rounds, self._actor, actions, self._generator)

@@ -36,12 +36,12 @@ class Runner:
     """
 
     def __init__(self, stack: Stack, length: int | None, generator: np.random.Generator) -> None:
-        self.stack, self.env, self.model = stack, stack.env, stack.model
+        self.stack, self.env, self.dynamics = stack, stack.env, stack.dynamics
         self._is_vector = isinstance(self.env, VectorEnv) or is_vec_env(self.env)
         self.lucks: list[Luck] = []
         for base in stack.bases:
             batch = vars(base).get("_batch")
-            lucks = [Luck(self.model, generator) for _ in range(1 if batch is None else batch.copies)]
+            lucks = [Luck(self.dynamics, generator) for _ in range(1 if batch is None else batch.copies)]
             taps: list[Tap] = list(lucks)
             if isinstance(base, EncSchedEnv):
                 base._attach_taps(taps, length)
@@ -133,10 +133,10 @@ class Runner:
             raise self._changed("the env at its base is not the one that it steps")
         episode = luck.episodes[played]
         del luck.episodes[: played + 1]
-        steps, horizon = len(episode.actions), self.model.horizon
+        steps, horizon = len(episode.actions), self.dynamics.horizon
         if episode.is_altered:
             raise self._changed("it alters the env's state between steps")
-        if episode.seed is not None and self.model.sees_bob:
+        if episode.seed is not None and self.dynamics.sees_bob:
             if (luck, episode.seed) in self._seeds:
                 raise self._changed(
                     f"it resets with the seed {episode.seed} again, which fixes the packets' luck"

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import gymnasium as gym
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from encsched_gym.envs.lookup import env_options
-from encsched_gym.envs.setup import Setup, set_up
+from encsched_gym.envs.ids import env_options
+from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.policies.libraries import is_vec_env
 from encsched_gym.policies.wrapped.remote import fetch_envs, is_remote
@@ -63,17 +63,17 @@ class Stack:
         return self.path[-1]
 
     @property
-    def model(self) -> Dynamics:
-        return setup_of(self.chains[0][0]).model
+    def dynamics(self) -> Dynamics:
+        return settings_of(self.chains[0][0]).dynamics
 
-    def is_of(self, model: Dynamics) -> bool:
+    def is_of(self, dynamics: Dynamics) -> bool:
         """Whether every copy runs this problem under this view."""
-        found = (setup_of(base).model for base in self.bases)
-        return all((each.problem, each.view) == (model.problem, model.view) for each in found)
+        found = (settings_of(base).dynamics for base in self.bases)
+        return all((each.problem, each.view) == (dynamics.problem, dynamics.view) for each in found)
 
 
-def setup_of(base: Layer) -> Setup:
-    return vars(base)["_setup"]
+def settings_of(base: Layer) -> Settings:
+    return vars(base)["settings"]
 
 
 def inner_of(layer: object) -> "Layer | None":
@@ -88,7 +88,7 @@ def names(layers: tuple[Layer, ...]) -> tuple[str, ...]:
 
 def peel(env: Layer) -> tuple[Layer, ...]:
     """The layers of `env`, down to a base or a bundle, which comes first."""
-    is_base = isinstance(getattr(env, "__dict__", {}).get("_setup"), Setup)
+    is_base = isinstance(getattr(env, "__dict__", {}).get("settings"), Settings)
     if is_base or is_remote(env) or isinstance(env, SyncVectorEnv) or is_vec_env(env, "DummyVecEnv"):
         return (env,)
     if (inner := inner_of(env)) is None:
@@ -98,7 +98,7 @@ def peel(env: Layer) -> tuple[Layer, ...]:
 
 def stack_of(env: Layer) -> Stack:
     core, *wrappers = peel(env)
-    if "_setup" in vars(core):
+    if "settings" in vars(core):
         return Stack(((core, *wrappers),))
     envs = fetch_envs(core) if is_remote(core) else vars(core)["envs"]
     return Stack(tuple(map(peel, envs)), core, tuple(wrappers))
@@ -108,18 +108,18 @@ def locate(env: EnvLike, view: str | None = None) -> tuple[Dynamics, Stack | Non
     """From an env id, an env with its wrappers, a vector env, or a problem and a view."""
     stack = None
     if isinstance(env, str) and "EncSched/" in env:
-        model = set_up(**env_options(env)).model
+        dynamics = settings_for(**env_options(env)).dynamics
     elif hasattr(env, "observation_space"):
         stack = stack_of(env)  # type: ignore[arg-type]
-        if not stack.is_of(model := stack.model):
+        if not stack.is_of(dynamics := stack.dynamics):
             raise PolicyError(
                 "the copies in this vector env have different problems or views; pass one of them"
             )
     else:
-        return dynamics(as_problem(env), view or "full"), None
-    if view not in (None, model.view):
-        raise ValueError(f"view is {view!r}, but the env has the {model.view} view")
-    return model, stack
+        return dynamics_for(as_problem(env), view or "full"), None
+    if view not in (None, dynamics.view):
+        raise ValueError(f"view is {view!r}, but the env has the {dynamics.view} view")
+    return dynamics, stack
 
 
 def dynamics_of(env: EnvLike, view: str | None = None) -> Dynamics:

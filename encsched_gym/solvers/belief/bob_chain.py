@@ -15,27 +15,29 @@ class BobChain:
         start: The law of the first state.
     """
 
-    def __init__(self, model: Dynamics, ages: int) -> None:
-        self.model = model
+    def __init__(self, dynamics: Dynamics, ages: int) -> None:
+        self.dynamics = dynamics
         self.shape = (
-            (ages, model.energy.supply + 1, model.bob.states)
-            if model.sees_bob
-            else (1, model.energy.supply + 1, 1)
+            (ages, dynamics.energy.supply + 1, dynamics.bob.states)
+            if dynamics.sees_bob
+            else (1, dynamics.energy.supply + 1, 1)
         )
         self.age, self.left, self.channel = np.indices(self.shape).reshape(3, -1)
         count = len(self.age)
         states = States(np.zeros(count, np.intp), self.age, self.channel, left=self.left)
-        events = 2 * model.bob.states if model.sees_bob else 1
-        self.target = np.empty((model.actions, count, events), np.intp)
-        self.odds = model.bob.odds[:, self.channel].copy() if model.sees_bob else np.ones(self.target.shape)
-        for action in range(model.actions):
-            actions = model.afford(states, np.full(count, action))
+        events = 2 * dynamics.bob.states if dynamics.sees_bob else 1
+        self.target = np.empty((dynamics.actions, count, events), np.intp)
+        self.odds = (
+            dynamics.bob.odds[:, self.channel].copy() if dynamics.sees_bob else np.ones(self.target.shape)
+        )
+        for action in range(dynamics.actions):
+            actions = dynamics.afford(states, np.full(count, action))
             for event in range(events):
                 self.target[action, :, event] = self.index(
-                    model.advance(states, actions, np.full(count, event), None)
+                    dynamics.advance(states, actions, np.full(count, event), None)
                 )
-        self.barred = np.where(model.energy.price[:, None] > self.left, np.inf, 0.0)
-        first, odds = model.starts()
+        self.barred = np.where(dynamics.energy.price[:, None] > self.left, np.inf, 0.0)
+        first, odds = dynamics.starts()
         self.start = np.bincount(self.index(first), odds, self.count(1))
 
     def count(self, ages: int) -> int:
@@ -50,4 +52,4 @@ class BobChain:
         """[action, state]: Bob's cost [action, channel, age] plus the action's own, at the ages it covers."""
         count = self.count(bob_cost.shape[2])
         bob = bob_cost[:, self.channel[:count], self.age[:count]]
-        return bob + self.model.costs[:, None] + self.barred[:, :count]
+        return bob + self.dynamics.costs[:, None] + self.barred[:, :count]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.belief_kernels import lowest_plane
-from encsched_gym.solvers.belief_space import BeliefSpace
-from encsched_gym.solvers.bob_chain import BobChain
+from encsched_gym.solvers.belief.bob_chain import BobChain
+from encsched_gym.solvers.belief.kernels import lowest_plane
+from encsched_gym.solvers.belief.space import BeliefSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,27 +54,27 @@ def choose_plans(
     space: BeliefSpace, chain: BobChain, own_cost: Array, later: Planes, states: Array, points: Array
 ) -> tuple[Array, Array]:
     """At each site, the best action and for each event the plane to follow afterwards."""
-    model, after = space.model, space.successors(points)
-    follow = np.empty((model.actions, len(states), chain.target.shape[2]), np.intp)
-    q = own_cost[:, states] + space.stage_costs(after).T[model.kind]
-    for action, kind in enumerate(model.kind):
+    dynamics, after = space.dynamics, space.successors(points)
+    follow = np.empty((dynamics.actions, len(states), chain.target.shape[2]), np.intp)
+    q = own_cost[:, states] + space.stage_costs(after).T[dynamics.kind]
+    for action, kind in enumerate(dynamics.kind):
         for event in range(follow.shape[2]):
             follow[action, :, event], height = later.lowest(
                 chain.target[action, states, event], after[:, kind]
             )
-            q[action] += model.problem.discount * chain.odds[action, states, event] * height
+            q[action] += dynamics.problem.discount * chain.odds[action, states, event] * height
     actions = q.argmin(axis=0)
     return actions, follow[actions, np.arange(len(states))]
 
 
 def cost_plans(space: BeliefSpace, own_cost: Array, states: Array, actions: Array, later: Array) -> Array:
     """The planes of plans that take these actions, given the expected plane that follows each."""
-    model = space.model
-    rows = model.problem.discount * later
-    rows[:, 0] += own_cost[actions, states] - space.weight * model.eve_moments.floor
+    dynamics = space.dynamics
+    rows = dynamics.problem.discount * later
+    rows[:, 0] += own_cost[actions, states] - space.weight * dynamics.eve_moments.floor
     slopes = rows[:, 1:] - space.weight * space.trace
-    for kind in range(model.kinds):
-        these = model.kind[actions] == kind
+    for kind in range(dynamics.kinds):
+        these = dynamics.kind[actions] == kind
         rows[these, 0] += slopes[these] @ space.shift[kind]
         rows[these, 1:] = slopes[these] @ space.linear[kind].T
     return rows

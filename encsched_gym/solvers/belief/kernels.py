@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from encsched_gym.compiling import compiled
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.compiling import compiled
 
 
 @compiled

@@ -15,11 +15,11 @@ from matplotlib.lines import Line2D
 
 from encsched_gym.plots.policies import draw_regret_map, map_key
 from encsched_gym.plots.style import colour, legend, literal
+from encsched_gym.reports.exports import to_csv, to_latex, to_markdown
+from encsched_gym.reports.summary import METHOD, Summary, scores
 from encsched_gym.scoring.maps import RegretMap
 from encsched_gym.storage import write_atomically
-from encsched_gym.studies.exports import to_csv, to_latex, to_markdown
 from encsched_gym.studies.folder import Row
-from encsched_gym.studies.summary import METHOD, Summary, scores
 from encsched_gym.tables import figure
 
 _DASHES = ("-", "--", "-.", ":")

@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym import __version__
-from encsched_gym.envs.registration import generic_id
+from encsched_gym.envs.ids import generic_id
 from encsched_gym.model.fields import whole
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
@@ -22,6 +21,7 @@ from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
 from encsched_gym.training.factory import EnvFactory
+from encsched_gym.version import __version__
 
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "sb3-contrib", "torch")
 

@@ -1,8 +1,11 @@
-"""The env ids."""
+"""The env ids, and the arguments that each stands for."""
+
+from typing import Any
 
 import gymnasium as gym
 
 from encsched_gym.envs.length import DEFAULT_LIMIT
+from encsched_gym.errors import unknown
 from encsched_gym.model.dynamics import VIEWS
 from encsched_gym.model.tasks import TASKS
 
@@ -35,3 +38,14 @@ def register() -> None:
             kwargs: dict = {"view": view, "problem": task}
             limit = DEFAULT_LIMIT if keywords["horizon"] is None else None
             gym.register(env_id(task, view), kwargs=kwargs, max_episode_steps=limit, **common)
+
+
+def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
+    """The arguments of `settings_for` for `gym.make(env_id, **keywords)`."""
+    if not isinstance(env_id, str):
+        raise TypeError(f"env_id must be text such as 'EncSched/Paper-Full-v0', got {env_id!r}")
+    ours = {name: spec for name, spec in gym.registry.items() if "encsched_gym." in str(spec.entry_point)}
+    spec = ours.get(env_id.rpartition(":")[2])
+    if spec is None:
+        raise unknown("env id", env_id, ours)
+    return spec.kwargs | keywords

@@ -15,11 +15,11 @@ import numpy as np
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.model.dynamics import Dynamics, States, or_zero
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.backup import Layer
+from encsched_gym.solvers.full.backup import Layer
 from encsched_gym.solvers.method import Method, round_off
 from encsched_gym.solvers.shaping import shape_both
-from encsched_gym.solvers.structure import full_thresholds
-from encsched_gym.solvers.thresholds import Thresholds
+from encsched_gym.solvers.thresholds.derive import full_thresholds
+from encsched_gym.solvers.thresholds.tables import Thresholds
 
 MAX_WORK = 5e10
 """State-action pairs, times the pairs of channel states that each can lead to."""
@@ -28,12 +28,12 @@ _WORTH_COMPILING = 4e4
 _CACHE_BYTES = 2e8
 
 
-def _load(model: Dynamics, horizon: int, extra: int) -> tuple[float, float]:
+def _load(dynamics: Dynamics, horizon: int, extra: int) -> tuple[float, float]:
     """The work of a solve, and the size of its largest layer."""
-    levels = min(model.energy.supply, horizon * int(model.energy.price.max())) + 1
-    channels = model.bob.states * model.eve.states
+    levels = min(dynamics.energy.supply, horizon * int(dynamics.energy.price.max())) + 1
+    channels = dynamics.bob.states * dynamics.eve.states
     cells = ((horizon + extra + 1) ** 3 - extra**3) / 3
-    return levels * channels**2 * model.actions * cells, levels * channels * (horizon + extra + 1) ** 2
+    return levels * channels**2 * dynamics.actions * cells, levels * channels * (horizon + extra + 1) ** 2
 
 
 def _largest(limit: int, load: Callable[[int], tuple[float, float]]) -> int:
@@ -46,11 +46,11 @@ def _largest(limit: int, load: Callable[[int], tuple[float, float]]) -> int:
 class Sweep:
     """The solution at ages up to `step + extra`. Those above `step` cannot be reached."""
 
-    def __init__(self, model: Dynamics, horizon: int, extra: int) -> None:
-        self.model, self.horizon, self.extra = model, horizon, extra
-        self.bob, self.eve = shape_both(model, horizon, extra)
+    def __init__(self, dynamics: Dynamics, horizon: int, extra: int) -> None:
+        self.dynamics, self.horizon, self.extra = dynamics, horizon, extra
+        self.bob, self.eve = shape_both(dynamics, horizon, extra)
         self.slack = round_off(horizon)
-        self._compile = _load(model, horizon, extra)[0] > _WORTH_COMPILING
+        self._compile = _load(dynamics, horizon, extra)[0] > _WORTH_COMPILING
         self._checkpoints: dict[int, Layer] = {}
         self._tables: dict[int, tuple[Array, Array]] = {}
         self._runs: dict[int, tuple[Array, Array]] = {}
@@ -68,12 +68,12 @@ class Sweep:
         self.first = layer.copy(1)
 
     def _last_layer(self) -> Layer:
-        return Layer.zeros(self.model, self.ages(self.horizon), self.ages(self.horizon))
+        return Layer.zeros(self.dynamics, self.ages(self.horizon), self.ages(self.horizon))
 
     def _back_up(self, layer: Layer, step: int, advantages: bool = False) -> tuple[Array, Array, int]:
         costs = [side.excess(self.horizon - step, self.ages(step)) for side in (self.bob, self.eve)]
         return layer.back_up(
-            self.model, costs[0], costs[1], self.slack, compile=self._compile, advantages=advantages
+            self.dynamics, costs[0], costs[1], self.slack, compile=self._compile, advantages=advantages
         )
 
     def ages(self, step: int) -> int:
@@ -126,17 +126,17 @@ class Full(Method):
     name = "backward induction"
     enumerated = True
 
-    def __init__(self, model: Dynamics) -> None:
-        assert model.horizon is not None
-        self.model, self.horizon = model, model.horizon
-        longest = _largest(self.horizon, lambda horizon: _load(model, horizon, 0))
+    def __init__(self, dynamics: Dynamics) -> None:
+        assert dynamics.horizon is not None
+        self.dynamics, self.horizon = dynamics, dynamics.horizon
+        longest = _largest(self.horizon, lambda horizon: _load(dynamics, horizon, 0))
         if longest < self.horizon:
             raise LimitError(
                 f"horizon {self.horizon} has too many states for the full solver with these options; "
                 f"the longest horizon that works is {longest}"
             )
-        self._reachable = sweep = Sweep(model, self.horizon, 0)
-        start = np.outer(model.bob.stationary, model.eve.stationary)
+        self._reachable = sweep = Sweep(dynamics, self.horizon, 0)
+        start = np.outer(dynamics.bob.stationary, dynamics.eve.stationary)
         bob, eve = sweep.bob.baseline_at_start(), sweep.eve.baseline_at_start()
         self.cost = bob - eve + float((start * sweep.first.value[-1, :, :, 0, 0]).sum())
         size = bob + eve + float((start * sweep.first.size[-1, :, :, 0, 0]).sum())
@@ -153,9 +153,11 @@ class Full(Method):
     @cached_property
     def _extended(self) -> Sweep:
         """Ages up to the horizon at every step, or as far as float64 and the size limit allow."""
-        representable = len(self.model.problem._plant.errors(2 * self.horizon)) - 1 - self.horizon
+        representable = len(self.dynamics.problem._plant.errors(2 * self.horizon)) - 1 - self.horizon
         return Sweep(
-            self.model, self.horizon, _largest(representable, lambda n: _load(self.model, self.horizon, n))
+            self.dynamics,
+            self.horizon,
+            _largest(representable, lambda n: _load(self.dynamics, self.horizon, n)),
         )
 
     def _locate(self, step: int, states: States) -> tuple[Sweep, Array]:
@@ -188,4 +190,4 @@ class Full(Method):
                 "round-off decides some thresholds at unreachable ages", AccuracyWarning, stacklevel=4
             )
         tables = (sweep.action_table(step)[..., :ages, :ages] for step in range(self.horizon))
-        return full_thresholds(self.model, tables, ages)
+        return full_thresholds(self.dynamics, tables, ages)

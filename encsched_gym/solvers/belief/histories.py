@@ -6,57 +6,59 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import Array
 
 
-def actions_of(model: Dynamics, history: Array, step: int) -> Array:
+def actions_of(dynamics: Dynamics, history: Array, step: int) -> Array:
     """[copy, step]: an action of each kind in the history, oldest first."""
-    return model.example[history[:, None] // model.kinds ** np.arange(step - 1, -1, -1) % model.kinds]
+    return dynamics.example[
+        history[:, None] // dynamics.kinds ** np.arange(step - 1, -1, -1) % dynamics.kinds
+    ]
 
 
-def beliefs_of(model: Dynamics, actions: Array) -> Array:
+def beliefs_of(dynamics: Dynamics, actions: Array) -> Array:
     """[copy, channel, age]: the belief after each row of actions."""
-    belief = model.starts()[0].belief[[0] * len(actions)]
+    belief = dynamics.starts()[0].belief[[0] * len(actions)]
     for column in actions.T:
-        belief = model.eve.update_belief(belief, column)
+        belief = dynamics.eve.update_belief(belief, column)
     return belief
 
 
-def recover_kinds(model: Dynamics, belief: Array, steps: int) -> Array:
+def recover_kinds(dynamics: Dynamics, belief: Array, steps: int) -> Array:
     """[copy, step]: the kinds of the last `steps` actions, oldest first, given beliefs [copy, age].
 
     P(age >= j) depends on the last j actions alone, so they come off one at a time, newest first. Where an
     action leaves no trace in the belief, it has no effect on what follows either.
     """
     older = np.cumsum(belief[:, ::-1], axis=1)[:, ::-1]
-    misses, copies = model.eve.miss[model.example], np.arange(len(belief))
-    survival = np.ones((len(belief), model.eve.states))
+    misses, copies = dynamics.eve.miss[dynamics.example], np.arange(len(belief))
+    survival = np.ones((len(belief), dynamics.eve.states))
     kinds = np.empty((len(belief), steps), np.intp)
     for back in range(1, steps + 1):
         options = survival @ misses.transpose(0, 2, 1)
-        kinds[:, -back] = nearest = np.abs(options @ model.eve.stationary - older[:, back]).argmin(axis=0)
+        kinds[:, -back] = nearest = np.abs(options @ dynamics.eve.stationary - older[:, back]).argmin(axis=0)
         survival = options[nearest, copies]
     return kinds
 
 
-def recover_history(model: Dynamics, belief: Array, step: int) -> Array:
+def recover_history(dynamics: Dynamics, belief: Array, step: int) -> Array:
     """The history number of each belief [copy, age], which must be reachable."""
-    kinds = recover_kinds(model, belief, step)
-    wrong = np.abs(beliefs_of(model, model.example[kinds]).sum(axis=1) - belief).max(axis=1) > 1e-5
+    kinds = recover_kinds(dynamics, belief, step)
+    wrong = np.abs(beliefs_of(dynamics, dynamics.example[kinds]).sum(axis=1) - belief).max(axis=1) > 1e-5
     if wrong.any():
         raise ValueError(
             f"no actions lead to the belief {belief[wrong][0].tolist()} at step {step}, and the exact "
             "solution covers only reachable beliefs"
         )
-    return kinds @ model.kinds ** np.arange(step - 1, -1, -1)
+    return kinds @ dynamics.kinds ** np.arange(step - 1, -1, -1)
 
 
-def recover_moments(model: Dynamics, belief: Array, by_age: Array, steps: int) -> Array:
+def recover_moments(dynamics: Dynamics, belief: Array, by_age: Array, steps: int) -> Array:
     """Eve's moments from beliefs [copy, age], after `steps` steps or more."""
     if not np.allclose(belief.sum(axis=1), 1, atol=1e-4):
         raise ValueError("the entries of a belief must sum to 1")
-    link = model.eve
+    link = dynamics.eve
     if link.states == 1:
         return (belief @ by_age)[:, None]
     # The observation sums over Eve's channel state. Given her age and the actions, its law is known.
-    joint = beliefs_of(model, model.example[recover_kinds(model, belief, steps)])
+    joint = beliefs_of(dynamics, dynamics.example[recover_kinds(dynamics, belief, steps)])
     total = joint.sum(axis=1, keepdims=True)
     given_age = np.where(total > 0, joint / np.where(total > 0, total, 1), link.stationary[:, None])
     return (given_age * belief[:, None]) @ by_age

@@ -39,7 +39,7 @@ def lasting(link: Link, energy: Energy) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class Tail:
+class MissBound:
     """The bound P(the next j packets are all missed) <= scale * rate^j, from any state."""
 
     problem: Problem
@@ -63,7 +63,7 @@ class Tail:
         return min(age, limit)
 
 
-def tail(problem: Problem, link: Link, action: int, energy: Energy | None = None) -> Tail | None:
+def miss_bound(problem: Problem, link: Link, action: int, energy: Energy | None = None) -> MissBound | None:
     """Bound the runs of misses under actions no worse than `action`, and any that `energy` can buy.
 
     Returns None where the expected error may be unbounded.
@@ -75,17 +75,17 @@ def tail(problem: Problem, link: Link, action: int, energy: Energy | None = None
     if energy is not None and energy.supply and link.factors.min() < link.factors[action]:
         uses = energy.supply // int(energy.price[energy.price > 0].min())
     if link.states == 1 and not uses:
-        return Tail(problem, 1.0, rate)
+        return MissBound(problem, 1.0, rate)
     # A weight vector v >= 1 with miss @ v <= rate * v turns the matrix powers into a geometric bound.
     rate += 0.1 * (min(critical, 2.0) - rate)
     weights = np.linalg.solve(np.eye(link.states) - link.miss[action] / rate, np.ones(link.states))
     bought = max(1.0, float((link.miss[link.factors.argmin()] @ weights / weights).max()) / rate)
     scale = float(weights.max()) * float(np.exp(min(uses * np.log(bought), 700)))
     if critical > 1 + 1e-9 and (rate >= 1 or scale > 1e6):
-        return Tail(problem, 1.0, 1.0)
-    return Tail(problem, scale, rate)
+        return MissBound(problem, 1.0, 1.0)
+    return MissBound(problem, scale, rate)
 
 
-def worst_tail(problem: Problem, link: Link, energy: Energy) -> Tail | None:
+def worst_miss_bound(problem: Problem, link: Link, energy: Energy) -> MissBound | None:
     """The bound that holds under every policy."""
-    return tail(problem, link, lasting(link, energy)[0], energy)
+    return miss_bound(problem, link, lasting(link, energy)[0], energy)

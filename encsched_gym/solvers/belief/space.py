@@ -16,23 +16,25 @@ import numpy as np
 
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import Array
+from encsched_gym.model.miss_runs import MissBound
 from encsched_gym.model.plant import geometric_sum
-from encsched_gym.model.tails import Tail
 
 _SEQUENCES = 96
 _MAX_AXES = 8
 
 
 class BeliefSpace:
-    def __init__(self, model: Dynamics, steps: int, tail: Tail | None = None) -> None:
+    def __init__(self, dynamics: Dynamics, steps: int, tail: MissBound | None = None) -> None:
         """Look `steps` ahead. In an endless problem, `tail` bounds what lies further."""
-        self.model, self.steps, self.tail = model, steps, tail
-        moments, link, discount = model.eve_moments, model.eve, model.problem.discount
-        self.weight = 1 - model.problem.beta
+        self.dynamics, self.steps, self.tail = dynamics, steps, tail
+        moments, link, discount = dynamics.eve_moments, dynamics.eve, dynamics.problem.discount
+        self.weight = 1 - dynamics.problem.beta
         self.size = link.states * moments.size
         self.trace = np.tile(moments.trace, link.states)
-        self.linear = np.stack([np.kron(link.miss[a], moments.ageing) for a in model.example])
-        self.shift = moments.update(moments.start(model.kinds), model.example).reshape(model.kinds, -1)
+        self.linear = np.stack([np.kron(link.miss[a], moments.ageing) for a in dynamics.example])
+        self.shift = moments.update(moments.start(dynamics.kinds), dynamics.example).reshape(
+            dynamics.kinds, -1
+        )
         """An action of one kind maps x to x @ linear[kind] + shift[kind]."""
 
         # effects[j] @ D is what D adds to the error after j + 1 more misses, discounted to the first.
@@ -43,7 +45,7 @@ class BeliefSpace:
             effect = discount * self._effects[j]
 
         generator = np.random.default_rng(0)
-        edges = np.cumsum(generator.dirichlet(np.full(model.kinds, 0.7), _SEQUENCES), axis=1)[:, :-1]
+        edges = np.cumsum(generator.dirichlet(np.full(dynamics.kinds, 0.7), _SEQUENCES), axis=1)[:, :-1]
         slopes, self._slopes = np.zeros((_SEQUENCES, self.size)), []
         for _ in range(steps):
             kinds = (generator.random((_SEQUENCES, 1)) > edges).sum(axis=1)
@@ -61,7 +63,7 @@ class BeliefSpace:
 
     def stage_costs(self, after: Array) -> Array:
         """Eve's part of the stage cost, given her moments after the action."""
-        return -self.weight * (self.model.eve_moments.floor + after @ self.trace)
+        return -self.weight * (self.dynamics.eve_moments.floor + after @ self.trace)
 
     def axes(self, to_go: int) -> Array:
         """[:, axis]: coordinates in which distance measures how differently policies can value two points."""
@@ -73,8 +75,8 @@ class BeliefSpace:
 
     def penalty(self, residuals: Array, to_go: int) -> Array:
         """The most by which each residual can lower the cost of the next `to_go` steps."""
-        link, steps = self.model.eve, min(to_go, self.steps)
-        parts = residuals.reshape(len(residuals) * link.states, self.model.eve_moments.size)
+        link, steps = self.dynamics.eve, min(to_go, self.steps)
+        parts = residuals.reshape(len(residuals) * link.states, self.dynamics.eve_moments.size)
         effects = self._effects[:steps] @ parts.T
         # Horner's rule, choosing each action for the sign of what follows. For a Markov channel it lets the
         # action depend on the channel's state too, which can only raise the maximum.
@@ -96,11 +98,11 @@ class BeliefSpace:
     def _beyond(self) -> float:
         """What a residual of unit norm can add after the last step looked at."""
         assert self.tail is not None
-        rate = self.model.problem.discount * self.tail.rate
-        step = np.sqrt(rate) * self.model.problem._plant.transition
+        rate = self.dynamics.problem.discount * self.tail.rate
+        step = np.sqrt(rate) * self.dynamics.problem._plant.transition
         power = np.linalg.matrix_power(step, self.steps + 1)
         return (
             self.tail.scale
-            / self.model.problem.discount
+            / self.dynamics.problem.discount
             * float(np.trace(geometric_sum(step, power @ power.T)))
         )

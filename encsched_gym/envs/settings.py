@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from encsched_gym.envs.length import DEFAULT_LIMIT, episode_length
 from encsched_gym.errors import AccuracyWarning, UnknownKeywordError, unknown
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
 from encsched_gym.model.tasks import ProblemLike, as_problem
 
@@ -18,13 +18,13 @@ _REWARDS = ("expected", "sampled")
 _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
-def observation_space(model: Dynamics) -> spaces.Box:
-    return spaces.Box(np.zeros_like(model.upper_bounds), model.upper_bounds, dtype=np.float32)
+def observation_space(dynamics: Dynamics) -> spaces.Box:
+    return spaces.Box(np.zeros_like(dynamics.upper_bounds), dynamics.upper_bounds, dtype=np.float32)
 
 
 @dataclass(frozen=True)
-class Setup:
-    model: Dynamics
+class Settings:
+    dynamics: Dynamics
     sampled: bool
     length: int | None
     """The step at which an episode ends. It is a `DefaultLimit` if nothing was asked for."""
@@ -33,33 +33,33 @@ class Setup:
     @property
     def terminates(self) -> bool:
         """Whether episodes end at the horizon, and not by truncation."""
-        return self.length is not None and self.length == self.model.horizon
+        return self.length is not None and self.length == self.dynamics.horizon
 
     def observation_space(self) -> spaces.Box:
-        return observation_space(self.model)
+        return observation_space(self.dynamics)
 
     def action_space(self) -> spaces.Discrete:
-        return spaces.Discrete(self.model.actions)
+        return spaces.Discrete(self.dynamics.actions)
 
     def longest_in_float32(self, reward_scale: float = 1.0) -> int | None:
         """The longest horizon whose returns are sure to fit float32, if this one's are not."""
-        if self.model.horizon is None:
+        if self.dynamics.horizon is None:
             return None
-        worst = np.cumsum(self.model.tables()[0][1:] + np.abs(self.model.costs).max())
+        worst = np.cumsum(self.dynamics.tables()[0][1:] + np.abs(self.dynamics.costs).max())
         longest = int((worst < float(np.finfo(np.float32).max) / reward_scale).sum())
-        return longest if longest < self.model.horizon else None
+        return longest if longest < self.dynamics.horizon else None
 
     def warn_about_float32(self) -> None:
         if (longest := self.longest_in_float32()) is not None:
             warnings.warn(
-                f"rewards at horizon {self.model.horizon} are right in float64 but can overflow the float32 "
+                f"rewards at horizon {self.dynamics.horizon} are right in float64 but can overflow the float32 "
                 f"buffers of most learners; the longest horizon that fits float32 is {longest}",
                 AccuracyWarning,
                 stacklevel=3,
             )
 
 
-def set_up(
+def settings_for(
     problem: ProblemLike = "paper",
     view: str = "full",
     reward: str = "expected",
@@ -67,7 +67,7 @@ def set_up(
     max_episode_steps: int | None = None,
     render_mode: str | None = None,
     **changes: Any,
-) -> Setup:
+) -> Settings:
     for key in changes:
         if key not in (*KEYWORDS, *FILE_ONLY_KEYS):
             misspelt = unknown("keyword", key, (*_OPTIONS, *KEYWORDS))
@@ -76,9 +76,9 @@ def set_up(
         raise unknown("reward", reward, _REWARDS)
     if render_mode is not None and render_mode not in METADATA["render_modes"]:
         raise unknown("render_mode", render_mode, METADATA["render_modes"])
-    model = dynamics(as_problem(problem, **changes), view)
-    length = episode_length(model.horizon, truncate_after, max_episode_steps)
-    return Setup(model, reward == "sampled", length, render_mode)
+    dynamics = dynamics_for(as_problem(problem, **changes), view)
+    length = episode_length(dynamics.horizon, truncate_after, max_episode_steps)
+    return Settings(dynamics, reward == "sampled", length, render_mode)
 
 
 def plain_seed(seed: Any) -> Any:

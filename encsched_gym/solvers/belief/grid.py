@@ -7,9 +7,9 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.belief_kernels import grid_backup, push_mass
-from encsched_gym.solvers.belief_space import BeliefSpace
-from encsched_gym.solvers.bob_chain import BobChain
+from encsched_gym.solvers.belief.bob_chain import BobChain
+from encsched_gym.solvers.belief.kernels import grid_backup, push_mass
+from encsched_gym.solvers.belief.space import BeliefSpace
 
 _FIRST_POINTS = 24
 _NEAR, _FAR = 20, 8
@@ -73,14 +73,14 @@ class Grid:
         self.space, self.points, self.to_go = space, points, to_go
         self.axes = space.axes(to_go)
         self.next: Grid | None = None
-        shape = (0, space.model.kinds)
+        shape = (0, space.dynamics.kinds)
         self.width = 2 if space.is_line else self.axes.shape[1] + 2
         self.neighbours, self.weights = (
             np.zeros((*shape, self.width), np.int32),
             np.zeros((*shape, self.width)),
         )
         self.cost, self.roughness = np.zeros(shape), np.zeros(shape)
-        self.flow = np.zeros((len(points), space.model.kinds))
+        self.flow = np.zeros((len(points), space.dynamics.kinds))
 
     def connect(self, again: Array | None = None) -> None:
         """Interpolate the successors of new points, and `again` those at these flat indices."""
@@ -113,7 +113,7 @@ class Grid:
         inexact = np.abs(residuals).max(axis=1, initial=0) > 1e-15 * np.abs(after).max(axis=1, initial=0)
         if inexact.any():
             penalty = space.penalty(residuals[inexact], self.next.to_go)
-            self.cost.ravel()[rows[inexact]] -= space.model.problem.discount * penalty
+            self.cost.ravel()[rows[inexact]] -= space.dynamics.problem.discount * penalty
         distances = np.abs(places[near] - queries[:, None]).sum(axis=2)
         spread = (weights * distances * np.minimum(distances / reach[:, None], 1)).sum(axis=1)
         self.neighbours[where], self.weights[where] = near, weights
@@ -172,11 +172,11 @@ class Grid:
 
     def back_up(self, chain: BobChain, own_cost: Array, later: Array) -> tuple[Array, Array]:
         """Lower bounds and their best actions [point, state]."""
-        model = self.space.model
+        dynamics = self.space.dynamics
         value = np.empty((len(self.points), own_cost.shape[1]))
-        choice = np.empty(value.shape, np.min_scalar_type(model.actions))
-        links = (model.kind, chain.target, chain.odds, self.neighbours, self.weights)
-        grid_backup(later, own_cost, self.cost, *links, model.problem.discount, value, choice)
+        choice = np.empty(value.shape, np.min_scalar_type(dynamics.actions))
+        links = (dynamics.kind, chain.target, chain.odds, self.neighbours, self.weights)
+        grid_backup(later, own_cost, self.cost, *links, dynamics.problem.discount, value, choice)
         self._profile = value[:, :_YOUNG_STATES].mean(axis=1)
         return value, choice
 
@@ -184,6 +184,6 @@ class Grid:
         """Record the flow of `mass`, and return the mass on the next grid."""
         later = np.zeros((1 if self.next is None else len(self.next.points), states))
         self.flow[:] = 0
-        links = (self.space.model.kind, chain.target, chain.odds, self.neighbours, self.weights)
+        links = (self.space.dynamics.kind, chain.target, chain.odds, self.neighbours, self.weights)
         push_mass(mass, choice, *links, self.flow, later)
         return later

@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import Dynamics, dynamics
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.fields import Array
 from encsched_gym.model.policies import BatchedPolicy
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
-from encsched_gym.solvers.histories import actions_of, beliefs_of, recover_history
+from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, recover_history
 from encsched_gym.storage import PathLike, read_record, to_json, write_atomically
 
 FORMAT_VERSION = 1
@@ -32,14 +32,14 @@ UNSOLVED = -1
 OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
 
 
-def ranking(model: Dynamics, receiver: str) -> Array:
+def ranking(dynamics: Dynamics, receiver: str) -> Array:
     """The actions from the best for this receiver to the worst."""
-    first, second = (model.bob, model.eve) if receiver == "bob" else (model.eve, model.bob)
-    return np.lexsort((model.costs, -second.factors, -first.factors))
+    first, second = (dynamics.bob, dynamics.eve) if receiver == "bob" else (dynamics.eve, dynamics.bob)
+    return np.lexsort((dynamics.costs, -second.factors, -first.factors))
 
 
-def table_axes(model: Dynamics, last: str) -> tuple[str, ...]:
-    return (*(name for name in ("step", *OPTIONAL_AXES) if name in model.columns), last)
+def table_axes(dynamics: Dynamics, last: str) -> tuple[str, ...]:
+    return (*(name for name in ("step", *OPTIONAL_AXES) if name in dynamics.columns), last)
 
 
 class ThresholdPolicy(BatchedPolicy):
@@ -48,13 +48,15 @@ class ThresholdPolicy(BatchedPolicy):
     def __init__(self, problem: ProblemLike, table: Any, view: str = "full") -> None:
         if view not in ("full", "belief"):
             raise ValueError(f"view must be 'full' or 'belief' for a threshold policy, got {view!r}")
-        self._model = model = dynamics(as_problem(problem), view)
-        self._steps = [np.asarray(part) for part in ([table] if model.horizon is None else table)]
-        axes = table_axes(model, "eve_age" if view == "full" else "history")
-        dimensions = len(axes) - ("step" in axes) + (model.actions != 2)
-        if len(self._steps) != (model.horizon or 1) or any(part.ndim != dimensions for part in self._steps):
+        self._dynamics = dynamics = dynamics_for(as_problem(problem), view)
+        self._steps = [np.asarray(part) for part in ([table] if dynamics.horizon is None else table)]
+        axes = table_axes(dynamics, "eve_age" if view == "full" else "history")
+        dimensions = len(axes) - ("step" in axes) + (dynamics.actions != 2)
+        if len(self._steps) != (dynamics.horizon or 1) or any(
+            part.ndim != dimensions for part in self._steps
+        ):
             raise ValueError(f"table must be indexed by {', '.join(axes)}, with an entry for every step")
-        self.problem, self.view, self.table = model.problem, view, table
+        self.problem, self.view, self.table = dynamics.problem, view, table
         super().__init__(self._act)
 
     @classmethod
@@ -66,21 +68,21 @@ class ThresholdPolicy(BatchedPolicy):
         return cls(record["problem"], record["bob"], record["view"])
 
     def _act(self, observations: Array) -> Array:
-        model = self._model
-        states, actions = model.read(observations), np.empty(len(observations), np.intp)
+        dynamics = self._dynamics
+        states, actions = dynamics.read(observations), np.empty(len(observations), np.intp)
         for step in np.unique(states.step):
             rows = states.step == step
             part, table = states.take(rows), self._steps[step]
             place = [axis for axis in (part.left, part.bob_channel, part.eve_channel) if axis is not None]
-            place.append(part.eve_age if model.sees_eve else recover_history(model, part.belief, step))
+            place.append(part.eve_age if dynamics.sees_eve else recover_history(dynamics, part.belief, step))
             bob_age = part.bob_age
-            if model.horizon is None:  # ages past the table count as its last
+            if dynamics.horizon is None:  # ages past the table count as its last
                 place = [np.minimum(axis, size - 1) for axis, size in zip(place, table.shape, strict=False)]
                 bob_age = np.minimum(bob_age, table.shape[len(place) - 1] - 1)
             limits = table[tuple(place)].reshape(len(part), -1)
             if (limits == UNSOLVED).any():
                 raise LimitError(f"the table has no threshold for this unreachable age at step {step}")
-            actions[rows] = ranking(model, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
+            actions[rows] = ranking(dynamics, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
         return actions
 
 
@@ -110,15 +112,15 @@ class Thresholds:
 
     @property
     def bob_axes(self) -> tuple[str, ...]:
-        return table_axes(self._model, "eve_age" if self.view == "full" else "history")
+        return table_axes(self._dynamics, "eve_age" if self.view == "full" else "history")
 
     @property
     def eve_axes(self) -> tuple[str, ...]:
-        return table_axes(self._model, "bob_age")
+        return table_axes(self._dynamics, "bob_age")
 
     @property
-    def _model(self) -> Dynamics:
-        return dynamics(self.problem, self.view)
+    def _dynamics(self) -> Dynamics:
+        return dynamics_for(self.problem, self.view)
 
     @property
     def policy(self) -> ThresholdPolicy:
@@ -130,12 +132,12 @@ class Thresholds:
         """[history, age]: the belief behind each entry of `bob[step]`, in the belief view."""
         if self.view != "belief" or not 0 <= step < (self.problem.horizon or 0):
             raise ValueError(f"beliefs needs the belief view and a step below the horizon, got step {step}")
-        histories = np.arange(self._model.kinds**step)
-        return beliefs_of(self._model, actions_of(self._model, histories, step)).sum(axis=1)
+        histories = np.arange(self._dynamics.kinds**step)
+        return beliefs_of(self._dynamics, actions_of(self._dynamics, histories, step)).sum(axis=1)
 
     def to_dict(self) -> dict[str, Any]:
         keys = ("view", "exists", "witness", "ages", "bob_axes", "bob", "eve_axes", "eve")
-        orders = {f"{side}_order": ranking(self._model, side) for side in ("bob", "eve")}
+        orders = {f"{side}_order": ranking(self._dynamics, side) for side in ("bob", "eve")}
         record = {"format_version": FORMAT_VERSION, "problem": self.problem.to_dict(), **orders}
         return json.loads(to_json(record | {key: getattr(self, key) for key in keys}, None))
 
@@ -149,7 +151,7 @@ class Thresholds:
         if self.bob is None and self.eve is None:
             raise ValueError(f"the optimum has no thresholds to save: {self.witness}")
         columns = dict.fromkeys((*self.bob_axes, *self.eve_axes[: None if self.view == "full" else 0]))
-        ranks = ["rank"] * (self._model.actions != 2)
+        ranks = ["rank"] * (self._dynamics.actions != 2)
         text = io.StringIO()
         writer = csv.DictWriter(text, ["threshold_on", *columns, *ranks, "threshold"], lineterminator="\n")
         writer.writeheader()
@@ -160,10 +162,10 @@ class Thresholds:
     def _rows(self, age: str, table: Any, axes: Sequence[str]) -> Iterator[dict[str, Any]]:
         parts = [] if table is None else [table] if self.problem.horizon is None else table
         for step, part in enumerate(parts):
-            if self._model.energy.is_ample:  # every amount that the rows name is enough for the rest
+            if self._dynamics.energy.is_ample:  # every amount that the rows name is enough for the rest
                 part = np.broadcast_to(part[-1], part.shape)
             for index, threshold in np.ndenumerate(part):
                 row: dict[str, Any] = dict(zip(axes, (step,) * ("step" in axes) + index, strict=True))
                 if "budget_left" in row:
-                    row["budget_left"] = f"{self._model.energy.shown(row['budget_left']):g}"
+                    row["budget_left"] = f"{self._dynamics.energy.shown(row['budget_left']):g}"
                 yield row | {"threshold_on": age, "threshold": threshold}

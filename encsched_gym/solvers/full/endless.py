@@ -9,12 +9,12 @@ import numpy as np
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.backup import Layer
-from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
+from encsched_gym.solvers.capping import DAMPING, certify, lasting_dynamics, require_finite, sides, total
 from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, Endless, reach_for
+from encsched_gym.solvers.full.backup import Layer
 from encsched_gym.solvers.method import EPSILON, gap_scale
-from encsched_gym.solvers.structure import full_thresholds
-from encsched_gym.solvers.thresholds import Thresholds
+from encsched_gym.solvers.thresholds.derive import full_thresholds
+from encsched_gym.solvers.thresholds.tables import Thresholds
 
 MAX_STATES = 1e7
 _CHECK_EVERY = 10
@@ -24,18 +24,18 @@ _LEAST_REACH = 64
 class EndlessFull(Endless):
     name = "relative value iteration"
 
-    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float) -> None:
-        require_finite(model)
-        self.model, self._solved = model, lasting_model(model)
+    def __init__(self, dynamics: Dynamics, tolerance: float | None, deadline: float) -> None:
+        require_finite(dynamics)
+        self.dynamics, self._solved = dynamics, lasting_dynamics(dynamics)
         self._tolerance, self._deadline = tolerance or 1e-8, deadline
         self._bob, self._eve = sides(self._solved)
-        self._others = others = (self._solved.energy.supply + 1) * model.bob.states * model.eve.states
+        self._others = others = (self._solved.energy.supply + 1) * dynamics.bob.states * dynamics.eve.states
         if others * 100 > MAX_STATES:
             raise LimitError(
                 f"the budget and the channels make {others} states; the limit is {MAX_STATES / 100:g}"
             )
 
-        error = 0.01 * self._tolerance * model.unit
+        error = 0.01 * self._tolerance * dynamics.unit
         wanted = np.array([self._bob.cap(error), self._eve.cap(error)])
         if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
             wanted[0] = min(wanted.max(), self._bob.cap(0))
@@ -46,7 +46,7 @@ class EndlessFull(Endless):
                 reason = "size limit"
                 break
             at_round_off = self._bracket(*caps.tolist())
-            if self.gap <= self._tolerance * gap_scale(model, self.lower, self.upper):
+            if self.gap <= self._tolerance * gap_scale(dynamics, self.lower, self.upper):
                 break
             if time.monotonic() > deadline or at_round_off:
                 reason = "round-off limit" if at_round_off else "time limit"
@@ -65,25 +65,27 @@ class EndlessFull(Endless):
         """Tighten the bounds with these caps. Returns whether round-off is what limits them."""
         layer = Layer.zeros(self._solved, bob_cap + 2, eve_cap + 2)
         estimate, below, _, stuck_below = self._iterate(layer, wary=False)
-        self.lower = max(self.lower, total(self.model, estimate - below))
+        self.lower = max(self.lower, total(self.dynamics, estimate - below))
         stuck_above = self._from_above(layer)
-        return self.gap < 4 * total(self.model, stuck_below * below + stuck_above)
+        return self.gap < 4 * total(self.dynamics, stuck_below * below + stuck_above)
 
     def _from_above(self, layer: Layer) -> float:
         """Keep the wary problem's policy if it is the best so far. Returns its error if that is round-off."""
         estimate, error, choice, at_round_off = self._iterate(layer, wary=True)
-        if (upper := total(self.model, estimate + error)) <= self.upper:
+        if (upper := total(self.dynamics, estimate + error)) <= self.upper:
             self.upper, self._choice, self._values = upper, choice, layer.value[..., :-1, :-1]
         return at_round_off * error
 
     def _iterate(self, layer: Layer, wary: bool) -> tuple[float, float, Array, bool]:
         """Solve one capped problem: its cost per step, the bound on the error, and its policy."""
-        model, value = self._solved, layer.value
+        dynamics, value = self._solved, layer.value
         bob_cap, eve_cap = value.shape[3] - 2, value.shape[4] - 2
         costs = self._bob.costs(bob_cap, wary), self._eve.costs(eve_cap, not wary)
-        weight = model.unit + self._bob.errors(bob_cap, wary)[:, None] + self._eve.errors(eve_cap, not wary)
-        others = 3 * model.unit + 2 * self._eve.most(eve_cap)
-        start = np.outer(model.bob.stationary, model.eve.stationary)
+        weight = (
+            dynamics.unit + self._bob.errors(bob_cap, wary)[:, None] + self._eve.errors(eve_cap, not wary)
+        )
+        others = 3 * dynamics.unit + 2 * self._eve.most(eve_cap)
+        start = np.outer(dynamics.bob.stationary, dynamics.eve.stationary)
         inner, iteration = value[..., :-1, :-1], 0
         while True:
             value[..., -1, :] = value[..., -2, :]
@@ -91,16 +93,18 @@ class EndlessFull(Endless):
             np.abs(value, out=layer.size)
             old = inner.copy()
             forced = self._bob.forced if wary else -1
-            choice = layer.back_up(model, costs[0], costs[1], 4 * EPSILON, compile=True, forced=forced)[0]
+            choice = layer.back_up(dynamics, costs[0], costs[1], 4 * EPSILON, compile=True, forced=forced)[0]
             change = inner - old
             drift = float((start * change[-1, :, :, 0, 0]).sum())
             change -= drift
             iteration += 1
             if iteration % _CHECK_EVERY == 0:
-                estimate = drift + (1 - model.problem.discount) * float((start * old[-1, :, :, 0, 0]).sum())
+                estimate = drift + (1 - dynamics.problem.discount) * float(
+                    (start * old[-1, :, :, 0, 0]).sum()
+                )
                 sizes = layer.size[..., :-1, :-1] + np.abs(old)
                 error = certify(np.abs(change), sizes, weight, estimate, others)
-                goal = self._tolerance * max(abs(estimate), 1e-3 * model.unit / total(model, 1)) / 8
+                goal = self._tolerance * max(abs(estimate), 1e-3 * dynamics.unit / total(dynamics, 1)) / 8
                 at_round_off = error < 2 * certify(np.zeros(1), sizes, weight, estimate, others)
                 if error < goal or at_round_off or time.monotonic() > self._deadline:
                     return estimate, error, choice, at_round_off
@@ -122,7 +126,7 @@ class EndlessFull(Endless):
 
     def _reaches(self, states: States) -> Array:
         reach = reach_for(self._distinct_ages(states), max(_LEAST_REACH, int(self._margins.max())))
-        bob, eve = np.minimum(reach, self.model.longest_episode).T
+        bob, eve = np.minimum(reach, self.dynamics.longest_episode).T
         if self._bob.forced >= 0:  # Bob may be left waiting until he is as old as Eve
             bob = np.maximum(bob, eve)
         return np.column_stack([bob, eve])
@@ -150,4 +154,4 @@ class EndlessFull(Endless):
         diagonal = np.arange(oldest + 1)
         ages = int(wide._covers(States(diagonal, diagonal, eve_age=diagonal)).sum())
         bob, eve = (np.minimum(np.arange(ages), size - 1) for size in wide._choice.shape[3:])
-        return full_thresholds(self.model, [wide._choice[..., bob[:, None], eve]], ages)
+        return full_thresholds(self.dynamics, [wide._choice[..., bob[:, None], eve]], ages)

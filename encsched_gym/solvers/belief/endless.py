@@ -14,14 +14,14 @@ from scipy.spatial import KDTree
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import Dynamics, States
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.belief_grid import Grid, spread_out
-from encsched_gym.solvers.belief_planes import Planes, cost_plans
-from encsched_gym.solvers.belief_space import BeliefSpace
-from encsched_gym.solvers.bob_chain import BobChain
-from encsched_gym.solvers.capping import DAMPING, certify, lasting_model, require_finite, sides, total
+from encsched_gym.solvers.belief.bob_chain import BobChain
+from encsched_gym.solvers.belief.grid import Grid, spread_out
+from encsched_gym.solvers.belief.histories import recover_moments
+from encsched_gym.solvers.belief.long import default_tolerance
+from encsched_gym.solvers.belief.planes import Planes, cost_plans
+from encsched_gym.solvers.belief.space import BeliefSpace
+from encsched_gym.solvers.capping import DAMPING, certify, lasting_dynamics, require_finite, sides, total
 from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, Endless, reach_for
-from encsched_gym.solvers.histories import recover_moments
-from encsched_gym.solvers.long_belief import default_tolerance
 from encsched_gym.solvers.method import gap_scale
 
 MAX_CELLS = 2e7
@@ -33,19 +33,19 @@ _MAX_ITERATIONS = 5000  # per round; stopping here loosens that round's bound, a
 class EndlessBelief(Endless):
     name = "stationary grid and planes"
 
-    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float, reach: int = 0) -> None:
+    def __init__(self, dynamics: Dynamics, tolerance: float | None, deadline: float, reach: int = 0) -> None:
         """Bob's cap lies `reach` ages further out than the cost from the first state needs."""
-        require_finite(model)
-        self.model, self._deadline = model, deadline
-        solved = lasting_model(model)
+        require_finite(dynamics)
+        self.dynamics, self._deadline = dynamics, deadline
+        solved = lasting_dynamics(dynamics)
         self._bob, self._eve = sides(solved)
-        steps = self._eve.cap(1e-14 * model.unit)
+        steps = self._eve.cap(1e-14 * dynamics.unit)
         self._space = space = BeliefSpace(solved, steps, self._eve.tail)
         self._tolerance = tolerance = tolerance or default_tolerance(space)
-        self._cap = self._bob.cap(1e-3 * tolerance * model.unit)
+        self._cap = self._bob.cap(1e-3 * tolerance * dynamics.unit)
         if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
-            self._cap = min(2 * self._cap + self._eve.cap(tolerance * model.unit), self._bob.cap(0))
-        per_age, self._margin = (solved.energy.supply + 1) * model.bob.states, self._cap
+            self._cap = min(2 * self._cap + self._eve.cap(tolerance * dynamics.unit), self._bob.cap(0))
+        per_age, self._margin = (solved.energy.supply + 1) * dynamics.bob.states, self._cap
         oldest = min(self._bob.cap(0), int(_MAX_WIDE_STATES / per_age))
         self._cap = max(self._cap, min(self._cap + reach, oldest))
         states = (self._cap + 1) * per_age
@@ -57,7 +57,7 @@ class EndlessBelief(Endless):
 
         points = origin = np.zeros((1, space.size))
         for _ in range(min(steps, 200)):
-            after = space.successors(points).reshape(len(points) * model.kinds, space.size)
+            after = space.successors(points).reshape(len(points) * dynamics.kinds, space.size)
             points = spread_out(np.vstack([points, after]), space.axes(steps))
         self._grid = grid = Grid(space, np.vstack([origin, points]), steps)
         grid.next = grid
@@ -70,15 +70,15 @@ class EndlessBelief(Endless):
             gap, known = self.gap, len(grid.points)
             lower, value, choice = self._from_below(value)
             upper, planes = self._from_above(choice, rows)
-            self.lower = max(self.lower, total(model, lower))
-            if total(model, upper) < self.upper:
-                self.upper, self._planes = total(model, upper), planes
-            if self.gap <= tolerance * gap_scale(model, self.lower, self.upper):
+            self.lower = max(self.lower, total(dynamics, lower))
+            if total(dynamics, upper) < self.upper:
+                self.upper, self._planes = total(dynamics, upper), planes
+            if self.gap <= tolerance * gap_scale(dynamics, self.lower, self.upper):
                 break
             idle = idle + 1 if self.gap >= gap else 0
             if time.monotonic() > deadline:
                 reason = "time limit"
-            elif 2 * value.size * (space.size + grid.width * model.bob.states) > MAX_CELLS or idle > 5:
+            elif 2 * value.size * (space.size + grid.width * dynamics.bob.states) > MAX_CELLS or idle > 5:
                 reason = "size limit"
             else:
                 grid.refine(known)
@@ -90,14 +90,14 @@ class EndlessBelief(Endless):
         self._report_gap(tolerance, reason)
 
     def _done(self, iteration: int, error: float, estimate: float) -> bool:
-        goal = self._tolerance * max(abs(estimate), 1e-3 * self.model.unit / total(self.model, 1)) / 20
+        goal = self._tolerance * max(abs(estimate), 1e-3 * self.dynamics.unit / total(self.dynamics, 1)) / 20
         return error < goal or iteration >= _MAX_ITERATIONS or time.monotonic() > self._deadline
 
     def _from_below(self, value: Array) -> tuple[float, Array, Array]:
-        model, chain, grid = self.model, self._chain, self._grid
+        dynamics, chain, grid = self.dynamics, self._chain, self._grid
         own = chain.costs(self._bob.costs(self._cap, premium=False))
-        weight = model.unit + self._bob.errors(self._cap, premium=False)[chain.age]
-        others = 3 * model.unit + np.abs(grid.cost).max()
+        weight = dynamics.unit + self._bob.errors(self._cap, premium=False)[chain.age]
+        others = 3 * dynamics.unit + np.abs(grid.cost).max()
         first, iteration = len(chain.start), 0
         while True:
             new, choice = grid.back_up(chain, own, value)
@@ -106,7 +106,7 @@ class EndlessBelief(Endless):
             change -= drift
             iteration += 1
             if iteration % 10 == 0:
-                estimate = drift + (1 - model.problem.discount) * float(chain.start @ value[0, :first])
+                estimate = drift + (1 - dynamics.problem.discount) * float(chain.start @ value[0, :first])
                 sizes = np.abs(new) + np.abs(value)
                 error = certify(np.abs(change), sizes, weight, estimate, others)
                 if self._done(iteration, error, estimate):
@@ -115,12 +115,12 @@ class EndlessBelief(Endless):
 
     def _from_above(self, choice: Array, rows: Array) -> tuple[float, Planes]:
         """Cost the controller that acts as the grid does and moves between its points at random."""
-        model, space, chain, grid = self.model, self._space, self._chain, self._grid
+        dynamics, space, chain, grid = self.dynamics, self._space, self._chain, self._grid
         states, points = np.indices(choice.T.shape).reshape(2, -1)
         actions = choice.T.flatten().astype(np.intp)
         if self._bob.forced >= 0:
             actions[chain.age[states] == self._cap] = self._bob.forced
-        link = points, model.kind[actions]
+        link = points, dynamics.kind[actions]
         odds = chain.odds[actions, states][:, :, None] * grid.weights[link][:, None]
         target = chain.target[actions, states][:, :, None] * len(choice) + grid.neighbours[link][:, None]
         moves = csr_array(
@@ -128,7 +128,7 @@ class EndlessBelief(Endless):
         )
 
         own = chain.costs(self._bob.costs(self._cap, premium=True))
-        weight = model.unit + self._bob.errors(self._cap, premium=True)[chain.age[states]]
+        weight = dynamics.unit + self._bob.errors(self._cap, premium=True)[chain.age[states]]
         most_eve, origin = self._eve.most(0), np.arange(len(chain.start)) * len(choice)
         iteration = 0
         while True:
@@ -137,12 +137,12 @@ class EndlessBelief(Endless):
             change[:, 0] -= drift
             iteration += 1
             if iteration % 10 == 0:
-                estimate = drift + (1 - model.problem.discount) * float(chain.start @ rows[origin, 0])
+                estimate = drift + (1 - dynamics.problem.discount) * float(chain.start @ rows[origin, 0])
                 # The norm of Eve's moments is at most her error.
                 slopes = np.linalg.norm(change[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
                 sizes = 2 * np.abs(rows[:, 0]) + most_eve
                 error = slopes + certify(
-                    change[:, 0], sizes, weight, estimate + slopes, 3 * model.unit + most_eve
+                    change[:, 0], sizes, weight, estimate + slopes, 3 * dynamics.unit + most_eve
                 )
                 if self._done(iteration, error, estimate):
                     break
@@ -151,7 +151,7 @@ class EndlessBelief(Endless):
         # Where the controller goes only guides the refinement, so a rough occupancy will do.
         start = np.zeros(len(states))
         start[origin] = chain.start
-        mass, stay = start, min(model.problem.discount, 0.995)
+        mass, stay = start, min(dynamics.problem.discount, 0.995)
         for _ in range(80):
             mass = 0.2 * mass + 0.8 * (stay * (mass @ moves) + (1 - stay) * start)
         grid.flow[:] = 0
@@ -160,17 +160,17 @@ class EndlessBelief(Endless):
 
     @cached_property
     def _by_age(self) -> Array:
-        return self.model.eve_moments.by_age(self.model.belief_ages - 1)
+        return self.dynamics.eve_moments.by_age(self.dynamics.belief_ages - 1)
 
     def complete(self, step: int, states: States) -> States:
         states.eve_moments = recover_moments(
-            self.model, states.belief, self._by_age, self.model.belief_ages - 1
+            self.dynamics, states.belief, self._by_age, self.dynamics.belief_ages - 1
         )
         return states
 
     def decide(self, step: int, states: States) -> Array:
         # An older estimate only adds to Bob's claim, so once he is served best no wider table is needed.
-        factors = self.model.bob.factors
+        factors = self.dynamics.bob.factors
         actions = self._actions_in_table(replace(states, bob_age=states.bob_age.clip(max=self._margin // 2)))
         undecided = ~self._covers(states) & (factors[actions] < self._best_affordable_factor(states))
         if undecided.any():
@@ -178,7 +178,7 @@ class EndlessBelief(Endless):
         return actions
 
     def _best_affordable_factor(self, states: States) -> Array:
-        return (self.model.masks(states) * self.model.bob.factors).max(axis=1)
+        return (self.dynamics.masks(states) * self.dynamics.bob.factors).max(axis=1)
 
     def _reaches(self, states: States) -> Array:
         ages = np.minimum(states.bob_age, self._bob.last_distinct_age)
@@ -187,7 +187,7 @@ class EndlessBelief(Endless):
     def _widen(self, reach: tuple[int, ...]) -> "EndlessBelief":
         if reach == (0,):
             return self
-        return EndlessBelief(self.model, self._tolerance, time.monotonic() + WIDENING_TIME_LIMIT, *reach)
+        return EndlessBelief(self.dynamics, self._tolerance, time.monotonic() + WIDENING_TIME_LIMIT, *reach)
 
     def _covers(self, states: States) -> Array:
         # The margin is made for a thousandth of the tolerance, so half of it is enough here.

@@ -6,7 +6,7 @@ import re
 import textwrap
 from typing import Any
 
-from encsched_gym.studies.summary import METHOD, Summary
+from encsched_gym.reports.summary import METHOD, Summary
 from encsched_gym.tables import printable, text_table
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {

@@ -7,17 +7,17 @@ import numpy as np
 
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.thresholds import OPTIONAL_AXES, UNSOLVED, Thresholds, ranking, table_axes
+from encsched_gym.solvers.thresholds.tables import OPTIONAL_AXES, UNSOLVED, Thresholds, ranking, table_axes
 
 
 def _cut(
-    model: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
+    dynamics: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
 ) -> tuple[Array, dict[str, Any] | None]:
     """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
-    places = np.argsort(ranking(model, receiver))
-    is_in_order = np.array_equal(places, np.arange(model.actions))
+    places = np.argsort(ranking(dynamics, receiver))
+    is_in_order = np.array_equal(places, np.arange(dynamics.actions))
     rank = actions if is_in_order else places.astype(actions.dtype)[actions]
-    above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(model.actions - 1)]
+    above = [rank > cut if receiver == "bob" else rank <= cut for cut in range(dynamics.actions - 1)]
     table = np.zeros((*rank.shape[:-1], len(above)), np.int32)
     for cut, side in enumerate(above):
         count = side.view(np.int8).sum(axis=-1, dtype=np.int16).astype(np.int32)
@@ -27,17 +27,17 @@ def _cut(
     if wrong.any():
         *place, age = (int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
         state = dict(zip(("step", *OPTIONAL_AXES, other), (step, *place), strict=True))
-        state["budget_left"] = float(model.energy.shown(state["budget_left"]))  # type: ignore[assignment]
+        state["budget_left"] = float(dynamics.energy.shown(state["budget_left"]))  # type: ignore[assignment]
         witness = {
-            "state": {name: state[name] for name in table_axes(model, other)} | {f"{receiver}_age": age},
+            "state": {name: state[name] for name in table_axes(dynamics, other)} | {f"{receiver}_age": age},
             "along": f"{receiver}_age",
             "actions": actions[tuple(place)][age : age + 2].tolist(),
         }
-    present = tuple(slice(None) if name in model.columns else 0 for name in OPTIONAL_AXES)
-    return table[present][..., 0] if model.actions == 2 else table[present], witness
+    present = tuple(slice(None) if name in dynamics.columns else 0 for name in OPTIONAL_AXES)
+    return table[present][..., 0] if dynamics.actions == 2 else table[present], witness
 
 
-def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+def full_thresholds(dynamics: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
     found: dict[str, list[Array]] = {"bob": [], "eve": []}
     witnesses: dict[str, dict[str, Any]] = {}
@@ -46,23 +46,26 @@ def full_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thre
             ("bob", "eve_age", actions.swapaxes(3, 4)),
             ("eve", "bob_age", actions),
         ):
-            table, witness = _cut(model, receiver, step, view, other, ages)
+            table, witness = _cut(dynamics, receiver, step, view, other, ages)
             padding = [(0, 0)] * table.ndim
-            padding[-1 if model.actions == 2 else -2] = (0, ages - actions.shape[3])
+            padding[-1 if dynamics.actions == 2 else -2] = (0, ages - actions.shape[3])
             found[receiver].append(np.pad(table, padding, constant_values=UNSOLVED))
             if witness is not None:
                 witnesses.setdefault(receiver, witness)
     bob, eve = (
-        None if receiver in witnesses else np.stack(parts) if model.horizon else parts[0]
+        None if receiver in witnesses else np.stack(parts) if dynamics.horizon else parts[0]
         for receiver, parts in found.items()
     )
-    return Thresholds(model.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
+    return Thresholds(dynamics.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
 
 
-def belief_thresholds(model: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+def belief_thresholds(dynamics: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, history, Bob's age]."""
     cuts = [
-        _cut(model, "bob", step, actions[:, :, None], "history", ages) for step, actions in enumerate(tables)
+        _cut(dynamics, "bob", step, actions[:, :, None], "history", ages)
+        for step, actions in enumerate(tables)
     ]
     witness = next((witness for _, witness in cuts if witness is not None), None)
-    return Thresholds(model.problem, "belief", ages, None if witness else [t for t, _ in cuts], None, witness)
+    return Thresholds(
+        dynamics.problem, "belief", ages, None if witness else [t for t, _ in cuts], None, witness
+    )

@@ -128,7 +128,7 @@ def _backup(
 
 @cache
 def _compiled() -> Callable[..., int]:
-    from encsched_gym.solvers.compiling import compiled
+    from encsched_gym.compiling import compiled
 
     return compiled(_backup, allocates=False)
 
@@ -143,8 +143,8 @@ class Layer:
         self.value, self.size = value, size
 
     @classmethod
-    def zeros(cls, model: Dynamics, bob_ages: int, eve_ages: int) -> "Layer":
-        shape = (model.energy.supply + 1, model.bob.states, model.eve.states, bob_ages, eve_ages)
+    def zeros(cls, dynamics: Dynamics, bob_ages: int, eve_ages: int) -> "Layer":
+        shape = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, bob_ages, eve_ages)
         return cls(np.zeros(shape), np.zeros(shape))
 
     def copy(self, ages: int) -> "Layer":
@@ -152,7 +152,7 @@ class Layer:
 
     def back_up(
         self,
-        model: Dynamics,
+        dynamics: Dynamics,
         bob_cost: Array,
         eve_cost: Array,
         slack: float,
@@ -170,21 +170,23 @@ class Layer:
         Returns the best actions, the advantages if asked for, and the least age (the older of the two) at
         which round-off hid a material difference, or -1.
         """
-        choice = np.empty((*self.value.shape[:3], bob_cost.shape[2], eve_cost.shape[2]), _index_type(model))
-        q = np.zeros((model.actions, *choice.shape) if advantages else (0,) * 6)
+        choice = np.empty(
+            (*self.value.shape[:3], bob_cost.shape[2], eve_cost.shape[2]), _index_type(dynamics)
+        )
+        q = np.zeros((dynamics.actions, *choice.shape) if advantages else (0,) * 6)
         unclear = (_compiled() if compile else _backup)(
-            *(self.value, self.size, bob_cost, eve_cost, model.costs, model.energy.price),
-            *(model.bob.odds, model.eve.odds, model.problem.discount, forced),
-            *(slack, MATERIAL * model.unit, choice, q),
-            np.empty((2, model.actions + 2, *choice.shape[1:3], choice.shape[4])),
+            *(self.value, self.size, bob_cost, eve_cost, dynamics.costs, dynamics.energy.price),
+            *(dynamics.bob.odds, dynamics.eve.odds, dynamics.problem.discount, forced),
+            *(slack, MATERIAL * dynamics.unit, choice, q),
+            np.empty((2, dynamics.actions + 2, *choice.shape[1:3], choice.shape[4])),
         )
         if advantages:
-            for action, price in enumerate(model.energy.price):
+            for action, price in enumerate(dynamics.energy.price):
                 q[action, :price] = q[0, :price]
             q -= self.value[..., : choice.shape[3], : choice.shape[4]]
             np.maximum(q, 0, out=q)
         return choice, q, unclear
 
 
-def _index_type(model: Dynamics) -> type:
-    return np.int8 if model.actions <= 127 else np.int32
+def _index_type(dynamics: Dynamics) -> type:
+    return np.int8 if dynamics.actions <= 127 else np.int32

@@ -9,11 +9,11 @@ import numpy as np
 from encsched_gym.errors import LimitError
 from encsched_gym.model.dynamics import Dynamics, States, or_zero
 from encsched_gym.model.fields import Array
-from encsched_gym.solvers.belief_grid import Grid, spread_out
-from encsched_gym.solvers.belief_planes import Planes, choose_plans, cost_plans, sample_sites
-from encsched_gym.solvers.belief_space import BeliefSpace
-from encsched_gym.solvers.bob_chain import BobChain
-from encsched_gym.solvers.histories import recover_moments
+from encsched_gym.solvers.belief.bob_chain import BobChain
+from encsched_gym.solvers.belief.grid import Grid, spread_out
+from encsched_gym.solvers.belief.histories import recover_moments
+from encsched_gym.solvers.belief.planes import Planes, choose_plans, cost_plans, sample_sites
+from encsched_gym.solvers.belief.space import BeliefSpace
 from encsched_gym.solvers.method import EPSILON, Method, gap_scale, look_ahead
 from encsched_gym.solvers.shaping import Shaping
 
@@ -29,24 +29,24 @@ def default_tolerance(space: BeliefSpace) -> float:
 class LongBelief(Method):
     name = "grid and planes"
 
-    def __init__(self, model: Dynamics, tolerance: float | None, deadline: float) -> None:
-        assert model.horizon is not None
-        self.model, self.horizon = model, (horizon := model.horizon)
-        problem, per_age = model.problem, (model.energy.supply + 1) * model.bob.states
+    def __init__(self, dynamics: Dynamics, tolerance: float | None, deadline: float) -> None:
+        assert dynamics.horizon is not None
+        self.dynamics, self.horizon = dynamics, (horizon := dynamics.horizon)
+        problem, per_age = dynamics.problem, (dynamics.energy.supply + 1) * dynamics.bob.states
         if (longest := int(np.sqrt(2 * MAX_CHAIN_STATES / per_age))) < horizon:
             raise LimitError(
                 f"horizon {horizon} has too many states for the belief solver with these options; "
                 f"the longest horizon that works is {longest}"
             )
-        self._space = space = BeliefSpace(model, horizon)
-        self._chain = BobChain(model, horizon + 1)
-        self._bob = Shaping(model.bob, problem.beta * problem.errors(horizon), horizon, problem.discount)
+        self._space = space = BeliefSpace(dynamics, horizon)
+        self._chain = BobChain(dynamics, horizon + 1)
+        self._bob = Shaping(dynamics.bob, problem.beta * problem.errors(horizon), horizon, problem.discount)
         tolerance = tolerance or default_tolerance(space)
 
         self._grids = grids = [Grid(space, np.zeros((1, space.size)), horizon)]
         for to_go in range(horizon - 1, 0, -1):
             after = space.successors(grids[-1].points).reshape(
-                len(grids[-1].points) * model.kinds, space.size
+                len(grids[-1].points) * dynamics.kinds, space.size
             )
             grids[-1].next = Grid(space, spread_out(after, space.axes(to_go)), to_go)
             grids.append(grids[-1].next)
@@ -60,7 +60,7 @@ class LongBelief(Method):
             estimate, choices = self._from_below()
             height, planes = self._from_above(choices)
             # Every term of these sums is either Eve's error or of the other sign.
-            size = abs(height) + 2 * self._eve_total() + model.unit
+            size = abs(height) + 2 * self._eve_total() + dynamics.unit
             allowance = 8 * EPSILON * (horizon + space.size) * size
             lower = max(lower, estimate - allowance)
             if height + allowance < upper:
@@ -68,11 +68,11 @@ class LongBelief(Method):
             rounding = 8 * EPSILON * horizon * baseline
             self.lower, self.upper = baseline + lower - rounding, baseline + upper + rounding
             # An error of Bob's that no policy can change must not loosen the goal.
-            scale = min(gap_scale(model, self.lower, self.upper), 10 * size)
+            scale = min(gap_scale(dynamics, self.lower, self.upper), 10 * size)
             if upper - lower <= tolerance * scale:
                 break
             idle = idle + 1 if upper - lower >= gap else 0
-            per_point = model.kinds * (12 * grids[0].width + 24) + 8 * space.size
+            per_point = dynamics.kinds * (12 * grids[0].width + 24) + 8 * space.size
             used = sum(choice.size + len(choice) * per_point for choice in choices)
             if upper - lower < 4 * allowance or idle > 5:
                 reason = "round-off limit"
@@ -142,10 +142,10 @@ class LongBelief(Method):
 
     @cached_property
     def _by_age(self) -> Array:
-        return self.model.eve_moments.by_age(self.horizon)
+        return self.dynamics.eve_moments.by_age(self.horizon)
 
     def complete(self, step: int, states: States) -> States:
-        states.eve_moments = recover_moments(self.model, states.belief, self._by_age, step)
+        states.eve_moments = recover_moments(self.dynamics, states.belief, self._by_age, step)
         return states
 
     def _lowest(self, step: int, states: States) -> tuple[Array, Array]:
@@ -161,13 +161,14 @@ class LongBelief(Method):
         return value + self._bob.baseline(self.horizon - step, or_zero(states.bob_channel), states.bob_age)
 
     def advantages(self, step: int, states: States) -> Array:
-        model, states = self.model, replace(states, belief=None)
+        dynamics, states = self.dynamics, replace(states, belief=None)
         value, own, index = self._lowest(step, states)[1], self._own_costs(step), self._chain.index(states)
 
         def stage(actions: Array) -> Array:
-            after = model.update_eve(states.eve_moments, actions)
+            after = dynamics.update_eve(states.eve_moments, actions)
             return own[actions, index] + self._space.stage_costs(after.reshape(len(after), self._space.size))
 
         return (
-            look_ahead(model, states, stage, lambda after: self._lowest(step + 1, after)[1]) - value[:, None]
+            look_ahead(dynamics, states, stage, lambda after: self._lowest(step + 1, after)[1])
+            - value[:, None]
         )

@@ -1,0 +1,1 @@
+"""Tables, statistics and the page. They read a study's folder, and run nothing."""

@@ -1,0 +1,1 @@
+"""Threshold tables: derived from a solution, stored, and used as a policy."""
