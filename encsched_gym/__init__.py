@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from encsched_gym.solvers import solve
     from encsched_gym.solvers.export import MDP, to_mdp
     from encsched_gym.solvers.solution import Solution
-    from encsched_gym.solvers.thresholds.tables import ThresholdPolicy, Thresholds
+    from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
+    from encsched_gym.solvers.thresholds.tables import Thresholds
     from encsched_gym.training.callback import RegretCallback as RegretCallback
     from encsched_gym.training.factory import EnvFactory
     from encsched_gym.training.runs import Run, load_run, train
@@ -72,7 +73,8 @@ _ON_FIRST_USE = {
     "solvers": ["solve"],
     "solvers.export": ["MDP", "to_mdp"],
     "solvers.solution": ["Solution"],
-    "solvers.thresholds.tables": ["ThresholdPolicy", "Thresholds"],
+    "solvers.thresholds.tables": ["Thresholds"],
+    "solvers.thresholds.policy": ["ThresholdPolicy"],
     "training.callback": ["RegretCallback"],
     "training.factory": ["EnvFactory"],
     "training.runs": ["Run", "load_run", "train"],

@@ -4,15 +4,17 @@ Each function takes an env id, an env, or a problem with `view=`. Where a proble
 "plain" means the one that is best for Bob and "encrypt" the one that is worst for Eve.
 """
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.dynamics import Dynamics, States
-from encsched_gym.model.fields import Array, whole
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.fields import whole
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.policies.wrapped.stack import dynamics_of
+from encsched_gym.model.states import States
+from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief.histories import recover_moments
 
@@ -23,16 +25,16 @@ def _plain_and_encrypt(dynamics: Dynamics) -> tuple[int, int]:
     return int(dynamics.bob.factors.argmax()), dynamics.actions - 1 - int(dynamics.eve.factors[::-1].argmin())
 
 
-def _constant(answer: Any) -> BatchedPolicy:
+def _constant(answer: int | Array) -> BatchedPolicy:
     return BatchedPolicy(lambda observations: np.repeat([answer], len(observations), axis=0))
 
 
-def never(env: Any, *, view: str | None = None) -> BatchedPolicy:
+def never(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     """Always send plain."""
     return _constant(_plain_and_encrypt(dynamics_of(env, view))[0])
 
 
-def always(env: Any, action: str | None = None, *, view: str | None = None) -> BatchedPolicy:
+def always(env: EnvLike, action: str | None = None, *, view: str | None = None) -> BatchedPolicy:
     """Always encrypt, or always take the action of that name."""
     dynamics = dynamics_of(env, view)
     names = [mode.name for mode in dynamics.problem.actions]
@@ -41,13 +43,13 @@ def always(env: Any, action: str | None = None, *, view: str | None = None) -> B
     return _constant(_plain_and_encrypt(dynamics)[1] if action is None else names.index(action))
 
 
-def random(env: Any, *, view: str | None = None) -> BatchedPolicy:
+def random(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     """Give every action the same probability."""
     actions = dynamics_of(env, view).actions
     return _constant(np.full(actions, 1 / actions))
 
 
-def periodic(env: Any, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
+def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Encrypt at steps 0, period, 2 * period and so on."""
     dynamics, period = dynamics_of(env, view), whole("period", period, low=1)
     plain, encrypt = _plain_and_encrypt(dynamics)
@@ -56,18 +58,18 @@ def periodic(env: Any, period: int = 2, *, view: str | None = None) -> BatchedPo
             lambda _, n: (np.where(n == 0, encrypt, plain), (n + 1) % period), 0, batched=True
         )
     return BatchedPolicy(
-        lambda seen: np.where(seen[:, dynamics.columns["step"]] % period == 0, encrypt, plain)
+        lambda seen: np.where(seen[:, dynamics.view.columns["step"]] % period == 0, encrypt, plain)
     )
 
 
-def threshold(env: Any, bob_age: int = 2, *, view: str | None = None) -> BatchedPolicy:
+def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> BatchedPolicy:
     """Encrypt while Bob's age is below `bob_age`."""
     dynamics, bob_age = dynamics_of(env, view), whole("bob_age", bob_age)
     if not dynamics.sees_bob:
         raise ValueError("a threshold on Bob's age needs a view that shows it, and the blind view does not")
     plain, encrypt = _plain_and_encrypt(dynamics)
     return BatchedPolicy(
-        lambda seen: np.where(seen[:, dynamics.columns["bob_age"]] < bob_age, encrypt, plain)
+        lambda seen: np.where(seen[:, dynamics.view.columns["bob_age"]] < bob_age, encrypt, plain)
     )
 
 
@@ -78,43 +80,52 @@ def _cheapest(dynamics: Dynamics, states: States) -> Array:
     return np.where(dynamics.masks(states), costs, np.inf).argmin(axis=1)
 
 
-def myopic(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
+def myopic(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Minimise the expected cost of the current step alone."""
     dynamics = dynamics_of(env, view)
-    if dynamics.view == "full":
-        return BatchedPolicy(lambda observations: _cheapest(dynamics, dynamics.read(observations)))
-    if dynamics.view == "belief":
-        by_age = dynamics.eve_moments.by_age(dynamics.belief_ages - 1)
+    if dynamics.view.name == "full":
+        return BatchedPolicy(lambda observations: _cheapest(dynamics, dynamics.view.read(observations)))
+    if dynamics.view.name == "belief":
+        return BatchedPolicy(lambda observations: _cheapest_by_belief(dynamics, observations))
+    return _cheapest_by_memory(dynamics)
 
-        def from_belief(observations: Array) -> Array:
-            states = dynamics.read(observations)
-            steps = int(states.step.max()) if dynamics.horizon else dynamics.belief_ages - 1
-            states.eve_moments = recover_moments(dynamics, states.belief, by_age, steps)
-            return _cheapest(dynamics, states)
 
-        return BatchedPolicy(from_belief)
-
-    unseen = {"eve_moments": dynamics.eve_moments} | (
-        {} if dynamics.sees_bob else {"bob_moments": dynamics.bob_moments}
+def _cheapest_by_belief(dynamics: Dynamics, observations: Array) -> Array:
+    states = dynamics.view.read(observations)
+    steps = int(states.step.max()) if dynamics.horizon else dynamics.view.belief_ages - 1
+    return _cheapest(
+        dynamics, replace(states, eve_moments=recover_moments(dynamics, states.belief[:, 0], steps))
     )
-    sizes = [moments.start(1).size for moments in unseen.values()]
 
-    def from_memory(observations: Array, memory: Array) -> tuple[Array, Array]:
-        states = dynamics.read(observations)
-        if dynamics.horizon:
+
+def _cheapest_by_memory(dynamics: Dynamics) -> MemoryPolicy:
+    """Its memory is Eve's moments, and then Bob's if he is out of view too."""
+    first = dynamics.starts()[0]
+    eve_shape, bob_shape, eve_size = (
+        first.eve_moments.shape[1:],
+        first.bob_moments.shape[1:],
+        first.eve_moments[0].size,
+    )
+
+    def act(observations: Array, memory: Array) -> tuple[Array, Array]:
+        states, copies = dynamics.view.read(observations), len(observations)
+        if dynamics.horizon:  # so that it can be called on one episode after another
             memory = memory * (states.step > 0)[:, None]
-        for (name, moments), part in zip(unseen.items(), np.split(memory, sizes[:1], axis=1), strict=False):
-            setattr(states, name, part.reshape(len(part), moments.link.states, moments.size))
-        actions = _cheapest(dynamics, states)
-        after = [moments.update(getattr(states, name), actions) for name, moments in unseen.items()]
+        eve, bob = (
+            memory[:, :eve_size].reshape(copies, *eve_shape),
+            memory[:, eve_size:].reshape(copies, *bob_shape),
+        )
+        states = replace(states, eve_moments=eve, bob_moments=bob)
+        actions, no_event = _cheapest(dynamics, states), np.zeros(copies, np.intp)
+        after = dynamics.advance(states, actions, no_event, no_event)
         return actions, np.hstack(
-            [part.reshape(len(part), size) for part, size in zip(after, sizes, strict=True)]
+            [after.eve_moments.reshape(copies, -1), after.bob_moments.reshape(copies, -1)]
         )
 
-    return MemoryPolicy(from_memory, np.zeros(sum(sizes)), batched=True)
+    return MemoryPolicy(act, np.zeros(eve_size + first.bob_moments[0].size), batched=True)
 
 
-def optimal(env: Any, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
+def optimal(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """The policy of `solve` for the env's view."""
     dynamics = dynamics_of(env, view)
-    return shared_solution(dynamics.problem, dynamics.view).policy
+    return shared_solution(dynamics.problem, dynamics.view.name).policy

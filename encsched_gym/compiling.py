@@ -1,14 +1,28 @@
-"""Compile with Numba. Import this only where the work is large, since Numba is slow to load."""
+"""Compile loops with Numba. It is slow to load, so that waits until a compiled function is first needed."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import ParamSpec, TypeVar
 
-import numba
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
-def compiled(function: Callable[..., Any], allocates: bool = True) -> Callable[..., Any]:
-    """A function that allocates nothing can skip the reference counting of its array views."""
+@cache
+def _compile(function: Callable[..., object], helpers: tuple[Callable[..., object], ...]) -> Callable:
+    import numba
+    from numba.extending import register_jitable
+
+    for helper in helpers:
+        register_jitable(inline="always")(helper)
     try:
-        return numba.njit(cache=True, _nrt=allocates)(function)
+        return numba.njit(cache=True)(function)
     except RuntimeError:  # no writable folder for the cache
-        return numba.njit(_nrt=allocates)(function)
+        return numba.njit(function)
+
+
+def compiled(
+    function: Callable[Arguments, Returned], *helpers: Callable[..., object]
+) -> Callable[Arguments, Returned]:
+    """The function, compiled together with the plain `helpers` that it calls."""
+    return _compile(function, helpers)

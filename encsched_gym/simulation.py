@@ -6,17 +6,19 @@ would lose it in round-off.
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import AccuracyWarning, LimitError
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.fields import Array, whole
-from encsched_gym.model.problem import Problem
+from encsched_gym.model.fields import whole
+from encsched_gym.model.problem import Problem, plant_of
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.policies.intake import subject_of
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike
 from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail, mean_and_stderr
 from encsched_gym.scoring.rare_ages import error_out_of_reach
 
@@ -76,8 +78,8 @@ def _root(covariance: Array) -> Array:
 
 
 def simulate(
-    policy: Any,
-    problem: Any,
+    policy: Policy,
+    problem: EnvLike,
     *,
     view: str | None = None,
     episodes: int = 1000,
@@ -103,7 +105,7 @@ def simulate(
         raise ValueError(f"steps is {steps}, but the horizon is {problem.horizon}")
     if episodes > (most := int(_MAX_ENTRIES / steps / (4 * len(problem.A) + len(problem.C) + 3))):
         raise LimitError(f"episodes is {episodes}, but at most {most} of {steps} steps fit in memory")
-    if (longest := len(problem._plant.errors(steps)) - 1) < steps:
+    if (longest := plant_of(problem).oldest_representable(steps)) < steps:
         raise LimitError(f"the plant's state overflows float64; the most steps that work is {longest}")
 
     # Separate streams, so that two policies with one seed meet the same noise and the same channels.
@@ -144,10 +146,8 @@ def _run(
     coins: np.random.Generator,
 ) -> Trajectories:
     problem, dynamics = shown.problem, dynamics_for(shown.problem, "full")
-    A, C, gain = problem.A, problem.C, problem._plant.gain
-    truth = dynamics.draw_starts(episodes, channels)
-    zeros = np.zeros(episodes, np.intp)
-    seen = shown.start(*(zeros if c is None else c for c in (truth.bob_channel, truth.eve_channel)))
+    A, C, gain = problem.A, problem.C, plant_of(problem).gain
+    truth = shown.with_belief(dynamics.draw_starts(episodes, channels))
     memory = actor.start(episodes)
     process, measurement = _root(problem.Q), _root(problem.R)
     state = sensor = bob = eve = (
@@ -155,10 +155,11 @@ def _run(
     )
     history = []
     for _ in range(steps):
-        probabilities, memory = actor.act(shown.observe(seen), shown.masks(seen), memory)
+        probabilities, memory = actor.act(shown.view.observe(truth), shown.masks(truth), memory)
         actions = dynamics.afford(truth, choose(probabilities, coins))
-        events = dynamics.draw(truth, actions, channels)
-        truth, seen = dynamics.advance(truth, actions, *events), shown.advance(seen, actions, *events)
+        bob_event = dynamics.bob.draw(truth.bob_channel, actions, channels)
+        eve_event = dynamics.eve.draw(truth.eve_channel, actions, channels)
+        truth = dynamics.advance(truth, actions, bob_event, eve_event)
 
         w = noise.standard_normal(state.shape) @ process.T
         v = noise.standard_normal((episodes, len(C))) @ measurement.T

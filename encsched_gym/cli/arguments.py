@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.dynamics import VIEWS
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import as_problem
+from encsched_gym.model.views import VIEWS
 from encsched_gym.storage import to_json, write_atomically
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -62,7 +62,7 @@ def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tupl
     from encsched_gym.policies.wrapped.stack import dynamics_of
 
     dynamics = dynamics_of(source, view)
-    return as_problem(dynamics.problem, **changes), dynamics.view
+    return as_problem(dynamics.problem, **changes), dynamics.view.name
 
 
 def find_policy(name: str, problem: Problem, view: str) -> Any:

@@ -1,36 +1,39 @@
 """Many episodes stepped together: the core of both vector envs."""
 
 from dataclasses import replace
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from encsched_gym.compiling import compiled
 from encsched_gym.envs.inspection import Tap
+from encsched_gym.envs.kernels import move_beliefs, move_moments, receive
 from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import States, or_zero
-from encsched_gym.model.fields import Array, whole
+from encsched_gym.model.arrays import Bools, Floats, Ints
+from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR
+from encsched_gym.model.fields import whole
+from encsched_gym.model.link import arrive
+from encsched_gym.model.moments import Moments
+from encsched_gym.model.states import States
 
 _MAX_ENTRIES = 10**8
 
 
 class Batch:
+    """It does what `Dynamics.advance` does, but in place, and keeps no history."""
+
     def __init__(self, settings: Settings, copies: int) -> None:
         self.settings, self.dynamics = settings, settings.dynamics
         self.copies = whole("num_envs", copies, low=1)
-        if self.copies > (most := _MAX_ENTRIES // len(self.dynamics.names)):
+        if self.copies > (most := _MAX_ENTRIES // len(self.dynamics.view.names)):
             raise LimitError(f"num_envs is {self.copies}, but at most {most} of these observations fit")
-        self.length = np.iinfo(np.intp).max if settings.length is None else int(settings.length)
+        self._length = np.iinfo(np.intp).max if settings.length is None else int(settings.length)
         self._states: States | None = None
+        self._spare_belief = np.empty(0)
         self.steps_taken = 0
         self.taps: list[Tap] = []
-
-    def attach_taps(self, taps: list[Tap], length: int | None) -> None:
-        """For scoring: let a tap per copy draw the events, and end episodes at `length` if that is given."""
-        self.taps = taps
-        if length is not None:
-            self.settings, self.length = replace(self.settings, length=length), length
 
     @property
     def states(self) -> States:
@@ -38,77 +41,126 @@ class Batch:
             raise gym.error.ResetNeeded("call reset() before using a vector env")
         return self._states
 
-    def reset(self, generator: np.random.Generator, mask: Array | None = None) -> None:
+    def reset(self, generator: np.random.Generator, mask: Bools | None = None) -> None:
         if mask is None or mask.all():
             self._states = self._starts(np.arange(self.copies), generator)
         else:
-            self._put(self.states, mask, self._starts(np.flatnonzero(mask), generator))
+            self._put(mask, self._starts(np.flatnonzero(mask), generator))
 
-    def _starts(self, rows: Array, generator: np.random.Generator) -> States:
-        if not self.taps:
-            return self.dynamics.draw_starts(len(rows), generator)
-        channels = np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2)
-        return self.dynamics.start(*channels.T.copy())
-
-    def _tapped_events(self, actions: Array, resting: Array | None) -> Array:
-        """[receiver, copy]"""
-        states, events = self.states, np.zeros((self.copies, 2), np.intp)
-        variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
-        positions = np.column_stack(np.broadcast_arrays(*map(or_zero, variables))).tolist()
-        for row, action in enumerate(actions.tolist()):
-            if resting is None or not resting[row]:
-                events[row] = self.taps[row].step(tuple(positions[row]), action)
-        return events.T
-
-    def check(self, actions: Any) -> Array:
-        values = np.asarray(actions)
+    def check(self, actions: ArrayLike) -> Ints:
+        values, count = np.asarray(actions), self.dynamics.actions
         if values.shape != (self.copies,):
             raise ValueError(f"actions must have shape ({self.copies},), got {values.shape}")
         if values.dtype != np.intp and values.dtype.kind in "biuf":
-            whole_numbers = np.isin(values, range(self.dynamics.actions))
-            values = np.where(whole_numbers, values.astype(float), -1).astype(np.intp)
-        if values.dtype != np.intp or values.view(np.uintp).max() >= self.dynamics.actions:
-            raise ValueError(
-                f"actions must be whole numbers from 0 to {self.dynamics.actions - 1}: {actions!r}"
-            )
-        return values
+            values = np.where(np.isin(values, range(count)), values.astype(float), -1).astype(np.intp)
+        if values.dtype != np.intp or values.view(np.uintp).max() >= count:  # a negative one reads as huge
+            raise ValueError(f"actions must be whole numbers from 0 to {count - 1}: {actions!r}")
+        return np.require(values, requirements=["C", "W"])  # one layout, so that the loops are compiled once
 
-    def step(self, actions: Array, generator: np.random.Generator, resting: Array | None = None) -> Array:
+    def step(self, actions: Ints, generator: np.random.Generator, resting: Bools | None = None) -> Floats:
         """Advance every copy and return the rewards. `resting` copies restart instead, with reward 0."""
-        dynamics = self.dynamics
-        if resting is not None:
-            self.reset(generator, resting)
-            if resting.all():
-                return np.zeros(self.copies)
-        states = self.states
-        actions = dynamics.afford(states, actions)
-        events = (
-            self._tapped_events(actions, resting) if self.taps else dynamics.draw(states, actions, generator)
-        )
-        after = dynamics.advance(states, actions, *events)
-        bob, eve = dynamics.errors(states, actions, after if self.settings.sampled else None)
-        rewards = -dynamics.stage_cost(bob, eve, dynamics.costs.take(actions))
-        if resting is not None:
-            self._put(after, resting, states.take(resting))
-            rewards[resting] = 0
-        self._states = after
-        self.steps_taken += self.copies - (0 if resting is None else int(np.count_nonzero(resting)))
-        return rewards
+        if resting is None:
+            self.steps_taken += self.copies
+            return self._advance(actions, generator, resting)
+        self.reset(generator, resting)
+        if resting.all():
+            return np.zeros(self.copies)
+        restarted = self.states.take(resting)
+        rewards = self._advance(actions, generator, resting)
+        self._put(resting, restarted)
+        self.steps_taken += self.copies - len(restarted)
+        return np.where(resting, 0, rewards)
 
-    def ended(self) -> Array:
-        return self.states.step >= self.length
+    def ended(self) -> Bools:
+        return self.states.step >= self._length
 
-    def observe(self) -> Array:
-        return self.dynamics.observe(self.states)
+    def observe(self) -> NDArray[np.float32]:
+        return self.dynamics.view.observe(self.states)
 
-    def frames(self) -> list[Any]:
+    def masks(self) -> Bools:
+        return self.dynamics.masks(self.states)
+
+    def frames(self) -> list[str | NDArray[np.uint8] | None]:
         from encsched_gym.envs.render import render
 
         return [
             render(self.dynamics, observation, self.settings.render_mode) for observation in self.observe()
         ]
 
-    @staticmethod
-    def _put(states: States, mask: Array, values: States) -> None:
-        for name, value in values.tracked().items():
-            getattr(states, name)[mask] = value
+    def attach_taps(self, taps: list[Tap], length: int | None) -> None:
+        """For scoring: let a tap per copy draw the events, and end episodes at `length` if that is given."""
+        self.taps = taps
+        if length is not None:
+            self.settings, self._length = replace(self.settings, length=length), length
+
+    def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
+        dynamics, states, beta = self.dynamics, self.states, self.dynamics.problem.beta
+        if dynamics.problem.budget is not None:
+            actions = dynamics.afford(states, actions)
+            states.left[:] -= dynamics.energy.price[actions]
+        uniforms = self._uniforms(actions, generator, resting)
+        tables = dynamics.tables(
+            0 if dynamics.horizon else int(max(states.bob_age.max(), states.eve_age.max()))
+        )
+        actual = tables.by_age if self.settings.sampled else tables.by_age[:0]
+        rewards, move = (-dynamics.costs).take(actions, mode="clip"), compiled(receive, arrive)
+
+        if dynamics.sees_bob:
+            ages, channels = states.bob_age, states.bob_channel
+            move(dynamics.bob.edges, tables.bob, actual, -beta, actions, uniforms[0], ages, channels, rewards)
+        else:
+            _move_unseen(dynamics.bob_moments, -beta, actions, states.bob_moments, rewards)
+        if dynamics.sees_eve:
+            ages, channels = states.eve_age, states.eve_channel
+            move(
+                dynamics.eve.edges,
+                tables.eve,
+                actual,
+                1 - beta,
+                actions,
+                uniforms[1],
+                ages,
+                channels,
+                rewards,
+            )
+        else:
+            if dynamics.horizon is None and not np.abs(states.eve_moments).max() < LARGEST_SAFE_ERROR:
+                raise LimitError(EVE_OVERFLOWS)
+            _move_unseen(dynamics.eve_moments, 1 - beta, actions, states.eve_moments, rewards)
+            states.last_action[:] = actions
+        states.step[:] += 1
+        if states.belief.size:
+            after = self._spare_belief if self._spare_belief.size else np.empty_like(states.belief)
+            compiled(move_beliefs)(dynamics.eve.miss, dynamics.eve.fresh, actions, states.belief, after)
+            self._states, self._spare_belief = replace(states, belief=after), states.belief
+        return rewards
+
+    def _starts(self, rows: Ints, generator: np.random.Generator) -> States:
+        if not self.taps:
+            return self.dynamics.draw_starts(len(rows), generator)
+        channels = np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2)
+        return self.dynamics.start(*channels.T)
+
+    def _uniforms(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
+        """[receiver in view, copy]"""
+        if not self.taps:
+            return generator.random((self.dynamics.sees_bob + self.dynamics.sees_eve, self.copies))
+        states, uniforms = self.states, np.zeros((2, self.copies))
+        variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
+        for row, (position, action) in enumerate(
+            zip(np.column_stack(variables).tolist(), actions.tolist(), strict=True)
+        ):
+            if resting is None or not resting[row]:
+                uniforms[:, row] = self.taps[row].step(tuple(position), action)
+        return uniforms
+
+    def _put(self, mask: Bools, values: States) -> None:
+        for name, column in vars(self.states).items():
+            column[mask] = vars(values)[name]
+
+
+def _move_unseen(moments: Moments, weight: float, actions: Ints, values: Floats, rewards: Floats) -> None:
+    flat = values.reshape(len(values), -1)
+    compiled(move_moments)(
+        moments.linear, moments.shift, moments.flat_trace, moments.floor, weight, actions, flat, rewards
+    )

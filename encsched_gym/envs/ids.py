@@ -6,8 +6,8 @@ import gymnasium as gym
 
 from encsched_gym.envs.length import DEFAULT_LIMIT
 from encsched_gym.errors import unknown
-from encsched_gym.model.dynamics import VIEWS
 from encsched_gym.model.tasks import TASKS
+from encsched_gym.model.views import VIEWS
 
 
 def env_id(task: str, view: str) -> str:

@@ -15,10 +15,10 @@ class Tap(Protocol):
     """Hears each step of one copy of an env, and draws its random events for it."""
 
     def start(self, seed: int | None = None) -> tuple[int, int]:
-        """The first states of Bob's and Eve's channels. `seed` is the one that the env was reset with."""
+        """The first states of Bob's and Eve's channels, or 0 out of view. `seed` is that of the reset."""
 
-    def step(self, position: tuple[int, ...], action: int) -> tuple[int, int]:
-        """Bob's and Eve's events under the action that runs.
+    def step(self, position: tuple[int, ...], action: int) -> list[float]:
+        """The uniform numbers that decide Bob's and Eve's events under the action that runs.
 
         `position` is the step, both ages and both channels' states; what is out of view is 0.
         """

@@ -1,23 +1,34 @@
 """Text and pictures of a state. Both are drawn from the observation, so they show nothing hidden."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
+from encsched_gym.model.views import View
 
 _COLOURS = {"bob": "#0072B2", "eve": "#D55E00", "bel": "#D55E00", "bud": "#009E73"}
 _WIDTH, _HEIGHT, _LEFT, _RIGHT = 480, 272, 170, 464
 
 
-def render(dynamics: Dynamics, observation: Array, mode: str | None) -> Any:
+def render(dynamics: Dynamics, observation: Array, mode: str | None) -> str | NDArray[np.uint8] | None:
     if mode is None:
         return None
     return _text(dynamics, observation) if mode == "ansi" else _picture(dynamics, observation)
 
 
-def _label(dynamics: Dynamics, name: str, value: Any) -> str:
+def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
+    """In order, with the belief as one entry."""
+    for column, name in enumerate(view.names):
+        if name in view.columns:
+            yield name, observation[column]
+        elif column == view.belief.start:
+            yield "belief", observation[view.belief]
+
+
+def _label(dynamics: Dynamics, name: str, value: Array) -> str:
     if name == "belief":
         return f"Eve's mean age {value @ np.arange(len(value)):.2f}"
     if name == "last_action":
@@ -27,7 +38,7 @@ def _label(dynamics: Dynamics, name: str, value: Any) -> str:
 
 
 def _text(dynamics: Dynamics, observation: Array) -> str:
-    return " | ".join(_label(dynamics, name, observation[at]) for name, at in dynamics.columns.items())
+    return " | ".join(_label(dynamics, name, value) for name, value in _entries(dynamics.view, observation))
 
 
 def _picture(dynamics: Dynamics, observation: Array) -> Array:
@@ -36,8 +47,8 @@ def _picture(dynamics: Dynamics, observation: Array) -> Array:
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(15)
     top = 16
-    for name, at in dynamics.columns.items():
-        value, colour = observation[at], _COLOURS.get(name[:3], "#555555")
+    for name, value in _entries(dynamics.view, observation):
+        colour = _COLOURS.get(name[:3], "#555555")
         bottom = top + (96 if name == "belief" else 24)
         draw.text((12, top + 3), _label(dynamics, name, value), fill="black", font=font)
         if name != "last_action":
@@ -48,7 +59,11 @@ def _picture(dynamics: Dynamics, observation: Array) -> Array:
                 draw.rectangle((edges[age], bottom - 96 * value[age], edges[age + 1], bottom), fill=colour)
             draw.text((_RIGHT - 4, top + 3), "chance of each age", fill="#555555", font=font, anchor="ra")
         elif name != "last_action" and value:
-            full = 20 if dynamics.horizon is None and name.endswith("age") else dynamics.upper_bounds[at]
+            full = (
+                20
+                if dynamics.horizon is None and name.endswith("age")
+                else dynamics.view.upper_bounds[dynamics.view.columns[name]]
+            )
             draw.rectangle(
                 (_LEFT, top, _LEFT + (_RIGHT - _LEFT) * min(float(value / full), 1.0), bottom), fill=colour
             )

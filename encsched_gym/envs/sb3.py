@@ -8,7 +8,8 @@ from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.errors import LimitError, needs_extra
-from encsched_gym.model.fields import Array, number
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import number
 
 with needs_extra("agents"):
     from stable_baselines3.common.vec_env import VecEnv
@@ -30,12 +31,12 @@ class SB3VecEnv(VecEnv):
                 f"returns at horizon {settings.dynamics.horizon} can overflow the float32 buffers of "
                 f"Stable-Baselines3; the longest horizon that works is {longest}"
             )
-        self._batch = Batch(settings, num_envs)
+        self.batch = Batch(settings, num_envs)
         self._generator = np.random.default_rng()
-        self.problem, self.view = settings.dynamics.problem, settings.dynamics.view
-        self.observation_names = settings.dynamics.names
+        self.problem, self.view = settings.dynamics.problem, settings.dynamics.view.name
+        self.observation_names = settings.dynamics.view.names
         self.render_mode = settings.render_mode
-        super().__init__(self._batch.copies, settings.observation_space(), settings.action_space())
+        super().__init__(self.batch.copies, settings.observation_space(), settings.action_space())
         self.metadata = dict(METADATA)
 
     def reset(self) -> Array:
@@ -44,14 +45,14 @@ class SB3VecEnv(VecEnv):
         if self._seeds[0] is not None:
             self._generator = np.random.default_rng(plain_seed(self._seeds[0]))
         self._reset_seeds()
-        self._batch.reset(self._generator)
-        return self._batch.observe()
+        self.batch.reset(self._generator)
+        return self.batch.observe()
 
     def step_async(self, actions: Array) -> None:
-        self._actions = self._batch.check(actions)
+        self._actions = self.batch.check(actions)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        batch = self._batch
+        batch = self.batch
         rewards = batch.step(self._actions, self._generator) * self.reward_scale
         if not np.abs(rewards).max() < float(np.finfo(np.float32).max) and not batch.taps:
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
@@ -67,10 +68,10 @@ class SB3VecEnv(VecEnv):
 
     def action_masks(self) -> Array:
         """[env, action]: which actions the budget can still afford."""
-        return self._batch.dynamics.masks(self._batch.states)
+        return self.batch.masks()
 
     def get_images(self) -> list[Any]:
-        return self._batch.frames()
+        return self.batch.frames()
 
     def close(self) -> None:
         """There is nothing to release."""

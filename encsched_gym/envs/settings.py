@@ -19,7 +19,7 @@ _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", 
 
 
 def observation_space(dynamics: Dynamics) -> spaces.Box:
-    return spaces.Box(np.zeros_like(dynamics.upper_bounds), dynamics.upper_bounds, dtype=np.float32)
+    return spaces.Box(np.zeros_like(dynamics.view.upper_bounds), dynamics.view.upper_bounds, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ class Settings:
     def warn_about_float32(self) -> None:
         if (longest := self.longest_in_float32()) is not None:
             warnings.warn(
-                f"rewards at horizon {self.dynamics.horizon} are right in float64 but can overflow the float32 "
-                f"buffers of most learners; the longest horizon that fits float32 is {longest}",
+                f"rewards at horizon {self.dynamics.horizon} are right in float64 but can overflow the "
+                f"float32 buffers of most learners; the longest horizon that fits float32 is {longest}",
                 AccuracyWarning,
                 stacklevel=3,
             )

@@ -12,7 +12,8 @@ from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
 from encsched_gym.errors import unknown
-from encsched_gym.model.fields import Array, whole
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import whole
 
 
 class EncSchedVectorEnv(VectorEnv):
@@ -34,12 +35,12 @@ class EncSchedVectorEnv(VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
         self.settings = settings = settings_for(max_episode_steps=max_episode_steps, **options)
         settings.warn_about_float32()
-        self._batch = Batch(settings, num_envs)
+        self.batch = Batch(settings, num_envs)
         self._ended: Array | None = None
         self.metadata = METADATA | {"autoreset_mode": self._mode}
-        self.num_envs, self.render_mode = self._batch.copies, settings.render_mode
-        self.problem, self.view = settings.dynamics.problem, settings.dynamics.view
-        self.observation_names = settings.dynamics.names
+        self.num_envs, self.render_mode = self.batch.copies, settings.render_mode
+        self.problem, self.view = settings.dynamics.problem, settings.dynamics.view.name
+        self.observation_names = settings.dynamics.view.names
         self.single_observation_space = settings.observation_space()
         self.single_action_space = settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -68,13 +69,13 @@ class EncSchedVectorEnv(VectorEnv):
             self.np_random = np.random.default_rng([whole("seed", entry) for entry in seed])
         else:
             super().reset(seed=plain_seed(seed))
-        self._batch.reset(self.np_random, mask)
-        ended = self._batch.ended()
+        self.batch.reset(self.np_random, mask)
+        ended = self.batch.ended()
         self._ended = ended if ended.any() else None
-        return self._batch.observe(), {}
+        return self.batch.observe(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        batch = self._batch
+        batch = self.batch
         if self._ended is not None and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
                 "some episodes have ended and autoreset is disabled; call reset(options={'reset_mask': ...})"
@@ -99,7 +100,7 @@ class EncSchedVectorEnv(VectorEnv):
 
     def action_masks(self) -> Array:
         """[env, action]: which actions the budget can still afford."""
-        return self._batch.dynamics.masks(self._batch.states)
+        return self.batch.masks()
 
     def render(self) -> Any:
-        return None if self.render_mode is None else tuple(self._batch.frames())
+        return None if self.render_mode is None else tuple(self.batch.frames())

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.problem import Problem
 
 
@@ -20,7 +19,7 @@ class Energy:
     unit: float = 1.0
     budget: float = 0.0
 
-    def shown(self, left: Any) -> Any:
+    def shown(self, left: int | Array) -> Array:
         """`budget_left` in the user's units."""
         return np.maximum(self.budget - (self.supply - left) * self.unit, 0)
 
@@ -34,6 +33,10 @@ class Energy:
         can_occur = np.abs(spare + nearest * self.unit - shown) <= 1e-6 * np.maximum(shown, self.unit)
         units = np.where(can_occur, nearest, np.floor(shown / self.unit))
         return np.clip(units, 0, self.supply).astype(np.intp)
+
+    def levels(self, steps: int) -> int:
+        """How many amounts of energy can be left after so many steps."""
+        return min(self.supply, steps * int(self.price.max())) + 1
 
     @property
     def is_ample(self) -> bool:

@@ -5,9 +5,8 @@ import re
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from encsched_gym.model.arrays import Array
 
 
 def number(name: str, value: Any, low: float = -math.inf) -> float:

@@ -5,19 +5,17 @@ A step's random event is the channel's next state and whether the packet was mis
 described by `Moments`, and where the observation needs it by a belief over its age.
 """
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from encsched_gym.errors import LimitError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.options import MarkovChannel
-from encsched_gym.model.plant import Plant
 
-MAX_MOMENTS = 2000
+Whole = TypeVar("Whole", int, Ints)
 
 
-def arrive(age: Any, event: Any) -> tuple[Any, Any]:
+def arrive(age: Whole, event: Whole) -> tuple[Whole, Whole]:
     """The age and channel state after an event, for numbers or arrays."""
     return (age + 1) * (event & 1), event >> 1
 
@@ -41,73 +39,41 @@ class Link:
         self.edges = edges_of(self.odds)
         """The event drawn by a uniform number is the count of these that it reaches."""
         self.start_edges = edges_of(self.stationary)
+        self.fresh = self.stationary @ self.hit
+        """[action, next state]: the chance of a hit, for one who does not know the last state."""
 
-    def expected_errors(self, errors: Array) -> Array:
+    def with_factors(self, factors: list[float]) -> "Link":
+        """The same channel under other actions."""
+        return Link(MarkovChannel(self.transition, self.rates), factors)
+
+    def draw(self, channel: Ints, actions: Ints, generator: np.random.Generator) -> Ints:
+        """An event for each copy."""
+        return (generator.random((len(actions), 1)) >= self.edges[actions, channel]).sum(axis=1)
+
+    def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
+        if self.states == 1:
+            return np.zeros(copies, np.intp)
+        return np.searchsorted(self.start_edges, generator.random(copies), side="right")
+
+    def expected_errors(self, errors: Floats) -> Floats:
         """[action, channel, age]: the expected error after a step, for every age but the last."""
         return self.hit.sum(-1)[..., None] * errors[0] + self.miss.sum(-1)[..., None] * errors[1:]
 
-    def carry(self, actions: Array, values: Array) -> Array:
+    def carry(self, actions: Ints, values: Floats) -> Floats:
         """What is left of `values[copy, channel, :]` on the event of a miss, by next channel state."""
         miss = self.miss[actions]
         return miss * values if self.states == 1 else miss.transpose(0, 2, 1) @ values
 
-    def update_belief(self, belief: Array, actions: Array) -> Array:
+    def update_belief(self, belief: Floats, actions: Ints) -> Floats:
         """Move beliefs [copy, channel, age] one step. The last age stands for itself and all older ones."""
         carried = self.carry(actions, belief)
         result = np.empty_like(belief)
-        result[:, :, 0] = (self.stationary @ self.hit)[actions]
+        result[:, :, 0] = self.fresh[actions]
         result[:, :, 1:] = carried[:, :, :-1]
         result[:, :, -1] += carried[:, :, -1]
         return result
 
 
-def edges_of(odds: Array) -> Array:
+def edges_of(odds: Floats) -> Floats:
     total = np.cumsum(odds, axis=-1)
     return total[..., :-1] / total[..., -1:]
-
-
-class Moments:
-    """The expected excess covariance E[P - P*; channel] of a receiver out of view.
-
-    It moves linearly, D' = miss (A D A' + L L'), and determines all expected errors to come. Its coordinates
-    are the upper triangle of D, or the chances P(age >= j) where the horizon makes those fewer.
-    """
-
-    def __init__(self, plant: Plant, link: Link, horizon: int | None) -> None:
-        self.link = link
-        self.floor = float(plant.errors(0)[0])
-        A, L = plant.transition, plant.innovation
-        i, j = np.triu_indices(len(A))
-        self.size = len(i) if horizon is None else min(len(i), horizon)
-        if self.size * link.states > MAX_MOMENTS:
-            raise LimitError(
-                f"a receiver out of view needs {self.size * link.states} numbers here and the limit is "
-                f"{MAX_MOMENTS}; use the full view, a shorter horizon or a plant with fewer states"
-            )
-        if self.size < len(i):
-            self.ageing = np.eye(self.size, k=1)
-            self.fresh = np.eye(self.size)[0]
-            self.trace = plant.increments(self.size)[1:]
-        else:
-            self.ageing = (A[i][:, i] * A[j][:, j] + (i != j) * A[i][:, j] * A[j][:, i]).T
-            self.fresh = (L @ L.T)[i, j]
-            self.trace = (i == j).astype(float)
-
-    def start(self, copies: int) -> Array:
-        return np.zeros((copies, self.link.states, self.size))
-
-    def update(self, moments: Array, actions: Array) -> Array:
-        """Move moments [copy, channel, :] one step."""
-        rows = moments.reshape(len(moments) * self.link.states, self.size)
-        aged = (rows @ self.ageing).reshape(moments.shape)
-        return self.link.carry(actions, aged + self.link.stationary[:, None] * self.fresh)
-
-    def error(self, moments: Array) -> Array:
-        return self.floor + moments.sum(axis=1) @ self.trace
-
-    def by_age(self, max_age: int) -> Array:
-        """[age, :]: the moments of a receiver whose age is known."""
-        table = np.zeros((max_age + 1, self.size))
-        for age in range(max_age):
-            table[age + 1] = table[age] @ self.ageing + self.fresh
-        return table

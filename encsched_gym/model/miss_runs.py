@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.energy import Energy
-from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
 from encsched_gym.model.plant import spectral_radius
-from encsched_gym.model.problem import Problem
+from encsched_gym.model.problem import Problem, plant_of
 
 
 def miss_rate(link: Link, action: int) -> float:
@@ -18,7 +18,7 @@ def miss_rate(link: Link, action: int) -> float:
 
 def critical_miss_rate(problem: Problem) -> float:
     """The miss rate from which a receiver's expected error, weighted by the discount, is unbounded."""
-    growth = problem._plant.growth * problem.discount
+    growth = plant_of(problem).growth * problem.discount
     return 1 / growth if growth else np.inf
 
 
@@ -48,7 +48,7 @@ class MissBound:
 
     def premium(self, age: int) -> float:
         """A charge per step spent at `age` or older that covers all error in excess of t[age]."""
-        return self.scale * self.problem._plant.weighted_growth(age, self.problem.discount * self.rate)
+        return self.scale * plant_of(self.problem).weighted_growth(age, self.problem.discount * self.rate)
 
     def beyond(self, age: int) -> float:
         """A bound on the error in excess of t[age], as a discount-weighted mean per step."""

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.fields import Array, fraction, number, real_array, square
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import fraction, number, real_array, square
 
 Record = TypeVar("Record")
 

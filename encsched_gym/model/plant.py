@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 
 _RANK_TOLERANCE = 1e-10
 _LARGEST_ERROR = 1e305
@@ -173,6 +173,10 @@ class Plant:
     def errors(self, age: int) -> Array:
         """t[0] to t[age], or fewer where floating point ends."""
         return np.cumsum(self.increments(age))
+
+    def oldest_representable(self, limit: int) -> int:
+        """The oldest age up to `limit` whose error floating point can hold."""
+        return len(self.increments(limit)) - 1
 
     def weighted_growth(self, age: int, rate: float) -> float:
         """The sum over j >= 1 of rate^j (t[age + j] - t[age + j - 1]). Needs rate * growth < 1."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 
 
 def _single(output: Any) -> Any:

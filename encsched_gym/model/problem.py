@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 from encsched_gym.errors import LimitError, unknown
-from encsched_gym.model.fields import Array, covariance, fraction, number, output_matrix, square, whole
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import covariance, fraction, number, output_matrix, square, whole
 from encsched_gym.model.options import Action, MarkovChannel, from_mapping
 from encsched_gym.model.plant import Plant
 from encsched_gym.model.systems import system_matrices
@@ -212,3 +213,8 @@ def build_problem(keywords: Mapping[str, Any], changes: Mapping[str, Any] | None
             f"(on the command line: --set {missing[0]}=VALUE)"
         )
     return Problem(**merged)
+
+
+def plant_of(problem: Problem) -> Plant:
+    """For the package's own use. It is no attribute, so that `Plant` does not become public."""
+    return problem._plant  # noqa: SLF001 - this module's own class

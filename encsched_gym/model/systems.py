@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.model.fields import Array, covariance, number, square
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import covariance, number, square
 
 
 def discretise(A: Any, Q: Any, sampling_period: Any) -> tuple[Array, Array]:

@@ -9,10 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.fields import Array, whole
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import whole
 from encsched_gym.plots.style import action_colour, colour, legend, literal, marker, new_axes, whole_ticks
 from encsched_gym.scoring import maps
-from encsched_gym.solvers.solution import Solution
+from encsched_gym.solvers.solution import Solution, method_of
 
 _BOB_AGE, _EVE_AGE = "Bob's age (steps since his last packet)", "Eve's age (steps since her last packet)"
 
@@ -22,7 +23,9 @@ def _fixed_values(solution: Solution, fixed: dict[str, float]) -> dict[str, floa
     if solution.view != "full":
         raise ValueError(f"this picture needs a solution of the full view, got the {solution.view} view")
     defaults = {"bob_channel": 0, "eve_channel": 0, "budget_left": solution.problem.budget or 0}
-    values = {name: value for name, value in defaults.items() if name in solution._dynamics.columns}
+    values = {
+        name: value for name, value in defaults.items() if name in method_of(solution).dynamics.view.columns
+    }
     if stray := fixed.keys() - values.keys():
         raise unknown("state variable", stray.pop(), values or ["(none in this problem)"])
     return values | fixed
@@ -32,7 +35,9 @@ def _actions(solution: Solution, step: int, ages: int, values: dict[str, float])
     """[Bob's age, Eve's age]"""
     bob_age, eve_age = np.indices((ages, ages)).reshape(2, -1)
     state: dict[str, Any] = values | {"step": step, "bob_age": bob_age, "eve_age": eve_age}
-    observations = np.column_stack(np.broadcast_arrays(*(state[name] for name in solution._dynamics.names)))
+    observations = np.column_stack(
+        np.broadcast_arrays(*(state[name] for name in method_of(solution).dynamics.view.names))
+    )
     return solution.policy.function(observations).reshape(ages, ages)  # type: ignore[call-arg]
 
 

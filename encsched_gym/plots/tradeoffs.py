@@ -7,15 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import encsched_gym.baselines as baselines
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.fields import Array, number
+from encsched_gym.model.fields import number
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.plots.style import colour, legend, literal, marker, new_axes
 from encsched_gym.scoring.comparison import compare
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
-from encsched_gym.solvers.capping import unbounded
+from encsched_gym.solvers.finiteness import unbounded
 
 
 def _optimum(problem: Problem, view: str) -> Result:

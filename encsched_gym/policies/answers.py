@@ -1,16 +1,20 @@
 """Check what a policy answers, and turn it into action probabilities."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Observations
 from encsched_gym.policies.libraries import is_tensor
 
 _SUM_TOLERANCE = 1e-5
 _HALF_PRECISION_SUM_TOLERANCE = 2**-6  # two units in the last place of bfloat16, the coarser of the two
+
+
+def _one_of_each_type(items: Sequence[object]) -> Iterable[object]:
+    return dict(zip(map(type, items), items, strict=True)).values()
 
 
 def untensor(answer: object) -> object:
@@ -19,7 +23,7 @@ def untensor(answer: object) -> object:
         tensor = answer.detach().cpu()
         is_half = tensor.is_floating_point() and tensor.element_size() == 2
         return (tensor.half() if is_half else tensor).numpy().copy()  # NumPy has no bfloat16
-    if isinstance(answer, list | tuple) and any(map(is_tensor, answer)):
+    if isinstance(answer, list | tuple) and any(map(is_tensor, _one_of_each_type(answer))):
         return [untensor(part) for part in answer]
     return answer
 

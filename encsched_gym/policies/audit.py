@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, take
 from encsched_gym.policies.answers import describe
 from encsched_gym.policies.generators import Generators

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.policies.actor import Actor, Observations, collate
 from encsched_gym.policies.answers import as_probabilities, untensor
@@ -26,7 +26,7 @@ def from_callable(policy: Callable[..., object], actions: int) -> Actor:
         if isinstance(policy, BatchedPolicy):
             answers = policy.function(collate(given))
         else:
-            answers = [_kept(policy(observation)) for observation in given]
+            answers = [answer if type(answer) is int else _kept(answer) for answer in map(policy, given)]
         return as_probabilities(answers, observations, actions), memory
 
     return Actor(act, batched=isinstance(policy, BatchedPolicy))

@@ -23,7 +23,7 @@ def _ignored_settings(stack: Stack | None) -> tuple[str, ...]:
     """Assigning to `problem` or `view`, as `set_attr` does, changes nothing about an env."""
     if stack is None:
         return ()
-    real = {"problem": stack.dynamics.problem, "view": stack.dynamics.view}
+    real = {"problem": stack.dynamics.problem, "view": stack.dynamics.view.name}
     return tuple(
         f"{name} was set on the env after it was made, which does not change it; the score is for the {name} "
         "that it runs. Make a new env instead"

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.policies.actor import Actor, Observations, choose, collate, split, take
 from encsched_gym.policies.answers import one_each, untensor

@@ -23,8 +23,8 @@ from stable_baselines3.common.vec_env import (
 )
 
 from encsched_gym.errors import PolicyError
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
 from encsched_gym.policies.wrapped.normalisers import is_normaliser, samples_seen
 from encsched_gym.policies.wrapped.stack import Layer, names, observation_space_of
 
@@ -117,16 +117,16 @@ def require_same_view(
 
 def other_observations(trained_on: str, dynamics: Dynamics) -> PolicyError:
     return PolicyError(
-        f"the model was trained on {trained_on}, which this env ({dynamics.view} view) does not give; pass the "
-        f"env with the view and the wrappers used in training. To score it on another env on purpose, "
-        f"{_VOUCH}"
+        f"the model was trained on {trained_on}, which this env ({dynamics.view.name} view) does not give; "
+        "pass the env with the view and the wrappers used in training. To score it on another env on "
+        f"purpose, {_VOUCH}"
     )
 
 
 def _are_raw(values: object, dynamics: Dynamics) -> bool:
     """Whether these are the env's own observations, or stacks of them."""
     try:
-        dynamics.read(np.reshape(values, (-1, len(dynamics.names))))  # type: ignore[call-overload]
+        dynamics.view.read(np.reshape(values, (-1, len(dynamics.view.names))))  # type: ignore[call-overload]
     except (TypeError, ValueError):
         return False
     return True
@@ -136,13 +136,12 @@ def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: Dynamics) 
     """Whether undoing the normalisation gives back whole counters within their bounds."""
     statistics = normaliser.obs_rms
     assert not isinstance(statistics, dict)
-    raw = np.reshape(normaliser.unnormalize_obs(last), (-1, len(dynamics.names)))
-    is_counter = np.array([not name.startswith(("belief", "budget")) for name in dynamics.names])
+    raw = np.reshape(normaliser.unnormalize_obs(last), (-1, len(dynamics.view.names)))
     is_clipped = np.abs(last).reshape(raw.shape) >= normaliser.clip_obs
     # A checkpoint's statistics can be one batch ahead of `last`.
     drift = 10 * np.sqrt(statistics.var.max()) * len(last) / statistics.count
     slack = 0.01 + (drift if drift < 0.4 else 0.0)  # beyond that, anything would fit
-    nearest = np.clip(np.where(is_counter, np.rint(raw), raw), 0, dynamics.upper_bounds)
+    nearest = np.clip(np.where(dynamics.view.is_counter, np.rint(raw), raw), 0, dynamics.view.upper_bounds)
     return bool(((np.abs(raw - nearest) <= slack) | is_clipped).all())
 
 

@@ -18,8 +18,11 @@ from types import CodeType, FrameType, FunctionType, ModuleType
 import numpy as np
 
 from encsched_gym.envs.settings import Settings
+from encsched_gym.envs.step_tables import StepTables
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.link import Link
 from encsched_gym.model.problem import Problem
+from encsched_gym.model.views import View
 from encsched_gym.policies.libraries import is_algorithm
 
 _MAX_OBJECTS = 200_000  # the nearest come first, so this cuts short only the insides of large tables
@@ -82,9 +85,10 @@ def variables(item: object) -> Iterator[Variable]:
 
 def is_fixture(item: object) -> bool:
     """Whether running an env leaves it as it is, so that it need not be searched or copied."""
-    return isinstance(item, Settings | Dynamics | Problem | ModuleType | FrameType | logging.Logger) or (
-        is_algorithm(item)
-    )
+    return isinstance(
+        item,
+        Settings | StepTables | View | Link | Dynamics | Problem | ModuleType | FrameType | logging.Logger,
+    ) or (is_algorithm(item))
 
 
 def _parts(item: object) -> Iterable[object]:

@@ -5,7 +5,7 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, collate
 from encsched_gym.policies.answers import as_probabilities
 from encsched_gym.policies.libraries import is_instance

@@ -90,7 +90,7 @@ class Subject:
         """The same, with a real env to step."""
         if self.stack is not None:
             return self
-        return replace(self, stack=stack_of(EncSchedEnv(self.dynamics.problem, self.dynamics.view)))
+        return replace(self, stack=stack_of(EncSchedEnv(self.dynamics.problem, self.dynamics.view.name)))
 
     @contextmanager
     def isolated(self) -> Iterator[Generators]:

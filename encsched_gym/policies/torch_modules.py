@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, collate, take
 from encsched_gym.policies.answers import are_probabilities, as_probabilities, untensor
 

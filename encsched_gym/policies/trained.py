@@ -51,8 +51,8 @@ def _training_stack(env: Layer, dynamics: Dynamics) -> Stack:
         training = stack_of(env)
     except OutOfReachError:
         return Stack((), None, peel(env)[1:])
-    if training.dynamics.view != dynamics.view:
-        raise provenance.other_observations(f"the {training.dynamics.view} view", dynamics)
+    if training.dynamics.view.name != dynamics.view.name:
+        raise provenance.other_observations(f"the {training.dynamics.view.name} view", dynamics)
     return training
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import trim_mean
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 
 _RESAMPLES = 5000
 

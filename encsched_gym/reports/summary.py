@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.reports.statistics import Estimate, interquartile_mean, median
 from encsched_gym.studies.folder import Row, read_rows
 from encsched_gym.tables import figure

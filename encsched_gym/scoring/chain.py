@@ -5,87 +5,94 @@ summed exactly. A cap doubles until `old_ages` confirms that the policy does act
 there cannot matter.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from encsched_gym.model.dynamics import Dynamics, States, dynamics_for
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
+from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
 from encsched_gym.scoring.old_ages import AGES, CappedAge
 from encsched_gym.scoring.tally import Tally
-from encsched_gym.solvers.capping import total
+from encsched_gym.solvers.iteration import total
 
 _MAX_MEMORIES = 2000
 
 
+@dataclass(frozen=True, eq=False)
 class _Chain:
-    """Every state and memory that the policy reaches, with its transitions."""
+    """Every pair of a state and a memory that the policy reaches, with what it does there."""
 
-    def __init__(self, shown: Dynamics, actor: Actor, caps: list[int]) -> None:
-        self.shown, self.actor, self.caps = shown, actor, caps
-        self.dynamics = dynamics_for(shown.problem, "full")
-        self._numbers: dict[bytes, int] = {}
-        self._memories: dict[bytes, int] = {}
+    states: States
+    memory: Array
+    probabilities: Array
+    next_memory: Array
+    moves: sparse.csr_array
+    start: Array
 
-    def ask(self, states: States, memory: Array) -> tuple[Array, Array]:
-        return self.actor.act(self.shown.observe(states), self.shown.masks(states), memory)
 
-    def _number(self, states: States, memory: Array) -> tuple[Array, Array]:
-        """Each state's number, and the rows of those not seen before."""
-        known, seen = len(self._numbers), self._memories
-        columns = [value for name, value in states.tracked().items() if name != "step"]
+class _Numbering:
+    """Numbers pairs of a state and a memory in the order in which they are first met."""
+
+    def __init__(self, shown: Dynamics) -> None:
+        self._shows_last_action = "last_action" in shown.view.columns
+        self.pairs: dict[bytes, int] = {}
+        self.memories: dict[bytes, int] = {}
+
+    def __call__(self, states: States, memory: Array) -> tuple[Array, Array]:
+        """Each pair's number, and the rows of those not met before."""
+        known = len(self.pairs)
+        columns = [states.bob_age, states.bob_channel, states.eve_age, states.eve_channel, states.left]
+        columns += [states.last_action] * self._shows_last_action
         if memory.size:
-            columns.append(np.array([seen.setdefault(row.tobytes(), len(seen)) for row in memory]))
-        keys = np.column_stack(columns)
-        numbers = np.array(
-            [
-                self._numbers.setdefault(key, len(self._numbers))
-                for key in keys.view(f"V{keys[0].nbytes}").ravel().tolist()
-            ]
-        )
-        unique, rows = np.unique(numbers, return_index=True)
-        return numbers, rows[unique >= known]
-
-    def explore(self, limit: int) -> bool:
-        dynamics, (states, first_odds) = self.dynamics, self.dynamics.starts()
-        if self.shown.view == "hidden":
-            states.last_action = np.zeros(len(states), np.intp)
-        memory, done = self.actor.start(len(states)), 0
-        self._number(states, memory)
-        found, moves = [], []
-        while len(states):
-            if len(self._numbers) > limit or len(self._memories) > _MAX_MEMORIES:
-                return False
-            probabilities, after_memory = self.ask(states, memory)
-            found.append((states, memory, probabilities, after_memory))
-            rows, asked = np.nonzero(probabilities)
-            actions = dynamics.afford(states.take(rows), asked)
-            source, bob, eve, odds = dynamics.branch(states.take(rows), actions)
-            after = dynamics.advance(states.take(rows[source]), actions[source], bob, eve)
-            after.bob_age, after.eve_age = (
-                after.bob_age.clip(max=self.caps[0]),
-                after.eve_age.clip(max=self.caps[1]),
+            columns.append(
+                np.array([self.memories.setdefault(row.tobytes(), len(self.memories)) for row in memory])
             )
-            targets, fresh = self._number(after, after_memory[rows[source]])
-            moves.append((probabilities[rows, asked][source] * odds, done + rows[source], targets))
-            done, states, memory = done + len(states), after.take(fresh), after_memory[rows[source][fresh]]
-        parts, memories, answers, remembered = zip(*found, strict=True)
-        states = States(
-            **{name: np.concatenate([getattr(s, name) for s in parts]) for name in states.tracked()}
+        keys = np.column_stack(columns)
+        rows = keys.view(f"V{keys[0].nbytes}").ravel().tolist()
+        numbers = np.array([self.pairs.setdefault(row, len(self.pairs)) for row in rows])
+        distinct, first_rows = np.unique(numbers, return_index=True)
+        return numbers, first_rows[distinct >= known]
+
+
+def _explore(shown: Dynamics, actor: Actor, caps: list[int], limit: int) -> _Chain | None:
+    """Breadth first from the first states. Both ages are tracked, whatever the policy is shown."""
+    dynamics, number = dynamics_for(shown.problem, "full"), _Numbering(shown)
+    states, first_odds = dynamics.starts()
+    memory, done, found, moves = actor.start(len(states)), 0, [], []
+    number(states, memory)
+    while len(states):
+        if len(number.pairs) > limit or len(number.memories) > _MAX_MEMORIES:
+            return None
+        probabilities, next_memory = actor.act(shown.view.observe(states), shown.masks(states), memory)
+        found.append((states, memory, probabilities, next_memory))
+        rows, asked = np.nonzero(probabilities)
+        pairs = states.take(rows)
+        actions = dynamics.afford(pairs, asked)
+        source, bob, eve, odds = dynamics.branch(pairs, actions)
+        after = dynamics.advance(pairs.take(source), actions[source], bob, eve)
+        after = replace(
+            after, bob_age=after.bob_age.clip(max=caps[0]), eve_age=after.eve_age.clip(max=caps[1])
         )
-        # Most states have one predecessor. Eliminating those first, young to old, makes almost no fill.
-        order = np.argsort(
-            (states.bob_age % self.caps[0] == 0) | (states.eve_age % self.caps[1] == 0), kind="stable"
-        )
-        self.states, place = states.take(order), np.argsort(order)
-        self.memory, self.probabilities = np.concatenate(memories)[order], np.concatenate(answers)[order]
-        self.next_memory = np.concatenate(remembered)[order]
-        odds, sources, targets = map(np.concatenate, zip(*moves, strict=True))
-        self.moves = sparse.csr_array((odds, (place[sources], place[targets])), shape=(done, done))
-        self.start = np.pad(first_odds, (0, done - len(first_odds)))[order]
-        return True
+        targets, fresh = number(after, next_memory[rows[source]])
+        moves.append((probabilities[rows, asked][source] * odds, done + rows[source], targets))
+        done, states, memory = done + len(states), after.take(fresh), next_memory[rows[source][fresh]]
+
+    states = States.concatenate([each[0] for each in found])
+    # Most states have one predecessor. Eliminating those first, young to old, makes almost no fill.
+    order = np.argsort((states.bob_age % caps[0] == 0) | (states.eve_age % caps[1] == 0), kind="stable")
+    place = np.argsort(order)
+    memory, probabilities, next_memory = (
+        np.concatenate([each[n] for each in found])[order] for n in (1, 2, 3)
+    )
+    odds, sources, targets = map(np.concatenate, zip(*moves, strict=True))
+    matrix = sparse.csr_array((odds, (place[sources], place[targets])), shape=(done, done))
+    start = np.pad(first_odds, (0, done - len(first_odds)))[order]
+    return _Chain(states.take(order), memory, probabilities, next_memory, matrix, start)
 
 
 def _visits(moves: sparse.csr_array, start: Array) -> Array:
@@ -132,7 +139,7 @@ def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array 
 
 def _past_cap(dynamics: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
     """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
-    plant, discount = dynamics.problem._plant, dynamics.problem.discount
+    plant, discount = dynamics.plant, dynamics.problem.discount
     if discount * plant.growth >= 1 - 1e-9:
         vector, rate = np.ones(len(mass)), 0.0
         for _ in range(2000):  # the largest eigenvalue of `stay`, shifted so that cycles converge too
@@ -157,10 +164,9 @@ def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
     receivers = [CappedAge(shown, actor, age) for age in AGES]
     caps = [min(receiver.first_cap, int(np.sqrt(max_states) / 4) + 1) for receiver in receivers]
     while True:
-        chain = _Chain(shown, actor, caps)
-        if not chain.explore(max_states):
+        if (chain := _explore(shown, actor, caps, max_states)) is None:
             return None
-        dynamics, states = chain.dynamics, chain.states
+        dynamics, states = shown, chain.states
         if (occupancy := _occupancy(chain.moves, chain.start, dynamics.problem.discount)) is None:
             return None
         after, errors, wanted = occupancy @ chain.moves, [], list(caps)

@@ -10,8 +10,9 @@ from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief import tree
-from encsched_gym.solvers.capping import unbounded
-from encsched_gym.solvers.solution import Solution, remembering_policy
+from encsched_gym.solvers.finiteness import unbounded
+from encsched_gym.solvers.remembering import remembering_policy
+from encsched_gym.solvers.solution import Solution, method_of
 from encsched_gym.tables import figure, printable, text_table
 
 
@@ -51,7 +52,7 @@ def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple
     """Each baseline's name and policy, and the view to score it in."""
     problem = dynamics.problem
     # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
-    view = dynamics.view.replace("belief", "hidden")
+    view = dynamics.view.name.replace("belief", "hidden")
     if problem.bob_factor is not None:
         yield "never", baselines.always(problem, "plain", view=view), view
         yield "always", baselines.always(problem, "encrypt", view=view), view
@@ -62,15 +63,15 @@ def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple
     yield "periodic", baselines.periodic(problem, view=view), view
     if dynamics.sees_bob:
         yield "threshold", baselines.threshold(problem, view=view), view
-    yield "myopic", baselines.myopic(problem, view=dynamics.view), dynamics.view
+    yield "myopic", baselines.myopic(problem, view=dynamics.view.name), dynamics.view.name
     if dynamics.sees_eve and problem.horizon and tree.fits(dynamics_for(problem, "belief")):
         yield (
             "belief optimum",
-            remembering_policy(shared_solution(problem, "belief")._method, dynamics),
+            remembering_policy(method_of(shared_solution(problem, "belief")), dynamics),
             "full",
         )
     if solution is not None:
-        yield "optimum", Solution(dynamics, solution._method).policy, dynamics.view
+        yield "optimum", Solution(dynamics, method_of(solution)).policy, dynamics.view.name
 
 
 def compare(
@@ -86,7 +87,7 @@ def compare(
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
     dynamics = dynamics_of(env, view)
     if options.get("solution") is None and unbounded(dynamics) is None:
-        options["solution"] = shared_solution(dynamics.problem, dynamics.view)
+        options["solution"] = shared_solution(dynamics.problem, dynamics.view.name)
     results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
     options.pop("method", None)
     for name, policy, its_view in _references(dynamics, options.get("solution")):

@@ -1,112 +1,173 @@
-"""Exact evaluation at a finite horizon: carry the whole distribution over states and memories forwards."""
+"""Exact evaluation at a finite horizon: carry the whole distribution over states and memories forwards.
 
-from collections.abc import Callable
+`walk` does the carrying. What differs is when two episodes count as the same, which a `Merge` decides:
+
+- `by_history` keeps apart all that the optimum tells apart, so that regret is a sum of its advantages.
+- `by_sight` merges all that the policy cannot tell apart, and averages the moments of those out of view.
+  Errors are linear in the moments and advantages are not, so this gives the cost but no regret.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics, States
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.dynamics import Dynamics, Outcomes
+from encsched_gym.model.link import arrive
+from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
+from encsched_gym.scoring.grouping import group_rows, number_rows
+from encsched_gym.scoring.negligible import Negligible
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 
 _MAX_ENTRIES = 4e7
-Visitor = Callable[[int, States, Array, Array, Array], None]
-"""Takes the step, the states, their probabilities, the policy's answers, and each state's share of regret."""
+_LONGEST_HISTORY = 2**40
+_MAX_TOTAL = 80
+"""Summed over the steps, this many times the most states per step."""
 
 
-def number_rows(memory: Array) -> Array:
-    """The same number for equal rows."""
-    rows = np.ascontiguousarray(memory)
-    return np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_inverse=True)[1]
+class TooManyStatesError(Exception):
+    """The policy cannot be enumerated within the limit."""
 
 
-def _group(columns: list[Array]) -> tuple[Array, Array]:
-    """Number the distinct rows of whole-number columns. Returns each row's group, and a row of each group."""
-    key, span = np.zeros(len(columns[0]), np.int64), 1
-    for column in columns:
-        low = int(column.min())
-        size = int(column.max()) - low + 1
-        if span * size > 2**62:
-            key, column, low = (
-                np.unique(key, return_inverse=True)[1],
-                np.unique(column, return_inverse=True)[1],
-                0,
-            )
-            span = size = len(key)
-        if size > 1:
-            key, span = key * size + (column - low), span * size
-    if span > 8 * len(key):
-        _, members, groups = np.unique(key, return_index=True, return_inverse=True)
-        return groups, members
-    member = np.full(span, -1)
-    member[key] = np.arange(len(key))
-    return (np.cumsum(member >= 0) - 1)[key], member[member >= 0]
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The distribution before a step: distinct pairs of a state and a memory, with their probabilities."""
+
+    states: States
+    memory: Floats
+    weights: Floats
 
 
-def enumerate_episodes(
-    dynamics: Dynamics,
-    actor: Actor,
-    method: Method | None,
-    max_states: int,
-    visit: Visitor | None = None,
-    steps: int | None = None,
-) -> Tally | None:
-    """The policy's exact totals, or None if it reaches too many states.
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """The actions that run at a step: a row for each state and action of positive probability."""
 
-    With a `method`, regret is summed from its advantages. Without one, episodes that differ only in what the
-    policy cannot see are merged, and the moments averaged: errors are linear in them, advantages are not.
-    `steps` stops it early.
+    states: States
+    actions: Ints
+    weights: Floats
+    memory: Floats
+    """After the action."""
+
+
+Merge = Callable[[Dynamics, Moves], Spread]
+
+
+def _successors(dynamics: Dynamics, moves: Moves, also: list[Ints]) -> tuple[Spread, Outcomes, Ints]:
+    """Group all outcomes by what is in view, by the memory, and by the columns `also` [move].
+
+    Returns the groups, each with the state of one member; the outcomes; and each outcome's group.
     """
-    steps = steps or dynamics.horizon
-    assert steps is not None and (method is not None or dynamics.view != "belief")
-    states, weights = dynamics.starts()
-    memory = actor.start(len(states))
-    if method is not None and not dynamics.sees_eve:
-        states.history = np.zeros(len(states), np.intp)
-    width = memory.shape[1] + sum(value[0].size for value in states.tracked().values())
-    limit, work = min(max_states, _MAX_ENTRIES / width), 0
-    tally, regret = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
-    for step in range(steps):
-        discount = dynamics.problem.discount**step
-        probabilities, memory = actor.act(dynamics.observe(states), dynamics.masks(states), memory)
-        if method is not None:
-            shares = discount * weights * (probabilities * method.regret_terms(step, states)).sum(axis=1)
-            regret += float(shares.sum())
-            if visit is not None:
-                visit(step, states, weights, probabilities, shares)
-        flows = weights[:, None] * probabilities
-        rows, actions = np.nonzero(flows)
-        mass, count, states = flows[rows, actions], len(states), states.take(rows)
-        actions = dynamics.afford(states, actions)
-        bob, eve = dynamics.errors(states, actions)
-        tally.bob_error += discount * float(mass @ bob)
-        tally.eve_error += discount * float(mass @ eve)
-        tally.counts += discount * np.bincount(actions, mass, dynamics.actions)
-        if step + 1 == steps:
-            break
+    states, actions, outcomes = moves.states, moves.actions, dynamics.branch(moves.states, moves.actions)
+    source, bob_event, eve_event, odds = outcomes
+    per_move = [*also]
+    if "last_action" in dynamics.view.columns:
+        per_move.append(actions)
+    if "budget_left" in dynamics.view.columns:
+        per_move.append(states.left - dynamics.energy.price[actions])
+    if moves.memory.size:
+        per_move.append(number_rows(moves.memory))
+    keys = [*arrive(states.bob_age[source], bob_event), *arrive(states.eve_age[source], eve_event)]
+    groups, members = group_rows([*keys, *(column[source] for column in per_move)])
 
-        source, bob_event, eve_event, odds = dynamics.branch(states, actions)
-        keys = dynamics.advance(states.discrete().take(source), actions[source], bob_event, eve_event)
-        remembered = [number_rows(memory)[rows[source]]] if memory.size else []
-        groups, members = _group([*keys.tracked().values(), *remembered])
-        growth, work = len(members) / count, work + len(members)
-        # Give up early on exponential growth that is far from its end.
-        doomed = count > 2000 and growth > 1.25 and growth ** min(steps - step - 2, 99) * count > 50 * limit
-        if len(members) > limit or work > 80 * limit or doomed:
-            return None
-        mass = mass[source] * odds
-        weights, kept = np.bincount(groups, mass), source[members]
-        before, memory = states, memory[rows[kept]]
-        states = dynamics.advance(before.take(kept), actions[kept], bob_event[members], eve_event[members])
-        if method is None:
-            unseen = States(before.step, bob_moments=before.bob_moments, eve_moments=before.eve_moments)
-            after, share = dynamics.advance(unseen, actions, None, None), mass / weights[groups].clip(1e-320)
-            for name in {"bob_moments", "eve_moments"} & after.tracked().keys():
-                mean = np.zeros_like(getattr(states, name))
-                np.add.at(mean, groups, share[:, None, None] * getattr(after, name)[source])
-                setattr(states, name, mean)
-        elif states.history is not None and not method.enumerated:
-            states.history = np.unique(states.history, return_inverse=True)[1]
-    tally.regret = None if method is None else regret
+    kept = source[members]
+    after = dynamics.advance(states.take(kept), actions[kept], bob_event[members], eve_event[members])
+    weights = np.bincount(groups, moves.weights[source] * odds).astype(float, copy=False)
+    return Spread(after, moves.memory[kept], weights), outcomes, groups
+
+
+def by_history(dynamics: Dynamics, moves: Moves) -> Spread:
+    if dynamics.sees_eve:
+        return _successors(dynamics, moves, [])[0]
+    history = moves.states.history
+    if history.max() >= _LONGEST_HISTORY:  # beyond any tree of beliefs, so it need only stay distinct
+        history = np.unique(history, return_inverse=True)[1]
+        moves = replace(moves, states=replace(moves.states, history=history))
+    return _successors(dynamics, moves, [history * dynamics.kinds + dynamics.kind[moves.actions]])[0]
+
+
+def by_sight(dynamics: Dynamics, moves: Moves) -> Spread:
+    spread, outcomes, groups = _successors(dynamics, moves, [])
+    shares = (
+        moves.weights[outcomes.source] * outcomes.odds / spread.weights[groups].clip(np.finfo(float).tiny)
+    )
+    nothing = np.zeros_like(moves.actions)
+    each = dynamics.advance(moves.states, moves.actions, nothing, nothing)
+
+    def averaged(moments: Floats) -> Floats:
+        mean = np.zeros((len(spread.weights), *moments.shape[1:]))
+        np.add.at(mean, groups, shares[:, None, None] * moments[outcomes.source])
+        return mean
+
+    states = replace(
+        spread.states, bob_moments=averaged(each.bob_moments), eve_moments=averaged(each.eve_moments)
+    )
+    return replace(spread, states=states)
+
+
+def _is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
+    """Whether the states are many, grow fast, and would pass the limit by far at that rate."""
+    growth = after / before
+    return before > 2000 and growth > 1.25 and growth ** min(steps_left, 99) * before > 50 * limit
+
+
+def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps: int) -> Iterator[Moves]:
+    """The moves of each step. Raises TooManyStatesError."""
+    first, weights = dynamics.starts()
+    spread = Spread(first, actor.start(len(first)), weights)
+    width = spread.memory.shape[1] + sum(values[0].size for values in vars(first).values())
+    limit, total, negligible = min(max_states, _MAX_ENTRIES / width), 0, Negligible(dynamics)
+    for step in range(steps):
+        states = spread.states
+        probabilities, memory = actor.act(
+            dynamics.view.observe(states), dynamics.masks(states), spread.memory
+        )
+        flows = spread.weights[:, None] * probabilities
+        rows, asked = np.nonzero(flows)
+        pairs = states if len(rows) == len(states) and flows.any(axis=1).all() else states.take(rows)
+        moves = Moves(pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory[rows])
+        yield moves
+        if step + 1 == steps:
+            return
+
+        spread = merge(dynamics, moves)
+        if (matters := negligible.those_that_matter(step + 1, spread.states, spread.weights)) is not None:
+            spread = Spread(spread.states.take(matters), spread.memory[matters], spread.weights[matters])
+        count, total = len(spread.weights), total + len(spread.weights)
+        if (
+            count > limit
+            or total > _MAX_TOTAL * limit
+            or _is_doomed(len(states), count, steps - step - 2, limit)
+        ):
+            raise TooManyStatesError
+
+
+def _add(tally: Tally, dynamics: Dynamics, discount: float, moves: Moves) -> None:
+    bob, eve = dynamics.errors(moves.states, moves.actions)
+    tally.bob_error += discount * float(moves.weights @ bob)
+    tally.eve_error += discount * float(moves.weights @ eve)
+    tally.counts += discount * np.bincount(moves.actions, moves.weights, dynamics.actions)
+
+
+def regrets_of(method: Method, step: int, states: States, actions: Ints) -> Floats:
+    """[copy]: the advantage of the action that runs."""
+    return method.regret_terms(step, states)[np.arange(len(actions)), actions]
+
+
+def enumerate_regret(dynamics: Dynamics, actor: Actor, method: Method, max_states: int) -> Tally:
+    tally, regret = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
+    for step, moves in enumerate(walk(dynamics, actor, by_history, max_states, dynamics.longest_episode)):
+        discount = dynamics.problem.discount**step
+        _add(tally, dynamics, discount, moves)
+        regret += discount * float(moves.weights @ regrets_of(method, step, moves.states, moves.actions))
+    return replace(tally, regret=regret)
+
+
+def enumerate_cost(dynamics: Dynamics, actor: Actor, max_states: int) -> Tally:
+    """For the hidden and the blind view."""
+    tally = Tally(0.0, 0.0, np.zeros(dynamics.actions))
+    for step, moves in enumerate(walk(dynamics, actor, by_sight, max_states, dynamics.longest_episode)):
+        _add(tally, dynamics, dynamics.problem.discount**step, moves)
     return tally

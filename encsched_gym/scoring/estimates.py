@@ -10,12 +10,14 @@ import math
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from encsched_gym.model.dynamics import Dynamics, States
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link
 from encsched_gym.model.miss_runs import miss_rate
+from encsched_gym.model.problem import plant_of
+from encsched_gym.model.states import States
 from encsched_gym.scoring.tally import Tally
-from encsched_gym.solvers.method import EPSILON
+from encsched_gym.solvers.bounds import EPSILON
 
 RECEIVERS = ("Bob", "Eve")
 _ENDLESS_STEPS = 600
@@ -40,7 +42,7 @@ def _widening(degrees_of_freedom: int) -> float:
 def worst_growth(dynamics: Dynamics, link: Link) -> float:
     """The most by which one more miss multiplies what a run of misses adds to the objective."""
     problem = dynamics.problem
-    return miss_rate(link, int(link.factors.argmin())) * max(problem._plant.growth, 1) * problem.discount
+    return miss_rate(link, int(link.factors.argmin())) * max(plant_of(problem).growth, 1) * problem.discount
 
 
 def sampled_steps(dynamics: Dynamics) -> int:
@@ -81,7 +83,8 @@ class Sums:
         errors = np.stack(self._dynamics.errors(states, actions))
         # What decides whether an endless sum converges: for a receiver in view, its longest runs of misses.
         is_old = [
-            np.ones(len(mass)) if age is None else 2 * age >= step for age in (states.bob_age, states.eve_age)
+            (2 * states.bob_age >= step) | (not self._dynamics.sees_bob),
+            (2 * states.eve_age >= step) | (not self._dynamics.sees_eve),
         ]
         figures = [
             np.ones(len(mass)),
@@ -187,7 +190,7 @@ class Sums:
         discounts = discount ** np.arange(self.steps, dtype=float)
         errors, old = self._sums[_ERRORS][receiver], self._sums[_OLD_ERRORS][receiver]
         old_before, old_after = (self._estimate(old, part * discounts)[0] for part in (third, fourth))
-        if dynamics.problem._plant.growth * discount >= 1 - 1e-9 and old_after > _DIVERGING * old_before > 0:
+        if dynamics.plant.growth * discount >= 1 - 1e-9 and old_after > _DIVERGING * old_before > 0:
             return "diverging"
         total, stderr = self._estimate(errors, step_weights(dynamics, self.steps))
         drift, drift_error = self._estimate(errors, fourth - third)

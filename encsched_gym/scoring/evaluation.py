@@ -1,32 +1,25 @@
-"""Choose how to evaluate a policy, and turn its totals into a score."""
+"""Score a policy: confirm what its env does, add up its totals, and set them against the optimum."""
 
-import math
 import warnings
-from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 
-import numpy as np
-
-from encsched_gym.errors import AccuracyWarning, LimitError, unknown
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
+from encsched_gym.errors import AccuracyWarning, unknown
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import whole
-from encsched_gym.policies.actor import Actor, fixed
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy, Subject
 from encsched_gym.policies.wrapped.stack import EnvLike, names
-from encsched_gym.scoring.enumeration import enumerate_episodes
 from encsched_gym.scoring.result import Result
+from encsched_gym.scoring.score import result_against, result_without_optimum
 from encsched_gym.scoring.tally import Tally
+from encsched_gym.scoring.totals import MAX_STATES, totals
 from encsched_gym.solvers import shared_solution
-from encsched_gym.solvers.capping import unbounded
-from encsched_gym.solvers.method import EPSILON, Method
-from encsched_gym.solvers.solution import Solution
+from encsched_gym.solvers.finiteness import unbounded
+from encsched_gym.solvers.method import Method
+from encsched_gym.solvers.solution import Solution, method_of
 
-MAX_STATES = 600_000
 _METHODS = ("auto", "rollouts")
-_PARTICLES, _ENDLESS_PARTICLES = 2000, 600
 
 
 def evaluate(
@@ -74,9 +67,7 @@ def evaluate(
             from encsched_gym.scoring.rollouts import roll_out
 
             tally = roll_out(subject, optimum, episodes, seed, why_rollouts)
-    result = (
-        _result_without_optimum(dynamics, tally) if optimum is None else _result(dynamics, optimum, tally)
-    )
+    result = result_without_optimum(dynamics, tally) if optimum is None else result_against(optimum, tally)
     for warning in (doubts := (*subject.warnings, *tally.warnings)):
         warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return replace(
@@ -91,10 +82,9 @@ def _optimum(dynamics: Dynamics, solution: Solution | None) -> Method | None:
     """None if it is not finite."""
     if solution is None and unbounded(dynamics) is not None:
         return None
-    method = (solution or shared_solution(dynamics.problem, dynamics.view))._method
-    if method.dynamics.problem != dynamics.problem or method.dynamics.view != dynamics.view.replace(
-        "hidden", "belief"
-    ):
+    method = method_of(solution or shared_solution(dynamics.problem, dynamics.view.name))
+    solved_view = "belief" if dynamics.view.name == "hidden" else dynamics.view.name
+    if (method.dynamics.problem, method.dynamics.view.name) != (dynamics.problem, solved_view):
         raise ValueError("solution belongs to another problem or view than env")
     return method
 
@@ -104,152 +94,6 @@ def _audited_tally(
 ) -> Tally:
     with subject.isolated() as generators:
         audit = Audit(subject.own_actor(), generators)
-        tally = _tally(subject.dynamics, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
+        tally = totals(subject.dynamics, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
         tally.notes += audit.verify()
     return tally
-
-
-def _tally(
-    dynamics: Dynamics,
-    actor: Actor,
-    method: Method | None,
-    max_states: int,
-    episodes: int | None,
-    seed: int | None,
-) -> Tally:
-    tally = None
-    can_merge = dynamics.view in ("hidden", "blind")
-    if dynamics.horizon is None:
-        if dynamics.view != "belief":
-            from encsched_gym.scoring.chain import solve_chain
-
-            tally = solve_chain(dynamics, actor, max_states)
-    else:
-        assert method is not None  # a finite horizon has a finite optimum
-        if method.enumerated or not can_merge:
-            tally = enumerate_episodes(dynamics, actor, method, max_states)
-        if tally is None and can_merge:
-            tally = enumerate_episodes(dynamics, actor, None, max_states)
-    if tally is not None:
-        return tally
-    from encsched_gym.scoring.sampling import sample_episodes
-
-    particles = episodes or (_PARTICLES if dynamics.horizon else _ENDLESS_PARTICLES)
-    return sample_episodes(dynamics, actor, method, particles, seed)
-
-
-def _regret(dynamics: Dynamics, method: Method, tally: Tally) -> tuple[float, float]:
-    """The regret, and how much round-off it can carry."""
-    if tally.regret is not None:
-        return max(tally.regret, 0.0), 0.0
-    terms = tally.terms(dynamics)
-    regret = sum(terms) - method.cost
-    if not math.isfinite(regret):
-        return regret, 0.0
-    error = 8 * EPSILON * (dynamics.horizon or 1000) * sum(map(abs, terms))
-    return regret if regret > error else 0.0, error
-
-
-@lru_cache(maxsize=4)
-def _trivial_regret(method: Method) -> tuple[float, float]:
-    """The least regret among the trivial policies, and its standard error."""
-    dynamics = method.dynamics
-    actors = [
-        fixed(row) for row in (*np.eye(dynamics.actions), np.full(dynamics.actions, 1 / dynamics.actions))
-    ]
-    found = []
-    for actor in actors:
-        tally = _open_loop_tally(actor, method)
-        found.append((*_regret(dynamics, method, tally), tally.stderr.get("cost", 0.0)))
-    ceiling = min(regret + error for regret, error, _ in found)
-    best = []
-    for actor, (regret, error, stderr) in zip(actors, found, strict=True):
-        if dynamics.horizon and method.enumerated and 1e-10 * regret < error and regret - error <= ceiling:
-            tally = _tally(dynamics, actor, method, MAX_STATES, None, 0)  # the difference is too coarse
-            regret, stderr = _regret(dynamics, method, tally)[0], tally.stderr.get("cost", 0.0)
-        best.append((regret, stderr))
-    return min(best)
-
-
-def _open_loop_tally(actor: Actor, method: Method) -> Tally:
-    """For a policy that ignores what it sees, the view that shows least gives the cost soonest."""
-    dynamics = method.dynamics
-    if dynamics.horizon is not None:
-        with suppress(LimitError):  # too many moments: a large plant, which only the full view handles
-            if tally := enumerate_episodes(dynamics_for(dynamics.problem, "blind"), actor, None, MAX_STATES):
-                return tally
-    return _tally(
-        dynamics_for(dynamics.problem, dynamics.view.replace("belief", "hidden")),
-        actor,
-        method,
-        MAX_STATES,
-        None,
-        0,
-    )
-
-
-def _result(dynamics: Dynamics, method: Method, tally: Tally) -> Result:
-    regret, rounding = _regret(dynamics, method, tally)
-    trivial, trivial_stderr = _trivial_regret(method)
-    gap = method.gap + (rounding if rounding > 1e-9 * max(regret, dynamics.unit) else 0.0)
-    notes = [*tally.notes, *method.notes]
-    if gap:
-        notes.append(f"the optimum is known to within {gap:.2g}, so regret may be higher by that much")
-    score: float | None = None
-    own = _own_figures(dynamics, tally)
-    stderrs, stderr = dict(own.stderrs), own.stderr
-    if math.isinf(trivial):
-        notes.append("there is no score, because every trivial policy has infinite cost; compare regrets")
-    elif trivial <= (0 if method.enumerated else method.gap) + 1e-12 * dynamics.unit:
-        optimal = "already optimal" if method.enumerated else "optimal to within the gap"
-        notes.append(f"there is no score, because a trivial policy is {optimal}; compare regrets")
-    else:
-        # The two regrets come by different routes, so a trivial policy's differ in the last digits.
-        score = 0.0 if math.isclose(regret, trivial, rel_tol=1e-10) else 1 - regret / trivial
-        if tally.stderr or trivial_stderr:
-            inherited = regret * trivial_stderr / trivial if math.isfinite(regret) else 0.0
-            stderrs["score"] = math.hypot(stderr, inherited) / trivial
-    if trivial_stderr:
-        notes.append(f"the trivial policies' regret is an estimate, with standard error {trivial_stderr:.2g}")
-    is_from_advantages = bool(tally.stderr) and tally.regret is not None
-    return replace(
-        own,
-        cost=float(method.cost + (tally.regret or 0.0)) if is_from_advantages else own.cost,
-        optimal_cost=float(method.cost),
-        regret=float(regret),
-        score=None if score is None else float(score),
-        exact=own.exact and not trivial_stderr,
-        gap=float(gap),
-        trivial_regret=float(trivial),
-        stderrs=stderrs,
-        notes=tuple(notes),
-    )
-
-
-def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
-    """A result with all that does not depend on the optimum."""
-    return Result(
-        cost=sum(tally.terms(dynamics)),
-        optimal_cost=math.nan,
-        regret=math.nan,
-        score=None,
-        bob_error=float(tally.bob_error),
-        eve_error=float(tally.eve_error),
-        encryptions=float(tally.counts[1:].sum()),
-        exact=not tally.stderr,
-        stderr=tally.stderr.get("cost", 0.0),
-        gap=0.0,
-        trivial_regret=math.nan,
-        action_counts={a.name: float(n) for a, n in zip(dynamics.problem.actions, tally.counts, strict=True)},
-        stderrs={key: value for key, value in tally.stderr.items() if key != "cost"},
-        notes=tally.notes,
-    )
-
-
-def _result_without_optimum(dynamics: Dynamics, tally: Tally) -> Result:
-    own, verdict = _own_figures(dynamics, tally), unbounded(dynamics)
-    assert verdict is not None
-    notes = [*own.notes, f"there is no score, because for the optimum {verdict.reason}"]
-    if math.isnan(own.cost):
-        notes.append("the cost is undefined, because both errors are infinite")
-    return replace(own, optimal_cost=verdict.cost, regret=own.cost - verdict.cost, notes=tuple(notes))

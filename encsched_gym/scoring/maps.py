@@ -2,18 +2,21 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.model.dynamics import States, or_zero
-from encsched_gym.model.fields import Array, whole
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.fields import whole
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.intake import subject_of
-from encsched_gym.scoring.enumeration import enumerate_episodes
-from encsched_gym.scoring.evaluation import MAX_STATES
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike
+from encsched_gym.scoring.enumeration import Moves, TooManyStatesError, by_history, regrets_of, walk
+from encsched_gym.scoring.totals import MAX_STATES
 from encsched_gym.solvers import shared_solution
+from encsched_gym.solvers.method import Method
+from encsched_gym.solvers.solution import method_of
 
 _ENDLESS_STEP = 12
 
@@ -32,44 +35,53 @@ class RegretMap:
     regret: Array
 
 
-def regret_map(policy: Any, env: Any, step: int | None = None, view: str | None = None) -> RegretMap:
+def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str | None = None) -> RegretMap:
     """In the full view, map `step` (by default the one with most regret). In the others, all up to `step`."""
     subject = subject_of(policy, env, view)
     subject.require_no_departure("a map of regret")
     for warning in subject.warnings:
         warnings.warn(warning, AccuracyWarning, stacklevel=3)
     dynamics = subject.dynamics
-    method = shared_solution(dynamics.problem, dynamics.view)._method
+    method = method_of(shared_solution(dynamics.problem, dynamics.view.name))
     if step is not None and whole("step", step) >= (dynamics.horizon or np.inf):
         raise ValueError(f"step must be below the horizon {dynamics.horizon}, got {step}")
     steps = (dynamics.horizon or _ENDLESS_STEP + 1) if step is None else step + 1
-    sums = np.zeros((steps if dynamics.sees_bob else 1, steps, 2 * dynamics.actions + 1))
-    shown = None
-
-    def visit(now: int, states: States, weights: Array, probabilities: Array, regret: Array) -> None:
-        nonlocal shown
-        if dynamics.sees_eve:
-            if now + 1 < steps if step is not None else regret.sum() < sums[..., -1].sum():
-                return
-            shown, sums[:] = now, 0
-        ran = probabilities * dynamics.masks(states)
-        ran[:, 0] += (probabilities - ran).sum(axis=1)
-        best = np.eye(dynamics.actions)[method.decide(now, states)]
-        cells = or_zero(states.bob_age), states.eve_age if dynamics.sees_eve else states.step
-        np.add.at(sums, cells, np.column_stack([weights[:, None] * ran, weights[:, None] * best, regret]))
-
+    maps = []
     with subject.isolated() as generators:
         audit = Audit(subject.own_actor(), generators)
-        if (
-            enumerate_episodes(dynamics, subject.on_bare_env(audit.actor), method, MAX_STATES, visit, steps)
-            is None
-        ):
-            raise LimitError("the policy reaches too many states to map; pass an earlier step")
+        try:
+            for now, moves in enumerate(
+                walk(dynamics, subject.on_bare_env(audit.actor), by_history, MAX_STATES, steps)
+            ):
+                maps.append(_sums(method, now, steps, moves))
+                if (
+                    dynamics.sees_eve
+                ):  # one step is shown: the one asked for, or else the one with most regret
+                    maps = [
+                        maps[-1]
+                        if step is not None
+                        else max(maps[::-1], key=lambda sums: sums[..., -1].sum())
+                    ]
+        except TooManyStatesError:
+            raise LimitError("the policy reaches too many states to map; pass an earlier step") from None
         audit.verify()
-    sums = sums if shown is None else sums[: shown + 1, : shown + 1]
+    sums = maps[0] if dynamics.sees_eve else np.concatenate(maps, axis=1)
     learned, optimal = (
         np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)
     )
+    shown = len(sums) - 1 if dynamics.sees_eve else None
     return RegretMap(
         [action.name for action in dynamics.problem.actions], shown, learned, optimal, sums[..., -1]
     )
+
+
+def _sums(method: Method, step: int, steps: int, moves: Moves) -> Array:
+    """[Bob's age, Eve's age if seen, :]: the weight of each action that ran and each best one; the regret."""
+    dynamics, states = method.dynamics, moves.states
+    ages = (step + 1, step + 1) if dynamics.sees_eve else (steps if dynamics.sees_bob else 1, 1)
+    regrets = dynamics.problem.discount**step * regrets_of(method, step, states, moves.actions)
+    one_hot = np.eye(dynamics.actions)
+    figures = np.column_stack([one_hot[moves.actions], one_hot[method.decide(step, states)], regrets])
+    sums = np.zeros((*ages, figures.shape[1]))
+    np.add.at(sums, (states.bob_age, states.eve_age), moves.weights[:, None] * figures)
+    return sums

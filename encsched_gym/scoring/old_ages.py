@@ -11,11 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import MAX_ENDLESS_AGE, Dynamics, States
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.miss_runs import miss_rate, worst_miss_bound
+from encsched_gym.model.problem import plant_of
+from encsched_gym.model.states import States
+from encsched_gym.model.views import MAX_ENDLESS_AGE
 from encsched_gym.policies.actor import Actor
-from encsched_gym.solvers.capping import without_runaway_states
+from encsched_gym.solvers.finiteness import without_runaway_states
 
 AGES = ("bob_age", "eve_age")
 _NEGLIGIBLE = 1e-9  # of an ordinary stage cost
@@ -46,7 +49,7 @@ class CappedAge:
     ) -> bool:
         """Given the states at the cap, what the policy has and does in them, and their share of the time."""
         shown, cap = self._shown, int(getattr(states, self.age)[0])
-        if self.age not in shown.columns:
+        if self.age not in shown.view.columns:
             return True
         own = slice(self._actor.recent, None)
         is_negligible = False
@@ -62,7 +65,9 @@ class CappedAge:
             rows, older = _pairs(len(states), ages)
             probe = replace(states.take(rows), **{self.age: older})
             try:
-                probabilities, after = self._actor.act(shown.observe(probe), shown.masks(probe), memory[rows])
+                probabilities, after = self._actor.act(
+                    shown.view.observe(probe), shown.masks(probe), memory[rows]
+                )
             except LimitError:  # one of our own policies, at an age whose error overflows
                 break
             except LookupError:
@@ -80,16 +85,16 @@ class CappedAge:
     def is_given_up(self, states: States, memory: Array) -> bool:
         """Whether ever longer runs of misses can happen, and at the very oldest ages the error diverges."""
         shown, problem = self._shown, self._shown.problem
-        if self.age not in shown.columns or self._tail is not None or not self._rates.min():
+        if self.age not in shown.view.columns or self._tail is not None or not self._rates.min():
             return False
         rows, older = _pairs(len(states), np.arange(MAX_ENDLESS_AGE - _STRETCH, MAX_ENDLESS_AGE))
         probe = replace(states.take(rows), **{self.age: older})
         try:
-            probabilities, _ = self._actor.act(shown.observe(probe), shown.masks(probe), memory[rows])
+            probabilities, _ = self._actor.act(shown.view.observe(probe), shown.masks(probe), memory[rows])
         except (LimitError, LookupError):
             return False
         least = self._misses(probe, probabilities).reshape(_STRETCH, -1).min(axis=1)
-        return bool(np.prod(least * problem.discount * problem._plant.growth) >= 1)
+        return bool(np.prod(least * problem.discount * plant_of(problem).growth) >= 1)
 
     def _misses(self, states: States, probabilities: Array) -> Array:
         """[copy]: the rate at which packets are missed under these answers."""
@@ -109,7 +114,7 @@ class CappedAge:
         ages, rates = map(np.concatenate, zip(*stretches, strict=True))
         logs = np.log(np.maximum(rates * problem.discount, 1e-300))
         is_tabulated = ages <= shown.longest_episode
-        log_growth = np.log(max(problem._plant.growth, 1))
+        log_growth = np.log(max(plant_of(problem).growth, 1))
         if (
             logs.reshape(-1, _STRETCH).mean(axis=1)[~is_tabulated[_STRETCH - 1 :: _STRETCH]] + log_growth
             >= -1e-9

@@ -1,11 +1,9 @@
 """How much of an expected error lies at ages that a plain sample of episodes hardly reaches."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.fields import Array
 from encsched_gym.policies.actor import Actor
 from encsched_gym.scoring.sampling import count_populations, split_episodes
 
@@ -19,10 +17,7 @@ def error_out_of_reach(
 ) -> list[float]:
     """For Bob and Eve: the error beyond that at the oldest age in reach, summed over steps by `weights`."""
     dynamics, steps = dynamics_for(shown.problem, "full"), len(weights)
-    truth = dynamics.draw_starts(_PARTICLES, generator)
-    zeros = np.zeros(_PARTICLES, np.intp)
-    seen = shown.start(*(zeros if c is None else c for c in (truth.bob_channel, truth.eve_channel)))
-    first = replace(truth, last_action=seen.last_action, belief=seen.belief)
+    first = shown.with_belief(dynamics.draw_starts(_PARTICLES, generator))
 
     # [receiver, age]: per episode, how many runs of misses reach an age, and its weight in the sum
     runs, visits = np.zeros((2, 2, steps + 1))
@@ -34,7 +29,7 @@ def error_out_of_reach(
             (dynamics.eve, each.states.eve_age, each.states.eve_channel),
         )
         for side, (link, age, channel) in enumerate(sides):
-            missing = each.weights * link.miss.sum(axis=2)[each.actions, 0 if channel is None else channel]
+            missing = each.weights * link.miss.sum(axis=2)[each.actions, channel]
             reached = np.bincount(age + 1, missing, steps + 1) / count_populations(_PARTICLES)
             runs[side] += reached
             visits[side] += weight * reached

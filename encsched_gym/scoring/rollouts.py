@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
 from encsched_gym.model.link import Link
 from encsched_gym.model.miss_runs import miss_rate
 from encsched_gym.policies.players import player_for
@@ -153,8 +153,7 @@ def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths
     for paths, mass in samples:
         # Neighbours share a group, in case a wrapper carries its state from one episode to the next.
         group = np.arange(count) * groups // count
-        with_history = method is not None and method.enumerated and not dynamics.sees_eve
-        for step, (states, actions, _) in enumerate(retrace(dynamics, paths.episodes, with_history)):
+        for step, (states, actions, _) in enumerate(retrace(dynamics, paths.episodes)):
             terms = None if method is None else method.regret_terms(step, states)
             regret = None if terms is None else terms[np.arange(count), actions]
             sums.add(step, group, mass[step], states, actions, regret)
@@ -162,7 +161,7 @@ def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths
                 regrets += weights[step] * terms[np.arange(count), actions]
                 mistake += weights[step] * float(np.median(np.ptp(terms, axis=1))) / steps
     tally = sums.tally(
-        None if method is None else method.cost,
+        None if method is None else method.bounds.cost,
         f"{why}, so this is estimated from {count * len(samples)} rollouts of the env",
     )
     if tally.regret is not None and np.count_nonzero(regrets != np.median(regrets)) < _FEW_DIFFERENT:

@@ -8,14 +8,16 @@ Particles live in populations that are thinned separately, and their spread give
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics, States, or_zero
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link, arrive
+from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor, choose
+from encsched_gym.scoring.enumeration import regrets_of
 from encsched_gym.scoring.estimates import Sums, sampled_steps, worst_growth
 from encsched_gym.scoring.old_ages import AGES, CappedAge
 from encsched_gym.scoring.tally import Tally
@@ -90,16 +92,16 @@ def _thin(
     return rows, chances[rows]
 
 
-def _outcome_odds(link: Link, is_seen: bool, states_channel: Array | None, actions: Array) -> Array:
+def _outcome_odds(link: Link, is_seen: bool, states_channel: Array, actions: Array) -> Array:
     """[row, missed]. A receiver out of view has one outcome."""
     if not is_seen:
         return np.ones((len(actions), 1))
     by_outcome = np.stack([link.hit.sum(axis=2), link.miss.sum(axis=2)], axis=2)
-    return by_outcome[actions, or_zero(states_channel)]
+    return by_outcome[actions, states_channel]
 
 
 def _events(
-    link: Link, channel: Array | None, actions: Array, missed: Array, generator: np.random.Generator
+    link: Link, channel: Array, actions: Array, missed: Array, generator: np.random.Generator
 ) -> Array:
     """Draw the channel's next state, given whether the packet was missed."""
     if link.states == 1:
@@ -121,7 +123,7 @@ def split_episodes(
     weights = _shares(np.ones(len(first)), populations)
     for step in range(steps):
         before = memory
-        probabilities, memory = actor.act(shown.observe(states), shown.masks(states), memory)
+        probabilities, memory = actor.act(shown.view.observe(states), shown.masks(states), memory)
         parents, asked = np.nonzero(probabilities)
         pairs = states.take(parents)
         actions = dynamics.afford(pairs, asked)
@@ -135,28 +137,21 @@ def split_episodes(
         flows = weights[:, None, None] * bob[:, :, None] * eve[:, None, :]
         rows, bob_missed, eve_missed = np.nonzero(flows > _LEAST_WEIGHT)
         errors, guarded = [error[rows] for error in dynamics.errors(pairs, actions)], []
-        for side, (link, age, missed) in enumerate(
-            ((dynamics.bob, pairs.bob_age, bob_missed), (dynamics.eve, pairs.eve_age, eve_missed))
-        ):
-            if age is not None:
-                ages = arrive(age[rows], missed)[0]
-                errors[side] = dynamics.tables(int(age.max()))[0][ages]
-                guarded += [ages] * (worst_growth(dynamics, link) >= _NEARLY_CRITICAL)
+        seen = [(dynamics.bob, pairs.bob_age, bob_missed)] * dynamics.sees_bob
+        seen += [(dynamics.eve, pairs.eve_age, eve_missed)] * dynamics.sees_eve
+        for side, (link, age, missed) in enumerate(seen):  # Eve is in view only where Bob is
+            ages = arrive(age[rows], missed)[0]
+            errors[side] = dynamics.tables(int(age.max())).by_age[ages]
+            guarded += [ages] * (worst_growth(dynamics, link) >= _NEARLY_CRITICAL)
         weights = flows[rows, bob_missed, eve_missed]
         kept, chances = _thin(populations[rows], weights, errors, guarded, len(first) / count, generator)
 
         rows, weights = rows[kept], weights[kept] / chances
-        pairs, actions = pairs.take(rows), actions[rows]
-        bob = (
-            _events(dynamics.bob, pairs.bob_channel, actions, bob_missed[kept], generator)
-            if dynamics.sees_bob
-            else bob
-        )
-        eve = (
-            _events(dynamics.eve, pairs.eve_channel, actions, eve_missed[kept], generator)
-            if dynamics.sees_eve
-            else eve
-        )
+        pairs, actions, bob, eve = pairs.take(rows), actions[rows], bob_missed[kept], eve_missed[kept]
+        if dynamics.sees_bob:
+            bob = _events(dynamics.bob, pairs.bob_channel, actions, bob, generator)
+        if dynamics.sees_eve:
+            eve = _events(dynamics.eve, pairs.eve_channel, actions, eve, generator)
         states = dynamics.advance(pairs, actions, bob, eve)
         populations, memory = populations[rows], memory[parents[rows]]
 
@@ -167,17 +162,15 @@ def sample_episodes(
     """`episodes` is the number of particles. Without a `method` there is no regret."""
     generator = np.random.default_rng(seed)
     first = dynamics.draw_starts(episodes, generator)
-    if method is not None and method.enumerated and not dynamics.sees_eve:
-        first.history = np.zeros(episodes, np.intp)
     origin = f"the policy cannot be enumerated, so this is estimated from {episodes} weighted episodes"
     sums = _sums(dynamics, actor, method, first, generator)
     if sums.is_still_spending and dynamics.problem.discount == 1:
-        first.left = np.zeros(episodes, np.intp)
+        first = replace(first, left=np.zeros(episodes, np.intp))
         sums, origin = (
             _sums(dynamics, actor, method, first, generator),
             f"{origin} with the budget already spent",
         )
-    return sums.tally(None if method is None else method.cost, origin)
+    return sums.tally(None if method is None else method.bounds.cost, origin)
 
 
 def _sums(
@@ -185,20 +178,10 @@ def _sums(
 ) -> Sums:
     sums = Sums(dynamics, count_populations(len(first)), sampled_steps(dynamics))
     for step, each in enumerate(split_episodes(dynamics, dynamics, actor, first, sums.steps, generator)):
-        sums.add(
-            step,
-            each.populations,
-            each.weights,
-            each.states,
-            each.actions,
-            regret_of(method, step, each.states, each.actions),
-        )
+        regrets = None if method is None else regrets_of(method, step, each.states, each.actions)
+        sums.add(step, each.populations, each.weights, each.states, each.actions, regrets)
     if dynamics.horizon is None:  # a mistake at ages that these steps do not reach
         sums.given_up = [
             CappedAge(dynamics, actor, age).is_given_up(each.states, each.memory) for age in AGES
         ]
     return sums
-
-
-def regret_of(method: Method | None, step: int, states: States, actions: Array) -> Array | None:
-    return None if method is None else method.regret_terms(step, states)[np.arange(len(actions)), actions]

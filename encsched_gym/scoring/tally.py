@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
 
 
 @dataclass

@@ -1,15 +1,20 @@
-"""The optimum of a problem under a view."""
+"""The optimum of a problem under a view.
+
+`solve` picks a method from `full/` or `belief/`. The modules beside them are what those share: `exact` and
+`shaping` for a finite horizon; `finiteness`, `capping`, `iteration` and `endless` for an endless one.
+"""
 
 import time
 import warnings
 from functools import lru_cache
-from typing import Any
 
 from encsched_gym.errors import AccuracyWarning
 from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.model.fields import number
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.solvers.belief import tree
+from encsched_gym.solvers.full.finite import solve_finite
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import Solution
 
@@ -38,38 +43,35 @@ def solve(
     number("time_limit", time_limit, low=0)
     dynamics = dynamics_for(as_problem(problem), view)
     found = _method(dynamics.problem, "belief" if view == "hidden" else view, tolerance, time_limit, method)
-    for note in found.notes:
+    for note in found.bounds.notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return Solution(dynamics, found)
 
 
 def _method(problem: Problem, view: str, tolerance: float | None, time_limit: float, method: str) -> Method:
-    from encsched_gym.solvers.belief import tree
-
     dynamics = dynamics_for(problem, view)
     can_be_exact = problem.horizon is not None
     can_be_bounded = view == "belief" or problem.horizon is None
     allowed = ["auto"] + ["exact"] * can_be_exact + ["bounded"] * can_be_bounded
     if method not in allowed:
         raise ValueError(f"method must be one of {allowed} for this problem and view, got {method!r}")
-    limits: dict[str, Any] = {"tolerance": tolerance, "deadline": time.monotonic() + time_limit}
-    if problem.horizon is None and view == "full":
-        from encsched_gym.solvers.full.endless import EndlessFull
+    deadline = time.monotonic() + time_limit
+    # A solver is imported only when it is chosen, because some load parts of SciPy that are slow to import.
+    if view == "full" and problem.horizon is None:
+        from encsched_gym.solvers.full import endless as full_endless
 
-        return EndlessFull(dynamics, **limits)
-    if problem.horizon is None:
-        from encsched_gym.solvers.belief.endless import EndlessBelief
-
-        return EndlessBelief(dynamics, **limits)
+        return full_endless.solve_endless(dynamics, tolerance, deadline)
     if view == "full":
-        from encsched_gym.solvers.full.finite import Full
+        return solve_finite(dynamics)
+    if problem.horizon is None:
+        from encsched_gym.solvers.belief import endless as belief_endless
 
-        return Full(dynamics)
+        return belief_endless.solve_endless(dynamics, tolerance, deadline)
     if view == "blind" or method == "exact" or (method == "auto" and tree.fits(dynamics)):
-        return tree.Tree(dynamics)
-    from encsched_gym.solvers.belief.long import LongBelief
+        return tree.solve_tree(dynamics)
+    from encsched_gym.solvers.belief.long import solve_long
 
-    return LongBelief(dynamics, **limits)
+    return solve_long(dynamics, tolerance, deadline)
 
 
 @lru_cache(maxsize=4)

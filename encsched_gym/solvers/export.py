@@ -1,14 +1,15 @@
 """The finite full view as plain arrays, for other solvers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import States, dynamics_for
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.model.states import States
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.storage import PathLike, write_arrays
 
@@ -58,10 +59,19 @@ def to_mdp(problem: ProblemLike) -> MDP:
         )
 
     left, bob_channel, eve_channel, bob_age, eve_age = np.indices(shape).reshape(5, -1)
-    states = States(np.zeros_like(left), bob_age, bob_channel, eve_age, eve_channel, left)
+    states = replace(
+        States.zeros(len(left)),
+        bob_age=bob_age,
+        bob_channel=bob_channel,
+        eve_age=eve_age,
+        eve_channel=eve_channel,
+        left=left,
+    )
     sources, actions = np.nonzero(dynamics.masks(states))
     pairs = states.take(sources)
-    pairs.bob_age, pairs.eve_age = pairs.bob_age.clip(max=horizon - 1), pairs.eve_age.clip(max=horizon - 1)
+    pairs = replace(
+        pairs, bob_age=pairs.bob_age.clip(max=horizon - 1), eve_age=pairs.eve_age.clip(max=horizon - 1)
+    )
     rows, bob, eve, odds = dynamics.branch(pairs, actions)
     targets = dynamics.advance(pairs.take(rows), actions[rows], bob, eve).cells(shape)
     first, first_odds = dynamics.starts()
@@ -70,8 +80,8 @@ def to_mdp(problem: ProblemLike) -> MDP:
         costs=dynamics.stage_cost(*dynamics.errors(pairs, actions), dynamics.costs[actions]),
         state_indices=sources,
         action_indices=actions,
-        states=dynamics.observe(states)[:, 1:],
-        state_names=dynamics.names[1:],
+        states=dynamics.view.observe(states)[:, 1:],
+        state_names=dynamics.view.names[1:],
         start=np.bincount(first.cells(shape), first_odds, len(states)),
         horizon=horizon,
         discount=dynamics.problem.discount,

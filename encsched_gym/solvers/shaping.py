@@ -3,67 +3,87 @@
 Let F be the receiver's expected error to go if it always gets the action that is best for it. Subtracting F
 from the value leaves stage costs that are exactly zero for any action with that same factor. So a receiver
 whose error is astronomical but beyond the policy's reach cannot swallow the other's in round-off.
+
+Let S[j] be the chance that the best action misses j times in a row. A miss at age n, where a hit would have
+made the age 0, raises the error j steps later by t[n + 1 + j] - t[j] with chance S[j]. Summed over the steps
+to go, that is the *loss* from the miss. An action's shaped cost is the loss times its extra chance to miss.
 """
+
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.link import Link
 
 
 class Shaping:
-    def __init__(self, link: Link, errors: Array, horizon: int, discount: float) -> None:
-        """With m steps to go, ages up to len(errors) - 1 - m are covered."""
-        self.link, self.errors = link, errors
-        best = int(link.factors.argmax())
-        self.extra_miss = (link.factors[best] - link.factors)[:, None, None] * link.transition * link.rates
-        self.best_miss = link.miss[best]
+    """`errors` is t, times the receiver's weight. With m steps to go, it covers ages below len(t) - m."""
 
-        # survival[j]: the chance of j misses in a row; mean[j]: the expected error j steps after age 0.
-        survival, mean = np.ones((horizon + 1, link.states)), np.zeros((horizon + 1, link.states))
-        growth = np.diff(errors[: horizon + 1])
-        if link.states == 1:
-            survival[:, 0] = self.best_miss.item() ** np.arange(horizon + 1)
-            mean[1:] = np.cumsum(survival[1:] * growth[:, None], axis=0)
-        else:
-            for j in range(horizon):
-                survival[j + 1] = self.best_miss @ survival[j]
-                mean[j + 1] = link.transition @ mean[j] + growth[j] * survival[j + 1]
-        self.weights = discount ** np.arange(horizon, dtype=float)
-        self._survival = survival
-        self.least_errors = errors[0] + mean[1:] @ link.stationary
-        """The expected error after each step under the best action."""
-        self._from_zero = np.cumsum(self.weights[:, None] * (errors[0] + mean[1:]), axis=0)
+    def __init__(self, link: Link, errors: Floats, horizon: int, discount: float) -> None:
+        self.link, self.errors, self.horizon = link, errors, horizon
+        self._discount = discount
+        self.discounts: Floats = discount ** np.arange(horizon, dtype=float)
+        self.best_miss: Floats = link.miss[link.factors.argmax()]
+        shortfall = link.factors.max() - link.factors
+        self.extra_miss: Floats = shortfall[:, None, None] * link.transition * link.rates
+        """[action, channel, next channel]: the chance of a miss beyond that of the best action."""
 
-        ages = len(errors) - 1
-        later = sliding_window_view(np.append(errors[1:], np.full(horizon - 1, errors[-1])), ages)
-        loss = (later - errors[:horizon, None])[:, None, :]
-        self._miss_loss = np.cumsum((self.weights[:, None] * survival[:-1])[:, :, None] * loss, axis=0)
-        """[steps to go - 1, next channel, age]: how much a miss now adds to F."""
+    @cached_property
+    def _survival(self) -> Floats:
+        """[j, channel]: S."""
+        if self.link.states == 1:
+            return self.best_miss ** np.arange(self.horizon + 1)[:, None]
+        survival = np.ones((self.horizon + 1, self.link.states))
+        for j in range(self.horizon):
+            survival[j + 1] = self.best_miss @ survival[j]
+        return survival
 
-    def excess(self, to_go: int, ages: int) -> Array:
-        """[action, channel, age]: how much each action adds to F."""
-        return self.extra_miss @ self._miss_loss[to_go - 1, :, :ages]
+    @cached_property
+    def _from_age_zero(self) -> Floats:
+        """[j, channel]: the expected error j + 1 steps after age 0, under the best action."""
+        # The error is t[0] plus the increment of each age that it reaches.
+        added = np.diff(self.errors[: self.horizon + 1])[:, None] * self._survival[1:]
+        if self.link.states == 1:
+            return self.errors[0] + np.cumsum(added, axis=0)
+        for j in range(1, self.horizon):
+            added[j] += self.link.transition @ added[j - 1]
+        return self.errors[0] + added
 
-    def baseline(self, to_go: int, channel: Array | int, age: Array | int) -> Array:
-        """F itself."""
-        unique, rows = np.unique(np.atleast_1d(age), return_inverse=True)
-        steps = np.arange(1, to_go + 1)
-        older = self.errors[unique[:, None] + steps] - self.errors[steps]
-        table = self._from_zero[to_go - 1] + older @ (self.weights[:to_go, None] * self._survival[steps])
+    @cached_property
+    def losses(self) -> Floats:
+        """[steps to go - 1, next channel, age]: the loss from a miss."""
+        padded = np.append(self.errors[1:], np.full(self.horizon - 1, self.errors[-1]))  # never read
+        after_miss = sliding_window_view(padded, len(self.errors) - 1)  # [j, age]: t[age + 1 + j]
+        after_hit = self.errors[: self.horizon, None]
+        chances = self.discounts[:, None] * self._survival[:-1]
+        losses = chances[:, :, None] * (after_miss - after_hit)[:, None, :]
+        return np.cumsum(losses, axis=0, out=losses)
+
+    def excess(self, to_go: int, ages: int) -> Floats:
+        """[action, channel, age]: the shaped cost, which is how much each action adds to F."""
+        return self.extra_miss @ self.losses[to_go - 1, :, :ages]
+
+    def baseline(self, to_go: int, channel: Ints, age: Ints) -> Floats:
+        """[copy]: F itself, which is its value at age 0 plus what the age adds while the misses last."""
+        ages, rows = np.unique(age, return_inverse=True)
+        steps, discounts = np.arange(1, to_go + 1), self.discounts[:to_go]
+        older = self.errors[ages[:, None] + steps] - self.errors[steps]
+        table = discounts @ self._from_age_zero[:to_go] + older @ (discounts[:, None] * self._survival[steps])
         return table[rows, channel]
 
+    def baseline_unseen(self, step: int) -> float:
+        """F from `step` on for a receiver out of view, after the history that is best for it."""
+        return float(
+            self.discounts[: self.horizon - step] @ self._from_age_zero[step:] @ self.link.stationary
+        )
+
+    def worst_excess(self) -> float:
+        """The most that any policy adds to F from the first state: F under the worst action, less F."""
+        worst = self.link.factors.min()
+        always_worst = Shaping(self.link.with_factors([worst]), self.errors, self.horizon, self._discount)
+        return always_worst.baseline_at_start() - self.baseline_at_start()
+
     def baseline_at_start(self) -> float:
-        return float(self.link.stationary @ self._from_zero[-1])
-
-
-def shape_both(dynamics: Dynamics, horizon: int, extra: int) -> tuple[Shaping, Shaping]:
-    """Bob's and Eve's weighted errors, shaped for ages up to `extra` beyond the step."""
-    problem = dynamics.problem
-    errors = problem.errors(horizon + extra)
-    return (
-        Shaping(dynamics.bob, problem.beta * errors, horizon, problem.discount),
-        Shaping(dynamics.eve, (1 - problem.beta) * errors, horizon, problem.discount),
-    )
+        return self.baseline_unseen(0)

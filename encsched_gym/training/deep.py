@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from encsched_gym.errors import needs_extra
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.training.factory import EnvFactory
 
 with needs_extra("agents"):

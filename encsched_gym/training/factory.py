@@ -9,7 +9,8 @@ import numpy as np
 from encsched_gym.envs.ids import env_options, generic_id
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.settings import settings_for
-from encsched_gym.model.link import Moments
+from encsched_gym.model.moments import Moments
+from encsched_gym.model.problem import plant_of
 
 
 class EnvFactory:
@@ -20,8 +21,8 @@ class EnvFactory:
         self._dynamics = settings.dynamics
         self.problem, self.view, self.observation_names = (
             settings.dynamics.problem,
-            settings.dynamics.view,
-            settings.dynamics.names,
+            settings.dynamics.view.name,
+            settings.dynamics.view.names,
         )
         self.env_id = env_id.rpartition(":")[2]
         self.keywords: dict[str, Any] = {
@@ -43,7 +44,7 @@ class EnvFactory:
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
         """A native Gymnasium vector env."""
         envs = gym.make_vec(self._generic_id, num_envs, **self.keywords, **options)
-        self._batches.append(envs._batch)  # type: ignore[attr-defined]
+        self._batches.append(envs.batch)  # type: ignore[attr-defined]
         return envs
 
     def sb3(self, num_envs: int, reward_scale: float = 1.0) -> Any:
@@ -51,12 +52,12 @@ class EnvFactory:
         from encsched_gym.envs.sb3 import SB3VecEnv
 
         envs = SB3VecEnv(self._generic_id, num_envs, reward_scale=reward_scale, **self.keywords)
-        self._batches.append(envs._batch)
+        self._batches.append(envs.batch)
         return envs
 
     @property
     def steps_taken(self) -> int:
-        return sum(env._steps_taken for env in self._singles) + sum(
+        return sum(env.steps_taken for env in self._singles) + sum(
             batch.steps_taken for batch in self._batches
         )
 
@@ -67,9 +68,9 @@ class EnvFactory:
         actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
         size = np.abs(dynamics.costs)
         for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):
-            moments = Moments(problem._plant, link, steps)
+            moments = Moments(plant_of(problem), link, steps)
             state = moments.start(dynamics.actions)
-            for _ in range(min(steps, len(problem._plant.errors(steps)) - 1)):
+            for _ in range(min(steps, plant_of(problem).oldest_representable(steps))):
                 state = moments.update(state, actions)
                 size = size + weight * moments.error(state) / steps
         # The geometric mean, so that one runaway action does not shrink every reward to nothing.

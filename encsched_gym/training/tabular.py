@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy
 from encsched_gym.training.factory import EnvFactory
 

@@ -5,7 +5,7 @@ import pytest
 from quantecon.markov import DiscreteDP, backward_induction
 
 import encsched_gym as es
-from encsched_gym.solvers.full import finite as full
+from encsched_gym.solvers.full import sweep as full
 from tests.oracle import OPTIONS, VARIANTS, Oracle, random_problem, rational_regret
 
 REFERENCE = {  # full, belief, trivial

@@ -7,9 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics, States
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link, arrive, edges_of
+from encsched_gym.model.states import States
 
 CHANCE, MISS, HIT = range(3)
 """What a plan can order for a receiver at a step. An order that cannot happen is left to chance."""
@@ -69,11 +70,12 @@ class Luck:
         bob, eve = (
             bisect_right(link.start_edges, self._generator.random()) for link in (dynamics.bob, dynamics.eve)
         )
-        self._position = (0, 0, 0, bob * dynamics.sees_bob, eve * dynamics.sees_eve)
+        bob, eve = bob * dynamics.sees_bob, eve * dynamics.sees_eve
+        self._position = (0, 0, 0, bob, eve)
         self.episodes.append(Episode((bob, eve), seed))
         return bob, eve
 
-    def step(self, position: tuple[int, ...], action: int) -> tuple[int, int]:
+    def step(self, position: tuple[int, ...], action: int) -> list[float]:
         dynamics, episode, uniform = self._dynamics, self.episodes[-1], self._generator.random
         episode.is_altered |= position != self._position
         step, bob_age, eve_age, bob_channel, eve_channel = self._position
@@ -90,16 +92,16 @@ class Luck:
         self._position = (step + 1, bob_age, eve_age, bob_channel, eve_channel)
         episode.actions.append(action)
         episode.events.append((bob, eve))
-        return bob, eve
+        # An event's lower edge is the least uniform number that gives it.
+        return [
+            self._bob_edges[CHANCE][action][position[3]][bob - 1] if bob else 0.0,
+            self._eve_edges[CHANCE][action][position[4]][eve - 1] if eve else 0.0,
+        ]
 
 
-def retrace(
-    dynamics: Dynamics, episodes: list[Episode], with_history: bool = False
-) -> Iterator[tuple[States, Array, Array]]:
+def retrace(dynamics: Dynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
     """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
     states = dynamics.start(*np.array([episode.channels for episode in episodes], np.intp).T)
-    if with_history:
-        states.history = np.zeros(len(episodes), np.intp)
     actions = np.array([episode.actions for episode in episodes], np.intp).T
     events = np.array([episode.events for episode in episodes], np.intp).transpose(1, 2, 0)
     for ran, happened in zip(actions, events, strict=True):

@@ -10,7 +10,7 @@ from gymnasium.vector import AsyncVectorEnv
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.libraries import is_vec_env
 
-_EXPORT = "_export_for_scoring"
+_EXPORT = "export_for_scoring"
 _STEPPING = ("reset", "step", "reset_async", "reset_wait", "step_async", "step_wait")
 
 

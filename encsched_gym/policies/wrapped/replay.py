@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, choose, collate
 from encsched_gym.policies.audit import Query
 from encsched_gym.policies.generators import Generators
@@ -123,7 +123,7 @@ def _check_stages(
     dynamics, assumed = stack.dynamics, through(stack.path, Actor(as_recorded))
     memory = assumed.start(len(places))
     for states, ran, _ in retrace(dynamics, [each.episodes[lane] for each, lane in places]):
-        probabilities, memory = assumed.act(dynamics.observe(states), dynamics.masks(states), memory)
+        probabilities, memory = assumed.act(dynamics.view.observe(states), dynamics.masks(states), memory)
         if not np.array_equal(dynamics.afford(states, probabilities.argmax(axis=1)), ran):
             raise _Departure("the action that runs depends on more than the policy's action")
         step += 1

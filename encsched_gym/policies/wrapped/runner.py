@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from encsched_gym.envs.inspection import Tap
 from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Observations, collate, split
 from encsched_gym.policies.libraries import is_vec_env
 from encsched_gym.policies.wrapped.luck import Episode, Luck
@@ -40,11 +40,11 @@ class Runner:
         self._is_vector = isinstance(self.env, VectorEnv) or is_vec_env(self.env)
         self.lucks: list[Luck] = []
         for base in stack.bases:
-            batch = vars(base).get("_batch")
+            batch = vars(base).get("batch")
             lucks = [Luck(self.dynamics, generator) for _ in range(1 if batch is None else batch.copies)]
             taps: list[Tap] = list(lucks)
             if isinstance(base, EncSchedEnv):
-                base._attach_taps(taps, length)
+                base.attach_taps(taps, length)
             elif batch is not None:
                 batch.attach_taps(taps, length)
             self.lucks += lucks

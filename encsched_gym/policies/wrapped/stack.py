@@ -69,7 +69,7 @@ class Stack:
     def is_of(self, dynamics: Dynamics) -> bool:
         """Whether every copy runs this problem under this view."""
         found = (settings_of(base).dynamics for base in self.bases)
-        return all((each.problem, each.view) == (dynamics.problem, dynamics.view) for each in found)
+        return all((each.problem, each.view.name) == (dynamics.problem, dynamics.view.name) for each in found)
 
 
 def settings_of(base: Layer) -> Settings:
@@ -117,8 +117,8 @@ def locate(env: EnvLike, view: str | None = None) -> tuple[Dynamics, Stack | Non
             )
     else:
         return dynamics_for(as_problem(env), view or "full"), None
-    if view not in (None, dynamics.view):
-        raise ValueError(f"view is {view!r}, but the env has the {dynamics.view} view")
+    if view not in (None, dynamics.view.name):
+        raise ValueError(f"view is {view!r}, but the env has the {dynamics.view.name} view")
     return dynamics, stack
 
 

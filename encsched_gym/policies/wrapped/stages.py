@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorActionWrapper, VectorObservationWrapper
 
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, collate, split, take
 from encsched_gym.policies.libraries import is_vec_env, is_vec_frame_stack, is_vec_normalize
 from encsched_gym.policies.wrapped.stack import Layer, action_space_of, count_actions

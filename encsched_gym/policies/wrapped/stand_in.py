@@ -26,8 +26,6 @@ from encsched_gym.policies.wrapped.stack import Layer, Stack, inner_of
 
 _ONE_AT_A_TIME = threading.RLock()
 _UNCOPYABLE = (type(threading.Lock()), type(_ONE_AT_A_TIME), threading.Thread, queue.Queue, VectorEnv)
-_CACHES = ("_observations", "_errors", "_bob_table", "_eve_table")
-"""Large tables of the single env, which any number of copies may share."""
 _RECORDERS = (
     *(gym.wrappers.RecordVideo, gym.wrappers.HumanRendering),
     *(
@@ -38,12 +36,8 @@ _RECORDERS = (
 )
 
 
-def _caches(stacks: Iterable[Stack]) -> list[object]:
-    return [vars(base).get(name) for stack in stacks for base in stack.bases for name in _CACHES]
-
-
 def reached_by(stack: Stack, leaves: Iterable[object] = ()) -> list[object]:
-    return reachable(stack.layers, [*_caches([stack]), *leaves])
+    return reachable(stack.layers, leaves)
 
 
 def has_foreign_code(stack: Stack) -> bool:
@@ -108,11 +102,11 @@ def stand_in(stacks: list[Stack], policy_parts: list[object]) -> Iterator[Genera
         for stack in remote:
             local = _local_bundle(stack)
             _lend(undo, stack.bundle, vars(local), type(local))
-        found = reachable(layers.values(), _caches(stacks))
+        found = reachable(layers.values())
         generators = Generators([*found, *policy_parts])
         undo.enter_context(generators.preserved())
 
-        kept = [*layers.values(), *_caches(stacks), *filter(_is_shared, found)]
+        kept = [*layers.values(), *filter(_is_shared, found)]
         memo: dict[int, object] = {id(item): item for item in kept}
         memo |= {id(item): muted(isinstance(item, CSV_WRITER)) for item in found if is_log(item)}
         used = [variable for item in found for variable in variables(item)]

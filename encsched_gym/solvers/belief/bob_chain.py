@@ -1,55 +1,68 @@
 """Everything in view when Eve is not: Bob's age and channel and the energy left, as a numbered chain."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics, States, or_zero
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.states import States
 
 
+def _index(shape: tuple[int, int, int], states: States) -> Ints:
+    return np.ravel_multi_index((states.bob_age, states.left, states.bob_channel), shape, mode="clip")
+
+
+@dataclass(frozen=True, eq=False)
 class BobChain:
     """States are numbered by age first, so those reachable at a step come first. The last age absorbs.
 
     Attributes:
+        shape: How many ages, amounts of energy and channel states there are.
+        age, channel: [state].
         target, odds: [action, state, event], the next state and its probability.
-        barred: [action, state], inf where the action cannot be afforded and 0 elsewhere.
-        start: The law of the first state.
+        own_cost: [action, state], the action's cost, or inf where it cannot be afforded.
+        start: The law of the first state, over those of age 0.
     """
 
-    def __init__(self, dynamics: Dynamics, ages: int) -> None:
-        self.dynamics = dynamics
-        self.shape = (
-            (ages, dynamics.energy.supply + 1, dynamics.bob.states)
+    shape: tuple[int, int, int]
+    age: Ints
+    channel: Ints
+    target: Ints
+    odds: Floats
+    own_cost: Floats
+    start: Floats
+
+    @classmethod
+    def of(cls, dynamics: Dynamics, ages: int) -> "BobChain":
+        levels = dynamics.energy.supply + 1
+        shape = (ages, levels, dynamics.bob.states) if dynamics.sees_bob else (1, levels, 1)
+        age, left, channel = np.indices(shape).reshape(3, -1)
+        states = replace(States.zeros(len(age)), bob_age=age, bob_channel=channel, left=left)
+        odds = (
+            dynamics.bob.odds[:, channel].copy()
             if dynamics.sees_bob
-            else (1, dynamics.energy.supply + 1, 1)
+            else np.ones((dynamics.actions, len(age), 1))
         )
-        self.age, self.left, self.channel = np.indices(self.shape).reshape(3, -1)
-        count = len(self.age)
-        states = States(np.zeros(count, np.intp), self.age, self.channel, left=self.left)
-        events = 2 * dynamics.bob.states if dynamics.sees_bob else 1
-        self.target = np.empty((dynamics.actions, count, events), np.intp)
-        self.odds = (
-            dynamics.bob.odds[:, self.channel].copy() if dynamics.sees_bob else np.ones(self.target.shape)
-        )
-        for action in range(dynamics.actions):
-            actions = dynamics.afford(states, np.full(count, action))
-            for event in range(events):
-                self.target[action, :, event] = self.index(
-                    dynamics.advance(states, actions, np.full(count, event), None)
-                )
-        self.barred = np.where(dynamics.energy.price[:, None] > self.left, np.inf, 0.0)
-        first, odds = dynamics.starts()
-        self.start = np.bincount(self.index(first), odds, self.count(1))
+        target, ones = np.empty(odds.shape, np.intp), np.ones(len(age), np.intp)
+        for action, event in np.ndindex(dynamics.actions, odds.shape[2]):
+            after = dynamics.advance(states, dynamics.afford(states, action * ones), event * ones, 0 * ones)
+            target[action, :, event] = _index(shape, after)
+        own_cost = np.where(dynamics.masks(states).T, dynamics.costs[:, None], np.inf)
+        first, first_odds = dynamics.starts()
+        start = np.bincount(_index(shape, first), first_odds, shape[1] * shape[2]).astype(float)
+        return cls(shape, age, channel, target, odds, own_cost, start)
 
     def count(self, ages: int) -> int:
         """How many states have one of the first `ages` ages."""
         return min(ages, self.shape[0]) * self.shape[1] * self.shape[2]
 
-    def index(self, states: States) -> Array:
-        place = (or_zero(states.bob_age), or_zero(states.left), or_zero(states.bob_channel))
-        return np.broadcast_to(np.ravel_multi_index(place, self.shape, mode="clip"), len(states))
+    def index(self, states: States) -> Ints:
+        return _index(self.shape, states)
 
-    def costs(self, bob_cost: Array) -> Array:
+    def costs(self, bob_cost: Floats) -> Floats:
         """[action, state]: Bob's cost [action, channel, age] plus the action's own, at the ages it covers."""
         count = self.count(bob_cost.shape[2])
-        bob = bob_cost[:, self.channel[:count], self.age[:count]]
-        return bob + self.dynamics.costs[:, None] + self.barred[:, :count]
+        return np.ascontiguousarray(
+            bob_cost[:, self.channel[:count], self.age[:count]] + self.own_cost[:, :count]
+        )

@@ -1,200 +1,267 @@
 """The endless belief view: one grid that maps into itself from below, and a controller on it from above.
 
-Bob's age is capped, and both bounds are certified by their Bellman residuals (see `capping`).
+Bob's age is capped (see `capping`), and both bounds are certified by their Bellman residuals.
 """
 
 import time
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import Dynamics, States
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array, Bools, Floats, Ints
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.states import States
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
-from encsched_gym.solvers.belief.long import default_tolerance
+from encsched_gym.solvers.belief.long import PATIENCE
 from encsched_gym.solvers.belief.planes import Planes, cost_plans
+from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
 from encsched_gym.solvers.belief.space import BeliefSpace
-from encsched_gym.solvers.capping import DAMPING, certify, lasting_dynamics, require_finite, sides, total
-from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, Endless, reach_for
-from encsched_gym.solvers.method import gap_scale
+from encsched_gym.solvers.bounds import Goal
+from encsched_gym.solvers.capping import Side, lasting_dynamics, sides
+from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, CappedTable, Endless, reach_for
+from encsched_gym.solvers.finiteness import require_finite
+from encsched_gym.solvers.iteration import Iterate, allowed_error, certify, iterate, total
 
 MAX_CELLS = 2e7
+_FEWEST_POINTS = 100
 _MAX_WIDE_STATES = 1000
 _LEAST_REACH = 16
 _MAX_ITERATIONS = 5000  # per round; stopping here loosens that round's bound, and no more
+_CAP_SHARE, _ITERATIONS_SHARE = 1e-3, 1 / 20
+"""Of the tolerance: what Bob's cap, and each of the two iterations, may use up."""
+_FORGOTTEN = 1e-14
+"""Of a stage cost: a belief's effect is followed until it falls below this, and bounded from there on."""
+_MOST_SPREADINGS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Capped:
+    """The problem that is solved, with Bob's age capped."""
+
+    space: BeliefSpace
+    bob: Side
+    eve: Side
+    chain: BobChain
+    goal: Goal
+
+    @property
+    def cap(self) -> int:
+        return self.chain.shape[0] - 1
+
+    def is_done(self, found: Iterate, error: float) -> bool:
+        allowed = _ITERATIONS_SHARE * allowed_error(self.space.dynamics, self.goal, found.cost)
+        return error < allowed or found.iterations >= _MAX_ITERATIONS or self.goal.is_overdue
+
+
+def _first_grid(space: BeliefSpace) -> Grid:
+    """Point 0 is the first belief, and the rest span those that can follow."""
+    points = origin = np.zeros((1, space.size))
+    for _ in range(min(space.steps, _MOST_SPREADINGS)):
+        points = spread_out(np.vstack([points, space.all_successors(points)]), space.axes(space.steps))
+    grid = Grid(space, np.vstack([origin, points]), space.steps)
+    grid.next = grid
+    grid.connect()
+    return grid
+
+
+def _from_below(problem: _Capped, grid: Grid, values: Floats) -> tuple[float, Floats, Array]:
+    """A lower bound per step, with the grid's values and choices [point, state]."""
+    dynamics, chain, choice = problem.space.dynamics, problem.chain, np.empty(0)
+    seen = chain.costs(problem.bob.costs(problem.cap, premium=False))
+
+    def back_up(later: Floats) -> Floats:
+        nonlocal choice
+        earlier, choice = grid.back_up(chain, seen, later)
+        return earlier
+
+    def at_start(table: Floats) -> float:
+        return float(chain.start @ table[0, : len(chain.start)])
+
+    # The mean of this weight is the cost, less the actions' and Eve's parts, plus a unit.
+    weight = dynamics.unit + problem.bob.errors(problem.cap, premium=False)[chain.age]
+    others = 3 * dynamics.unit + np.abs(grid.cost).max()
+    for found in iterate(back_up, at_start, values, dynamics.problem.discount):
+        sizes = 2 * np.abs(found.values) + np.abs(found.residuals) + abs(found.cost)
+        error = certify(np.abs(found.residuals), sizes, weight, found.cost, others)
+        if problem.is_done(found, error):
+            break
+    return found.cost - error, found.values, choice
+
+
+@dataclass(frozen=True, eq=False)
+class _Controller:
+    """A policy that acts as the grid does, and moves between the grid's points at random by its weights.
+
+    A *node* is a state of the chain and a point, numbered state * points + point. It never looks at the true
+    belief, so the cost from each node is a plane.
+    """
+
+    states: Ints
+    points: Ints
+    actions: Ints
+    moves: csr_array
+    """[node, next node]"""
+    start: Floats
+
+
+def _controller(problem: _Capped, grid: Grid, choice: Array) -> _Controller:
+    chain, count = problem.chain, len(grid.points)
+    states, points = np.indices(choice.T.shape).reshape(2, -1)
+    actions = choice.T.flatten().astype(np.intp)
+    if problem.bob.rescue is not None:
+        actions[chain.age[states] == problem.cap] = problem.bob.rescue
+    link = points, problem.space.dynamics.kind[actions]
+    # [node, Bob's event, neighbour]
+    odds = chain.odds[actions, states][:, :, None] * grid.weights[link][:, None]
+    target = chain.target[actions, states][:, :, None] * count + grid.neighbours[link][:, None]
+    moves = csr_array((odds[odds > 0], (np.nonzero(odds > 0)[0], target[odds > 0])), shape=(len(states),) * 2)
+    start = np.zeros(len(states))
+    start[np.arange(len(chain.start)) * count] = chain.start
+    return _Controller(states, points, actions, moves, start)
+
+
+def _from_above(problem: _Capped, controller: _Controller, rows: Floats) -> tuple[float, Planes]:
+    """An upper bound per step on the controller's cost, with its planes. `rows` is a guess at those."""
+    space, dynamics, chain = problem.space, problem.space.dynamics, problem.chain
+    seen = chain.costs(problem.bob.costs(problem.cap, premium=True))
+
+    def back_up(later: Floats) -> Floats:
+        return cost_plans(space, seen, controller.states, controller.actions, controller.moves @ later)
+
+    def at_start(table: Floats) -> float:
+        return float(controller.start @ table[:, 0])  # Eve's moments start at 0, which leaves the offset
+
+    weight = dynamics.unit + problem.bob.errors(problem.cap, premium=True)[chain.age[controller.states]]
+    most_eve, constant = problem.eve.most(0), np.eye(space.size + 1)[0]
+    for found in iterate(back_up, at_start, rows, dynamics.problem.discount, constant):
+        # A residual is a plane too. Its slopes act on Eve's moments, whose norm is at most her error.
+        slopes = np.linalg.norm(found.residuals[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
+        sizes = 2 * np.abs(found.values[:, 0]) + most_eve
+        error = slopes + certify(
+            found.residuals[:, 0], sizes, weight, found.cost + slopes, 3 * dynamics.unit + most_eve
+        )
+        if problem.is_done(found, error):
+            break
+    return found.cost + error, Planes.of(found.values, controller.states, controller.actions)
+
+
+def _flow(controller: _Controller, grid: Grid) -> Floats:
+    """[point, kind]: roughly where the controller goes, which is all that refinement needs."""
+    dynamics = grid.space.dynamics
+    rounds, laziness, stay = 80, 0.2, min(dynamics.problem.discount, 0.995)  # restarts make it converge
+    mass = controller.start
+    for _ in range(rounds):
+        moved = stay * (mass @ controller.moves) + (1 - stay) * controller.start
+        mass = laziness * mass + (1 - laziness) * moved
+    flow = np.zeros(grid.cost.shape)
+    np.add.at(flow, (controller.points, dynamics.kind[controller.actions]), mass)
+    return flow
+
+
+@dataclass(frozen=True, eq=False)
+class _PlaneTable(CappedTable):
+    problem: _Capped
+    planes: Planes
+    margin: int
+    """How far Bob's cap must lie beyond his age: as far as that of the solve does beyond 0."""
+
+    def actions(self, states: States) -> Ints:
+        return self.planes.actions[
+            self.planes.lowest(self.problem.chain.index(states), states.eve_moments)[0]
+        ]
+
+    def relative_values(self, states: States) -> Floats:
+        return self.planes.lowest(self.problem.chain.index(states), states.eve_moments)[1]
+
+    def covers(self, states: States) -> Bools:
+        # The margin is made for a thousandth of the tolerance, so half of it is enough here.
+        ages = np.minimum(states.bob_age, self.problem.bob.last_distinct_age)
+        return ages <= self.problem.cap - (self.margin + 1) // 2
+
+
+def _solve_capped(dynamics: Dynamics, problem: _Capped, margin: int) -> _PlaneTable:
+    """Refine the grid until the two bounds meet."""
+    space, states, goal = problem.space, len(problem.chain.age), problem.goal
+    grid = _first_grid(space)
+    values = np.zeros((len(grid.points), states))
+    rows = np.zeros((values.size, space.size + 1))
+    lower, upper, idle, limit = -np.inf, np.inf, 0, None
+    while True:
+        gap_before, known = upper - lower, len(grid.points)
+        floor, values, choice = _from_below(problem, grid, values)
+        controller = _controller(problem, grid, choice)
+        ceiling, planes = _from_above(problem, controller, rows)
+        lower = max(lower, total(dynamics, floor))
+        if not total(dynamics, ceiling) > upper:
+            upper, best_planes = total(dynamics, ceiling), planes
+        if goal.is_met(dynamics, lower, upper):
+            break
+        idle = idle + 1 if upper - lower >= gap_before else 0
+        next_cells = 2 * values.size * (space.size + grid.width * dynamics.bob.states)
+        if goal.is_overdue or next_cells > MAX_CELLS or idle > PATIENCE:
+            limit = "time limit" if goal.is_overdue else "size limit"
+            break
+        flow = _flow(controller, grid)
+        refine(grid, flow, Usage(flow, profile_of(values)))
+        # Each new point starts from the values and planes of the nearest old one.
+        places = grid.points @ grid.axes
+        nearest = KDTree(places[:known]).query(places)[1].clip(max=known - 1)
+        values = values[nearest]
+        rows = planes.rows.reshape(states, known, -1)[:, nearest].reshape(values.size, -1)
+    return _PlaneTable(dynamics, goal.bounds(lower, upper, limit), problem, best_planes, margin)
 
 
 class EndlessBelief(Endless):
     name = "stationary grid and planes"
 
-    def __init__(self, dynamics: Dynamics, tolerance: float | None, deadline: float, reach: int = 0) -> None:
-        """Bob's cap lies `reach` ages further out than the cost from the first state needs."""
-        require_finite(dynamics)
-        self.dynamics, self._deadline = dynamics, deadline
-        solved = lasting_dynamics(dynamics)
-        self._bob, self._eve = sides(solved)
-        steps = self._eve.cap(1e-14 * dynamics.unit)
-        self._space = space = BeliefSpace(solved, steps, self._eve.tail)
-        self._tolerance = tolerance = tolerance or default_tolerance(space)
-        self._cap = self._bob.cap(1e-3 * tolerance * dynamics.unit)
-        if self._bob.forced >= 0:  # Bob may be left waiting for as long as hiding from Eve pays
-            self._cap = min(2 * self._cap + self._eve.cap(tolerance * dynamics.unit), self._bob.cap(0))
-        per_age, self._margin = (solved.energy.supply + 1) * dynamics.bob.states, self._cap
-        oldest = min(self._bob.cap(0), int(_MAX_WIDE_STATES / per_age))
-        self._cap = max(self._cap, min(self._cap + reach, oldest))
-        states = (self._cap + 1) * per_age
-        if 100 * states > MAX_CELLS:
-            raise LimitError(
-                f"Bob's ages and the budget make {states} states; the limit is {MAX_CELLS / 100:g}"
-            )
-        self._chain = chain = BobChain(solved, self._cap + 1)
-
-        points = origin = np.zeros((1, space.size))
-        for _ in range(min(steps, 200)):
-            after = space.successors(points).reshape(len(points) * dynamics.kinds, space.size)
-            points = spread_out(np.vstack([points, after]), space.axes(steps))
-        self._grid = grid = Grid(space, np.vstack([origin, points]), steps)
-        grid.next = grid
-        grid.connect()
-
-        self.lower, self.upper, reason, idle = -np.inf, np.inf, None, 0
-        value = np.zeros((len(grid.points), len(chain.age)))
-        rows = np.zeros((value.size, space.size + 1))
-        while reason is None:
-            gap, known = self.gap, len(grid.points)
-            lower, value, choice = self._from_below(value)
-            upper, planes = self._from_above(choice, rows)
-            self.lower = max(self.lower, total(dynamics, lower))
-            if total(dynamics, upper) < self.upper:
-                self.upper, self._planes = total(dynamics, upper), planes
-            if self.gap <= tolerance * gap_scale(dynamics, self.lower, self.upper):
-                break
-            idle = idle + 1 if self.gap >= gap else 0
-            if time.monotonic() > deadline:
-                reason = "time limit"
-            elif 2 * value.size * (space.size + grid.width * dynamics.bob.states) > MAX_CELLS or idle > 5:
-                reason = "size limit"
-            else:
-                grid.refine(known)
-                places = grid.points @ grid.axes
-                nearest = KDTree(places[:known]).query(places)[1].clip(max=known - 1)
-                value = value[nearest]
-                rows = planes.rows.reshape(len(chain.age), known, -1)[:, nearest].reshape(value.size, -1)
-        self.cost = self.upper
-        self._report_gap(tolerance, reason)
-
-    def _done(self, iteration: int, error: float, estimate: float) -> bool:
-        goal = self._tolerance * max(abs(estimate), 1e-3 * self.dynamics.unit / total(self.dynamics, 1)) / 20
-        return error < goal or iteration >= _MAX_ITERATIONS or time.monotonic() > self._deadline
-
-    def _from_below(self, value: Array) -> tuple[float, Array, Array]:
-        dynamics, chain, grid = self.dynamics, self._chain, self._grid
-        own = chain.costs(self._bob.costs(self._cap, premium=False))
-        weight = dynamics.unit + self._bob.errors(self._cap, premium=False)[chain.age]
-        others = 3 * dynamics.unit + np.abs(grid.cost).max()
-        first, iteration = len(chain.start), 0
-        while True:
-            new, choice = grid.back_up(chain, own, value)
-            change = new - value
-            drift = float(chain.start @ change[0, :first])
-            change -= drift
-            iteration += 1
-            if iteration % 10 == 0:
-                estimate = drift + (1 - dynamics.problem.discount) * float(chain.start @ value[0, :first])
-                sizes = np.abs(new) + np.abs(value)
-                error = certify(np.abs(change), sizes, weight, estimate, others)
-                if self._done(iteration, error, estimate):
-                    return estimate - error, value, choice
-            value = value + (1 - DAMPING) * change
-
-    def _from_above(self, choice: Array, rows: Array) -> tuple[float, Planes]:
-        """Cost the controller that acts as the grid does and moves between its points at random."""
-        dynamics, space, chain, grid = self.dynamics, self._space, self._chain, self._grid
-        states, points = np.indices(choice.T.shape).reshape(2, -1)
-        actions = choice.T.flatten().astype(np.intp)
-        if self._bob.forced >= 0:
-            actions[chain.age[states] == self._cap] = self._bob.forced
-        link = points, dynamics.kind[actions]
-        odds = chain.odds[actions, states][:, :, None] * grid.weights[link][:, None]
-        target = chain.target[actions, states][:, :, None] * len(choice) + grid.neighbours[link][:, None]
-        moves = csr_array(
-            (odds[odds > 0], (np.nonzero(odds > 0)[0], target[odds > 0])), shape=(len(states),) * 2
-        )
-
-        own = chain.costs(self._bob.costs(self._cap, premium=True))
-        weight = dynamics.unit + self._bob.errors(self._cap, premium=True)[chain.age[states]]
-        most_eve, origin = self._eve.most(0), np.arange(len(chain.start)) * len(choice)
-        iteration = 0
-        while True:
-            change = cost_plans(space, own, states, actions, moves @ rows) - rows
-            drift = float(chain.start @ change[origin, 0])
-            change[:, 0] -= drift
-            iteration += 1
-            if iteration % 10 == 0:
-                estimate = drift + (1 - dynamics.problem.discount) * float(chain.start @ rows[origin, 0])
-                # The norm of Eve's moments is at most her error.
-                slopes = np.linalg.norm(change[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
-                sizes = 2 * np.abs(rows[:, 0]) + most_eve
-                error = slopes + certify(
-                    change[:, 0], sizes, weight, estimate + slopes, 3 * dynamics.unit + most_eve
-                )
-                if self._done(iteration, error, estimate):
-                    break
-            rows = rows + (1 - DAMPING) * change
-
-        # Where the controller goes only guides the refinement, so a rough occupancy will do.
-        start = np.zeros(len(states))
-        start[origin] = chain.start
-        mass, stay = start, min(dynamics.problem.discount, 0.995)
-        for _ in range(80):
-            mass = 0.2 * mass + 0.8 * (stay * (mass @ moves) + (1 - stay) * start)
-        grid.flow[:] = 0
-        np.add.at(grid.flow, link, mass)
-        return estimate + error, Planes.of(rows, states, actions)
-
-    @cached_property
-    def _by_age(self) -> Array:
-        return self.dynamics.eve_moments.by_age(self.dynamics.belief_ages - 1)
+    def __init__(self, table: _PlaneTable) -> None:
+        super().__init__(table)
+        self._own = table
 
     def complete(self, step: int, states: States) -> States:
-        states.eve_moments = recover_moments(
-            self.dynamics, states.belief, self._by_age, self.dynamics.belief_ages - 1
-        )
-        return states
+        window = self.dynamics.view.belief_ages - 1
+        return replace(states, eve_moments=recover_moments(self.dynamics, states.belief[:, 0], window))
 
-    def decide(self, step: int, states: States) -> Array:
+    def decide(self, step: int, states: States) -> Ints:
         # An older estimate only adds to Bob's claim, so once he is served best no wider table is needed.
-        factors = self.dynamics.bob.factors
-        actions = self._actions_in_table(replace(states, bob_age=states.bob_age.clip(max=self._margin // 2)))
-        undecided = ~self._covers(states) & (factors[actions] < self._best_affordable_factor(states))
-        if undecided.any():
-            actions[undecided] = super().decide(step, states.take(undecided))
+        own, factors = self._own, self.dynamics.bob.factors
+        actions = own.actions(replace(states, bob_age=states.bob_age.clip(max=own.margin // 2)))
+        best_affordable = (self.dynamics.masks(states) * factors).max(axis=1)
+        if (is_open := ~own.covers(states) & (factors[actions] < best_affordable)).any():
+            actions[is_open] = super().decide(step, states.take(is_open))
         return actions
 
-    def _best_affordable_factor(self, states: States) -> Array:
-        return (self.dynamics.masks(states) * self.dynamics.bob.factors).max(axis=1)
+    def _reaches(self, states: States) -> Ints:
+        ages = np.minimum(states.bob_age, self._own.problem.bob.last_distinct_age)
+        return np.where(self._own.covers(states), 0, reach_for(ages, _LEAST_REACH))[:, None]
 
-    def _reaches(self, states: States) -> Array:
-        ages = np.minimum(states.bob_age, self._bob.last_distinct_age)
-        return np.where(self._covers(states), 0, reach_for(ages, _LEAST_REACH))[:, None]
+    def _widen(self, reach: tuple[int, ...]) -> _PlaneTable:
+        problem, margin = self._own.problem, self._own.margin
+        cap = min(margin + reach[0], problem.bob.highest_cap, _MAX_WIDE_STATES // problem.chain.count(1))
+        if cap <= margin:
+            return self._own
+        goal = Goal(problem.goal.tolerance, time.monotonic() + WIDENING_TIME_LIMIT)
+        wider = replace(problem, chain=BobChain.of(problem.space.dynamics, cap + 1), goal=goal)
+        return _solve_capped(self.dynamics, wider, margin)
 
-    def _widen(self, reach: tuple[int, ...]) -> "EndlessBelief":
-        if reach == (0,):
-            return self
-        return EndlessBelief(self.dynamics, self._tolerance, time.monotonic() + WIDENING_TIME_LIMIT, *reach)
 
-    def _covers(self, states: States) -> Array:
-        # The margin is made for a thousandth of the tolerance, so half of it is enough here.
-        return np.minimum(states.bob_age, self._bob.last_distinct_age) <= self._cap - (self._margin + 1) // 2
-
-    def _actions_in_table(self, states: States) -> Array:
-        return self._planes.actions[self._planes.lowest(self._chain.index(states), states.eve_moments)[0]]
-
-    def _relative(self, states: States) -> Array:
-        return self._planes.lowest(self._chain.index(states), states.eve_moments)[1]
+def solve_endless(dynamics: Dynamics, tolerance: float | None, deadline: float) -> EndlessBelief:
+    require_finite(dynamics)
+    solved = lasting_dynamics(dynamics)
+    bob, eve = sides(solved)
+    space = BeliefSpace(solved, eve.cap(_FORGOTTEN * dynamics.unit), eve.bound)
+    goal = Goal(tolerance or space.default_tolerance, deadline)
+    cap = bob.cap(_CAP_SHARE * goal.tolerance * dynamics.unit)
+    if bob.rescue is not None:  # Bob may be left waiting for as long as hiding from Eve pays
+        cap = min(2 * cap + eve.cap(goal.tolerance * dynamics.unit), bob.highest_cap)
+    states = (cap + 1) * (solved.energy.supply + 1) * dynamics.bob.states
+    if states > (most := MAX_CELLS / _FEWEST_POINTS):
+        raise LimitError(f"Bob's ages and the budget make {states} states; the limit is {most:g}")
+    return EndlessBelief(
+        _solve_capped(dynamics, _Capped(space, bob, eve, BobChain.of(solved, cap + 1), goal), cap)
+    )

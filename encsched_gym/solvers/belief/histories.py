@@ -1,9 +1,11 @@
 """Between a belief over Eve's age and the actions that led to it."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
 
 
 def actions_of(dynamics: Dynamics, history: Array, step: int) -> Array:
@@ -50,11 +52,16 @@ def recover_history(dynamics: Dynamics, belief: Array, step: int) -> Array:
     return kinds @ dynamics.kinds ** np.arange(step - 1, -1, -1)
 
 
-def recover_moments(dynamics: Dynamics, belief: Array, by_age: Array, steps: int) -> Array:
+@lru_cache(maxsize=8)
+def _moments_by_age(dynamics: Dynamics) -> Array:
+    return dynamics.eve_moments.by_age(dynamics.view.belief_ages - 1)
+
+
+def recover_moments(dynamics: Dynamics, belief: Array, steps: int) -> Array:
     """Eve's moments from beliefs [copy, age], after `steps` steps or more."""
     if not np.allclose(belief.sum(axis=1), 1, atol=1e-4):
         raise ValueError("the entries of a belief must sum to 1")
-    link = dynamics.eve
+    link, by_age = dynamics.eve, _moments_by_age(dynamics)
     if link.states == 1:
         return (belief @ by_age)[:, None]
     # The observation sums over Eve's channel state. Given her age and the actions, its law is known.

@@ -1,15 +1,16 @@
-"""The compiled inner loops of the bounded belief solvers."""
+"""The inner loops of the bounded belief solvers, to be compiled."""
 
 import numpy as np
 
-from encsched_gym.compiling import compiled
-from encsched_gym.model.fields import Array
+from encsched_gym.model.arrays import Array
+
+_NO_MASS = 1e-30
+"""Less than this is not followed. Mass only guides refinement."""
 
 
-@compiled
 def grid_backup(
     later: Array,
-    own_cost: Array,
+    seen_cost: Array,
     grid_cost: Array,
     kind: Array,
     target: Array,
@@ -33,7 +34,7 @@ def grid_backup(
                     for s in range(len(mixed)):
                         mixed[s] += weight * row[s]
             for s in range(value.shape[1]):
-                q = own_cost[a, s] + grid_cost[point, kind[a]]
+                q = seen_cost[a, s] + grid_cost[point, kind[a]]
                 for event in range(target.shape[2]):
                     q += odds[a, s, event] * mixed[target[a, s, event]]
                 if a == 0 or q < value[point, s]:
@@ -41,7 +42,6 @@ def grid_backup(
                     choice[point, s] = a
 
 
-@compiled
 def push_mass(
     mass: Array,
     choice: Array,
@@ -56,7 +56,7 @@ def push_mass(
     """Add to flow [point, kind] and to the mass one step `later`, under the choices."""
     for point in range(mass.shape[0]):
         for s in range(mass.shape[1]):
-            if mass[point, s] > 1e-30:
+            if mass[point, s] > _NO_MASS:
                 a = choice[point, s]
                 flow[point, kind[a]] += mass[point, s]
                 for n in range(weights.shape[2]):
@@ -68,7 +68,6 @@ def push_mass(
                             )
 
 
-@compiled
 def lowest_plane(
     planes: Array, first: Array, states: Array, points: Array, found: Array, least: Array
 ) -> None:

@@ -7,15 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.fields import Array
+from encsched_gym.compiling import compiled
+from encsched_gym.model.arrays import Array
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.kernels import lowest_plane
 from encsched_gym.solvers.belief.space import BeliefSpace
 
+_LEAST_MASS = 1e-14
+_FLATTENING = 0.4
+"""Sites are drawn in proportion to this power of their mass, so that rare beliefs get some too."""
+
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """Rows [offset, slopes...] sorted by their state of the chain, each with its plan's first action."""
+    """Rows [offset, slopes...] sorted by their state of the chain, each with its plan's first action.
+
+    State s has the rows from first[s] up to first[s + 1].
+    """
 
     rows: Array
     first: Array
@@ -33,15 +41,15 @@ class Planes:
         """The index and the height of the lowest plane at each state and point."""
         found, least = np.empty(len(states), np.intp), np.empty(len(states))
         flat = np.array(points.reshape(len(states), self.rows.shape[1] - 1), order="C")
-        lowest_plane(self.rows, self.first, np.array(states), flat, found, least)
+        compiled(lowest_plane)(self.rows, self.first, np.array(states), flat, found, least)
         return found, least
 
 
 def sample_sites(mass: Array, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
     """The states and grid points at which to keep planes: mostly likely ones, and some for every state."""
-    cells = np.flatnonzero(mass > 1e-14)
+    cells = np.flatnonzero(mass > _LEAST_MASS)
     if len(cells) > count:
-        priority = mass.ravel()[cells] ** 0.4 / generator.random(len(cells))
+        priority = mass.ravel()[cells] ** _FLATTENING / generator.random(len(cells))
         cells = cells[np.argpartition(-priority, count)[:count]]
     points, states = np.unravel_index(cells, mass.shape)
     every = np.arange(mass.shape[1])
@@ -51,12 +59,12 @@ def sample_sites(mass: Array, count: int, generator: np.random.Generator) -> tup
 
 
 def choose_plans(
-    space: BeliefSpace, chain: BobChain, own_cost: Array, later: Planes, states: Array, points: Array
+    space: BeliefSpace, chain: BobChain, seen_cost: Array, later: Planes, states: Array, points: Array
 ) -> tuple[Array, Array]:
     """At each site, the best action and for each event the plane to follow afterwards."""
     dynamics, after = space.dynamics, space.successors(points)
     follow = np.empty((dynamics.actions, len(states), chain.target.shape[2]), np.intp)
-    q = own_cost[:, states] + space.stage_costs(after).T[dynamics.kind]
+    q = seen_cost[:, states] + space.stage_costs(after).T[dynamics.kind]
     for action, kind in enumerate(dynamics.kind):
         for event in range(follow.shape[2]):
             follow[action, :, event], height = later.lowest(
@@ -67,11 +75,14 @@ def choose_plans(
     return actions, follow[actions, np.arange(len(states))]
 
 
-def cost_plans(space: BeliefSpace, own_cost: Array, states: Array, actions: Array, later: Array) -> Array:
-    """The planes of plans that take these actions, given the expected plane that follows each."""
+def cost_plans(space: BeliefSpace, seen_cost: Array, states: Array, actions: Array, later: Array) -> Array:
+    """The planes of plans that take these actions, given the expected plane that follows each.
+
+    Eve's cost and the later plane are both affine in her next moments, x @ linear + shift, and so in x.
+    """
     dynamics = space.dynamics
     rows = dynamics.problem.discount * later
-    rows[:, 0] += own_cost[actions, states] - space.weight * dynamics.eve_moments.floor
+    rows[:, 0] += seen_cost[actions, states] - space.weight * dynamics.eve_moments.floor
     slopes = rows[:, 1:] - space.weight * space.trace
     for kind in range(dynamics.kinds):
         these = dynamics.kind[actions] == kind

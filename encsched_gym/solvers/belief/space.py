@@ -14,58 +14,79 @@ from functools import cached_property
 
 import numpy as np
 
+from encsched_gym.model.arrays import Floats
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
 from encsched_gym.model.miss_runs import MissBound
 from encsched_gym.model.plant import geometric_sum
 
 _SEQUENCES = 96
+_LOPSIDEDNESS = 0.7
+"""Below 1, so that some of the sequences keep to nearly one action."""
 _MAX_AXES = 8
+_RANK_TOLERANCE = 1e-13
 
 
 class BeliefSpace:
-    def __init__(self, dynamics: Dynamics, steps: int, tail: MissBound | None = None) -> None:
-        """Look `steps` ahead. In an endless problem, `tail` bounds what lies further."""
-        self.dynamics, self.steps, self.tail = dynamics, steps, tail
-        moments, link, discount = dynamics.eve_moments, dynamics.eve, dynamics.problem.discount
+    """It looks `steps` ahead. In an endless problem, `bound` covers what lies further.
+
+    An action of one kind maps x to x @ linear[kind] + shift[kind].
+    """
+
+    def __init__(self, dynamics: Dynamics, steps: int, bound: MissBound | None = None) -> None:
+        self.dynamics, self.steps, self.bound = dynamics, steps, bound
+        moments = dynamics.eve_moments
         self.weight = 1 - dynamics.problem.beta
-        self.size = link.states * moments.size
-        self.trace = np.tile(moments.trace, link.states)
-        self.linear = np.stack([np.kron(link.miss[a], moments.ageing) for a in dynamics.example])
-        self.shift = moments.update(moments.start(dynamics.kinds), dynamics.example).reshape(
-            dynamics.kinds, -1
-        )
-        """An action of one kind maps x to x @ linear[kind] + shift[kind]."""
+        self.trace, self.size = moments.flat_trace, len(moments.flat_trace)
+        self.linear, self.shift = moments.linear[dynamics.example], moments.shift[dynamics.example]
 
-        # effects[j] @ D is what D adds to the error after j + 1 more misses, discounted to the first.
-        self._effects = np.empty((steps, moments.size))
-        effect = moments.trace
-        for j in range(steps):
-            self._effects[j] = moments.ageing @ effect
-            effect = discount * self._effects[j]
+    @cached_property
+    def _effects(self) -> Floats:
+        """[j, :]: times moments D, what D adds to the error after j + 1 misses, discounted to the first."""
+        moments = self.dynamics.eve_moments
+        effects, effect = np.empty((self.steps, moments.size)), moments.trace
+        for j in range(self.steps):
+            effects[j] = moments.ageing @ effect
+            effect = self.dynamics.problem.discount * effects[j]
+        return effects
 
-        generator = np.random.default_rng(0)
-        edges = np.cumsum(generator.dirichlet(np.full(dynamics.kinds, 0.7), _SEQUENCES), axis=1)[:, :-1]
-        slopes, self._slopes = np.zeros((_SEQUENCES, self.size)), []
-        for _ in range(steps):
+    @cached_property
+    def _slopes(self) -> list[Floats]:
+        """By steps to go - 1: the slopes of the cost under random action sequences, less their mean."""
+        generator, discount = np.random.default_rng(0), self.dynamics.problem.discount
+        habits = generator.dirichlet(np.full(self.dynamics.kinds, _LOPSIDEDNESS), _SEQUENCES)
+        edges = np.cumsum(habits, axis=1)[:, :-1]
+        slopes, found = np.zeros((_SEQUENCES, self.size)), []
+        for _ in range(self.steps):
             kinds = (generator.random((_SEQUENCES, 1)) > edges).sum(axis=1)
             options = (self.trace + discount * slopes) @ self.linear.transpose(0, 2, 1)
             slopes = options[kinds, np.arange(_SEQUENCES)]
-            self._slopes.append(slopes - slopes.mean(axis=0))
+            found.append(slopes - slopes.mean(axis=0))
+        return found
 
-        directions = np.vstack([self.shift, *self.successors(self.shift).transpose(1, 0, 2)])
+    @cached_property
+    def is_line(self) -> bool:
+        """Whether all reachable moments are multiples of one. They are if those after two steps are."""
+        directions = np.vstack([self.shift, self.all_successors(self.shift)])
         singular = np.linalg.svd(directions / (np.abs(directions).max(initial=0) or 1), compute_uv=False)
-        self.is_line = len(singular) < 2 or singular[1] <= 1e-13 * singular[0]
+        return len(singular) < 2 or singular[1] <= _RANK_TOLERANCE * singular[0]
 
-    def successors(self, points: Array) -> Array:
+    @property
+    def default_tolerance(self) -> float:
+        return 1e-6 if self.is_line else 1e-3
+
+    def all_successors(self, points: Floats) -> Floats:
+        """[point and kind, :]"""
+        return self.successors(points).reshape(len(points) * self.dynamics.kinds, self.size)
+
+    def successors(self, points: Floats) -> Floats:
         """[point, kind, :]"""
         return (points @ self.linear).transpose(1, 0, 2) + self.shift
 
-    def stage_costs(self, after: Array) -> Array:
+    def stage_costs(self, after: Floats) -> Floats:
         """Eve's part of the stage cost, given her moments after the action."""
         return -self.weight * (self.dynamics.eve_moments.floor + after @ self.trace)
 
-    def axes(self, to_go: int) -> Array:
+    def axes(self, to_go: int) -> Floats:
         """[:, axis]: coordinates in which distance measures how differently policies can value two points."""
         if self.is_line:
             return self.trace[:, None]
@@ -73,7 +94,7 @@ class BeliefSpace:
         _, singular, vectors = np.linalg.svd(slopes / (np.abs(slopes).max() or 1), full_matrices=False)
         return (vectors.T * singular)[:, :_MAX_AXES]
 
-    def penalty(self, residuals: Array, to_go: int) -> Array:
+    def penalty(self, residuals: Floats, to_go: int) -> Floats:
         """The most by which each residual can lower the cost of the next `to_go` steps."""
         link, steps = self.dynamics.eve, min(to_go, self.steps)
         parts = residuals.reshape(len(residuals) * link.states, self.dynamics.eve_moments.size)
@@ -87,9 +108,9 @@ class BeliefSpace:
                 gain += effect
                 gain = np.maximum(least @ gain, most @ gain)
         own = gain.reshape(link.states, len(residuals), link.states).trace(axis1=0, axis2=2)
-        if self.tail is not None:
-            # The tail's bound knows the budget, which Horner's rule ignores.
-            chance = self.tail.scale * self.tail.rate ** np.arange(1, steps + 1)
+        if self.bound is not None:
+            # The bound on misses knows the budget, which Horner's rule ignores.
+            chance = self.bound.scale * self.bound.rate ** np.arange(1, steps + 1)
             own = np.fmin(own, (chance @ np.maximum(effects, 0)).reshape(-1, link.states).sum(axis=1))
             own += 2 * np.abs(residuals).sum(axis=1) * self._beyond
         return self.weight * own
@@ -97,12 +118,12 @@ class BeliefSpace:
     @cached_property
     def _beyond(self) -> float:
         """What a residual of unit norm can add after the last step looked at."""
-        assert self.tail is not None
-        rate = self.dynamics.problem.discount * self.tail.rate
-        step = np.sqrt(rate) * self.dynamics.problem._plant.transition
+        assert self.bound is not None
+        rate = self.dynamics.problem.discount * self.bound.rate
+        step = np.sqrt(rate) * self.dynamics.plant.transition
         power = np.linalg.matrix_power(step, self.steps + 1)
         return (
-            self.tail.scale
+            self.bound.scale
             / self.dynamics.problem.discount
             * float(np.trace(geometric_sum(step, power @ power.T)))
         )

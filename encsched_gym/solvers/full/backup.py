@@ -1,192 +1,197 @@
-"""One Bellman backup of the full view. The same code runs as plain Python, or compiled when it pays."""
+"""One Bellman backup of the full view, with round-off tracked (see `exact`).
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+    Q(b, e) = cost(b, e) + discount * (  P(Bob hit)  * E V(0, Eve's next age)
+                                       + P(Bob miss) * E V(b + 1, Eve's next age) )
+
+The first of the two terms does not depend on Bob's age b, so it is formed once. Values and their sizes obey
+the same recursion with different stage costs, so each function below serves both. The same code runs as
+plain Python, or compiled when that pays.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from encsched_gym.compiling import compiled
+from encsched_gym.model.arrays import Array, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
-from encsched_gym.solvers.method import MATERIAL
+
+_VALUE, _SIZE = 0, 1
+_HIT, _MISS = 0, 1
 
 
-def _backup(
-    value: Array,
-    size: Array,
-    bob_cost: Array,
-    eve_cost: Array,
-    action_cost: Array,
-    price: Array,
-    bob_odds: Array,
-    eve_odds: Array,
-    discount: float,
-    forced: int,
+class Stage(NamedTuple):
+    """One step's costs and odds. The first axis of the costs is the value's term, then its magnitude."""
+
+    bob_cost: Floats
+    """[2, action, channel, age]; inf in the value bars an action."""
+    eve_cost: Floats
+    """[2, action, channel, age], with the action's own cost."""
+    price: Ints
+    bob_hit: Floats
+    """[action, channel, next channel], times the discount, like `bob_miss`."""
+    bob_miss: Floats
+    eve_odds: Floats
+    """[action, channel, next channel, missed]"""
+
+
+def stage_of(dynamics: Dynamics, bob_error: Floats, eve_error: Floats) -> Stage:
+    """For the cost bob_error - eve_error + the action's. The errors are [action, channel, age], and >= 0."""
+    own = dynamics.costs[:, None, None]
+    return Stage(
+        bob_cost=np.stack([bob_error, np.where(np.isinf(bob_error), 0, bob_error)]),
+        eve_cost=np.stack([own - eve_error, np.abs(own) + eve_error]),
+        price=dynamics.energy.price,
+        bob_hit=dynamics.problem.discount * dynamics.bob.hit,
+        bob_miss=dynamics.problem.discount * dynamics.bob.miss,
+        eve_odds=np.stack([dynamics.eve.hit, dynamics.eve.miss], axis=-1),
+    )
+
+
+def _add_expected(
+    out: Floats, start: Floats, shift: float, later: Floats, bob_age: int, bob: Floats, eve: Floats
+) -> None:
+    """out[e] = start[e] + shift + E later[Bob's channel, Eve's channel, bob_age, Eve's age], from her age e.
+
+    The odds are `bob` [next channel] and `eve` [next channel, missed].
+    """
+    for u in range(len(bob)):
+        for v in range(len(eve)):
+            row, missed = later[u, v, bob_age], bob[u] * eve[v, _MISS]
+            received = bob[u] * eve[v, _HIT] * row[0]
+            if u == v == 0:
+                for e in range(len(out)):
+                    out[e] = start[e] + (shift + received) + missed * row[e + 1]
+            else:
+                for e in range(len(out)):
+                    out[e] += received + missed * row[e + 1]
+
+
+def _challenge(
+    value: Floats,
+    size: Floats,
+    action: int,
+    best: Floats,
+    best_size: Floats,
+    chosen: Array,
     slack: float,
     material: float,
-    choice: Array,
-    advantage: Array,
-    edges: Array,
 ) -> int:
+    """Put `action` in place of the best where it is better. Returns the first e left to round-off, or -1."""
+    unclear = 0
+    for e in range(len(value)):
+        error = slack * (size[e] + best_size[e])
+        unclear += (abs(best[e] - value[e]) <= error) & (error > material)
+    first = -1
+    for e in range(len(value) if unclear else 0):  # a loop of its own, so that the one above is vectorised
+        error = slack * (size[e] + best_size[e])
+        if first < 0 and abs(best[e] - value[e]) <= error and error > material:
+            first = e
+    for e in range(len(value)):
+        wins = best[e] - value[e] > slack * (size[e] + best_size[e])
+        best[e] = value[e] if wins else best[e]
+        best_size[e] = size[e] if wins else best_size[e]
+        chosen[e] = action if wins else chosen[e]
+    return first
+
+
+def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice: Array, q: Floats) -> int:
+    """In place: a row reads only rows of Bob's next age, and those of his age 0, which are read first."""
     levels, bob_states, eve_states, bob_ages, eve_ages = choice.shape
-    actions = len(price)
-    edge, edge_size = edges[0], edges[1]
-    carried, carried_size = edge[actions, 0, 0], edge_size[actions, 0, 0]
-    trial, trial_size = edge[actions + 1, 0, 0], edge_size[actions + 1, 0, 0]
-    youngest = bob_ages + eve_ages
+    after_hit = np.empty((2, len(stage.price), bob_states, eve_states, eve_ages))
+    trial, youngest = np.empty((2, eve_ages)), bob_ages + eve_ages
+    for level in range(levels - 1, -1, -1):  # downwards, because an action leads to no higher level
+        for part, a, i, j in np.ndindex(after_hit.shape[:4]):
+            later, own = table[part, max(level - int(stage.price[a]), 0)], stage.eve_cost[part, a, j]
+            _add_expected(
+                after_hit[part, a, i, j], own, 0.0, later, 0, stage.bob_hit[a, i], stage.eve_odds[a, j]
+            )
 
-    # In place: an entry reads only the row of Bob's next age, row 0 (saved in `edge`) and lower levels.
-    for level in range(levels - 1, -1, -1):
-        for a in range(actions):
-            below = max(level - price[a], 0)
-            for i in range(bob_states):
-                for j in range(eve_states):
-                    out, out_size, cost = edge[a, i, j], edge_size[a, i, j], eve_cost[a, j]
-                    for e in range(eve_ages):
-                        out[e] = action_cost[a] - cost[e]
-                        out_size[e] = abs(action_cost[a]) + cost[e]
-                    for u in range(bob_states):
-                        for v in range(eve_states):
-                            both = discount * bob_odds[a, i, 2 * u] * eve_odds[a, j, 2 * v]
-                            bob_only = discount * bob_odds[a, i, 2 * u] * eve_odds[a, j, 2 * v + 1]
-                            row, row_size = value[below, u, v, 0], size[below, u, v, 0]
-                            for e in range(eve_ages):
-                                out[e] += both * row[0] + bob_only * row[e + 1]
-                                out_size[e] += both * row_size[0] + bob_only * row_size[e + 1]
-
-        for b in range(bob_ages):
-            for i in range(bob_states):
-                for j in range(eve_states):
-                    best, best_size, chosen = (
-                        value[level, i, j, b],
-                        size[level, i, j, b],
-                        choice[level, i, j, b],
+        for b, i, j in np.ndindex(bob_ages, bob_states, eve_states):
+            best, best_size = table[_VALUE, level, i, j, b], table[_SIZE, level, i, j, b]
+            for a in range(len(stage.price)):
+                if stage.price[a] > level:
+                    continue
+                for part in (_VALUE, _SIZE):
+                    # Action 0 is always affordable, and is the best until another displaces it.
+                    out = table[part, level, i, j, b, :eve_ages] if a == 0 else trial[part]
+                    later, own = table[part, level - stage.price[a]], stage.bob_cost[part, a, i, b]
+                    _add_expected(
+                        out,
+                        after_hit[part, a, i, j],
+                        own,
+                        later,
+                        b + 1,
+                        stage.bob_miss[a, i],
+                        stage.eve_odds[a, j],
                     )
-                    first = True
-                    for a in range(actions):
-                        if price[a] > level or (b == bob_ages - 1 and forced >= 0 and a != forced):
-                            continue
-                        below = level - price[a]
-                        base, base_size = edge[a, i, j], edge_size[a, i, j]
-                        shift = shift_size = bob_cost[a, i, b]
-                        weight, row, row_size = 0.0, carried, carried_size
-                        for u in range(bob_states):
-                            for v in range(eve_states):
-                                if u + v:  # fold the previous channel state in; the last is added below
-                                    for e in range(eve_ages):
-                                        carried[e] = base[e] + weight * row[e]
-                                        carried_size[e] = base_size[e] + weight * row_size[e]
-                                    base, base_size = carried, carried_size
-                                missed = discount * bob_odds[a, i, 2 * u + 1]
-                                shift += missed * eve_odds[a, j, 2 * v] * value[below, u, v, b + 1, 0]
-                                shift_size += missed * eve_odds[a, j, 2 * v] * size[below, u, v, b + 1, 0]
-                                weight = missed * eve_odds[a, j, 2 * v + 1]
-                                row, row_size = value[below, u, v, b + 1, 1:], size[below, u, v, b + 1, 1:]
-                        # Several short loops, because the compiler vectorises each but not their union.
-                        q, q_size = (best, best_size) if first else (trial, trial_size)
-                        for e in range(eve_ages):
-                            q[e] = shift + base[e] + weight * row[e]
-                        for e in range(eve_ages):
-                            q_size[e] = shift_size + base_size[e] + weight * row_size[e]
-                        if advantage.size:
-                            for e in range(eve_ages):
-                                advantage[a, level, i, j, b, e] = q[e]
-                        if first:
-                            first = False
-                            for e in range(eve_ages):
-                                chosen[e] = a
-                            continue
-                        wins = close = 0
-                        for e in range(eve_ages):
-                            gain, error = best[e] - q[e], slack * (q_size[e] + best_size[e])
-                            wins += gain > error
-                            close += abs(gain) <= error
-                        if close and b < youngest:
-                            for e in range(min(eve_ages, youngest)):
-                                error = slack * (q_size[e] + best_size[e])
-                                if abs(best[e] - q[e]) <= error and error > material:
-                                    youngest = min(youngest, max(b, e))
-                        # The wins are usually the oldest ages of Eve's, which can then be copied whole.
-                        start, late_wins = eve_ages - wins, 0
-                        tail, tail_size = best[start:], best_size[start:]
-                        new, new_size, tail_choice = q[start:], q_size[start:], chosen[start:]
-                        for e in range(wins):
-                            late_wins += tail[e] - new[e] > slack * (new_size[e] + tail_size[e])
-                        if late_wins == wins:
-                            for e in range(wins):
-                                tail[e] = new[e]
-                            for e in range(wins):
-                                tail_size[e] = new_size[e]
-                            for e in range(wins):
-                                tail_choice[e] = a
-                            continue
-                        for e in range(eve_ages):
-                            if best[e] - q[e] > slack * (q_size[e] + best_size[e]):
-                                best[e], best_size[e], chosen[e] = q[e], q_size[e], a
+                for e in range(eve_ages if q.size else 0):
+                    q[a, level, i, j, b, e] = best[e] if a == 0 else trial[_VALUE, e]
+                if a > 0:
+                    e = _challenge(
+                        trial[_VALUE],
+                        trial[_SIZE],
+                        a,
+                        best,
+                        best_size,
+                        choice[level, i, j, b],
+                        slack,
+                        material,
+                    )
+                    youngest = youngest if e < 0 else min(youngest, max(b, e))
     return youngest if youngest < bob_ages + eve_ages else -1
 
 
-@cache
-def _compiled() -> Callable[..., int]:
-    from encsched_gym.compiling import compiled
+@dataclass(frozen=True, eq=False)
+class Backup:
+    """What a backup finds besides the values. The axes are those of `Layer`."""
 
-    return compiled(_backup, allocates=False)
+    choice: Array
+    advantages: Floats
+    """[action, ...]; empty unless asked for."""
+    unclear_from: int
+    """The least age (the older of the two) at which round-off hid a material difference, or -1."""
 
 
 class Layer:
-    """Values [energy left, Bob's channel, Eve's channel, Bob's age, Eve's age], with the `size` of each.
+    """Values and their sizes [energy left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
 
-    A value's size is the sum of the magnitudes of all terms in it, which bounds its round-off.
-    """
-
-    def __init__(self, value: Array, size: Array) -> None:
-        self.value, self.size = value, size
+    def __init__(self, table: Floats) -> None:
+        self._table = table
 
     @classmethod
     def zeros(cls, dynamics: Dynamics, bob_ages: int, eve_ages: int) -> "Layer":
-        shape = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, bob_ages, eve_ages)
-        return cls(np.zeros(shape), np.zeros(shape))
+        others = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states)
+        return cls(np.zeros((2, *others, bob_ages, eve_ages)))
+
+    @property
+    def value(self) -> Floats:
+        return self._table[_VALUE]
+
+    @property
+    def size(self) -> Floats:
+        return self._table[_SIZE]
+
+    @property
+    def nbytes(self) -> int:
+        return self._table.nbytes
 
     def copy(self, ages: int) -> "Layer":
-        return Layer(self.value[..., :ages, :ages].copy(), self.size[..., :ages, :ages].copy())
+        return Layer(self._table[..., :ages, :ages].copy())
 
     def back_up(
-        self,
-        dynamics: Dynamics,
-        bob_cost: Array,
-        eve_cost: Array,
-        slack: float,
-        *,
-        compile: bool,
-        forced: int = -1,
-        advantages: bool = False,
-    ) -> tuple[Array, Any, int]:
-        """Replace the values by those of one step earlier, at the ages that the costs cover.
-
-        The stage cost is bob_cost - eve_cost + the action's; both are [action, channel, age], >= 0.
-        `forced` is the only action allowed at Bob's last age. An action displaces a lower one only if it is
-        better by more than `slack` times their sizes.
-
-        Returns the best actions, the advantages if asked for, and the least age (the older of the two) at
-        which round-off hid a material difference, or -1.
-        """
-        choice = np.empty(
-            (*self.value.shape[:3], bob_cost.shape[2], eve_cost.shape[2]), _index_type(dynamics)
-        )
-        q = np.zeros((dynamics.actions, *choice.shape) if advantages else (0,) * 6)
-        unclear = (_compiled() if compile else _backup)(
-            *(self.value, self.size, bob_cost, eve_cost, dynamics.costs, dynamics.energy.price),
-            *(dynamics.bob.odds, dynamics.eve.odds, dynamics.problem.discount, forced),
-            *(slack, MATERIAL * dynamics.unit, choice, q),
-            np.empty((2, dynamics.actions + 2, *choice.shape[1:3], choice.shape[4])),
-        )
+        self, stage: Stage, slack: float, material: float, *, compile: bool, advantages: bool = False
+    ) -> Backup:
+        """Replace the values by those of one step earlier, at the ages that the stage's costs cover."""
+        actions, bob_ages, eve_ages = len(stage.price), stage.bob_cost.shape[-1], stage.eve_cost.shape[-1]
+        choice = np.zeros((*self.value.shape[:3], bob_ages, eve_ages), np.int8 if actions < 128 else np.int32)
+        q = np.zeros((actions, *choice.shape) if advantages else (0,) * 6)
+        run = compiled(_back_up, _add_expected, _challenge) if compile else _back_up
+        unclear_from = run(stage, self._table, slack, material, choice, q)
         if advantages:
-            for action, price in enumerate(dynamics.energy.price):
+            for action, price in enumerate(stage.price):  # one that cannot be afforded runs as action 0
                 q[action, :price] = q[0, :price]
-            q -= self.value[..., : choice.shape[3], : choice.shape[4]]
+            q -= self.value[..., :bob_ages, :eve_ages]
             np.maximum(q, 0, out=q)
-        return choice, q, unclear
-
-
-def _index_type(dynamics: Dynamics) -> type:
-    return np.int8 if dynamics.actions <= 127 else np.int32
+        return Backup(choice, q, unclear_from)

@@ -5,9 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.fields import Array
-from encsched_gym.solvers.thresholds.tables import OPTIONAL_AXES, UNSOLVED, Thresholds, ranking, table_axes
+from encsched_gym.solvers.thresholds.layout import (
+    OPTIONAL_AXES,
+    UNSOLVED,
+    ranking,
+    table_axes,
+)
+from encsched_gym.solvers.thresholds.tables import Thresholds
 
 
 def _cut(
@@ -33,7 +39,7 @@ def _cut(
             "along": f"{receiver}_age",
             "actions": actions[tuple(place)][age : age + 2].tolist(),
         }
-    present = tuple(slice(None) if name in dynamics.columns else 0 for name in OPTIONAL_AXES)
+    present = tuple(slice(None) if name in dynamics.view.columns else 0 for name in OPTIONAL_AXES)
     return table[present][..., 0] if dynamics.actions == 2 else table[present], witness
 
 

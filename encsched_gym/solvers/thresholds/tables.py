@@ -1,11 +1,4 @@
-"""Threshold tables, and the policy that they define.
-
-With the paper's two actions the convention is:
-
-    encrypt  <=>  bob_age < bob[step, eve_age]  <=>  eve_age >= eve[step, bob_age]
-
-In general the actions are ranked by a receiver's factor, and there is a threshold between each two ranks.
-"""
+"""The optimal policy as threshold tables, and their files."""
 
 import csv
 import io
@@ -17,73 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.errors import LimitError
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.fields import Array
-from encsched_gym.model.policies import BatchedPolicy
 from encsched_gym.model.problem import Problem
-from encsched_gym.model.tasks import ProblemLike, as_problem
-from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, recover_history
-from encsched_gym.storage import PathLike, read_record, to_json, write_atomically
-
-FORMAT_VERSION = 1
-UNSOLVED = -1
-"""Marks the threshold at an unreachable age that lies past the limits of the solver."""
-OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
-
-
-def ranking(dynamics: Dynamics, receiver: str) -> Array:
-    """The actions from the best for this receiver to the worst."""
-    first, second = (dynamics.bob, dynamics.eve) if receiver == "bob" else (dynamics.eve, dynamics.bob)
-    return np.lexsort((dynamics.costs, -second.factors, -first.factors))
-
-
-def table_axes(dynamics: Dynamics, last: str) -> tuple[str, ...]:
-    return (*(name for name in ("step", *OPTIONAL_AXES) if name in dynamics.columns), last)
-
-
-class ThresholdPolicy(BatchedPolicy):
-    """The policy given by thresholds on Bob's age, laid out like `Thresholds.bob`. It needs no solver."""
-
-    def __init__(self, problem: ProblemLike, table: Any, view: str = "full") -> None:
-        if view not in ("full", "belief"):
-            raise ValueError(f"view must be 'full' or 'belief' for a threshold policy, got {view!r}")
-        self._dynamics = dynamics = dynamics_for(as_problem(problem), view)
-        self._steps = [np.asarray(part) for part in ([table] if dynamics.horizon is None else table)]
-        axes = table_axes(dynamics, "eve_age" if view == "full" else "history")
-        dimensions = len(axes) - ("step" in axes) + (dynamics.actions != 2)
-        if len(self._steps) != (dynamics.horizon or 1) or any(
-            part.ndim != dimensions for part in self._steps
-        ):
-            raise ValueError(f"table must be indexed by {', '.join(axes)}, with an entry for every step")
-        self.problem, self.view, self.table = dynamics.problem, view, table
-        super().__init__(self._act)
-
-    @classmethod
-    def load(cls, path: PathLike) -> "ThresholdPolicy":
-        """Read the JSON that `Thresholds.save` writes."""
-        record = read_record(path, FORMAT_VERSION)
-        if record["bob"] is None:
-            raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
-        return cls(record["problem"], record["bob"], record["view"])
-
-    def _act(self, observations: Array) -> Array:
-        dynamics = self._dynamics
-        states, actions = dynamics.read(observations), np.empty(len(observations), np.intp)
-        for step in np.unique(states.step):
-            rows = states.step == step
-            part, table = states.take(rows), self._steps[step]
-            place = [axis for axis in (part.left, part.bob_channel, part.eve_channel) if axis is not None]
-            place.append(part.eve_age if dynamics.sees_eve else recover_history(dynamics, part.belief, step))
-            bob_age = part.bob_age
-            if dynamics.horizon is None:  # ages past the table count as its last
-                place = [np.minimum(axis, size - 1) for axis, size in zip(place, table.shape, strict=False)]
-                bob_age = np.minimum(bob_age, table.shape[len(place) - 1] - 1)
-            limits = table[tuple(place)].reshape(len(part), -1)
-            if (limits == UNSOLVED).any():
-                raise LimitError(f"the table has no threshold for this unreachable age at step {step}")
-            actions[rows] = ranking(dynamics, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
-        return actions
+from encsched_gym.solvers.belief.histories import actions_of, beliefs_of
+from encsched_gym.solvers.thresholds.layout import (
+    FORMAT_VERSION,
+    ranking,
+    table_axes,
+)
+from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
+from encsched_gym.storage import PathLike, to_json, write_atomically
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,96 @@
+"""Turn a policy's totals into a `Result`."""
+
+import math
+from dataclasses import replace
+
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.scoring.regret import Regret, regret_of, trivial_regret
+from encsched_gym.scoring.result import Result
+from encsched_gym.scoring.tally import Tally
+from encsched_gym.solvers.finiteness import unbounded
+from encsched_gym.solvers.method import Method
+
+_MATERIAL_ROUND_OFF = 1e-9
+"""As a share of the regret, or of a stage cost if that is larger."""
+_NO_GAIN = 1e-12
+"""Of a stage cost: a trivial policy with less regret than this is optimal."""
+_SAME_REGRET = 1e-10
+"""Two routes to a trivial policy's regret differ in the last digits, and its score must still be 0."""
+
+
+def _why_no_score(method: Method, trivial: Regret) -> str | None:
+    if math.isinf(trivial.value):
+        return "every trivial policy has infinite cost"
+    if method.enumerated:
+        return (
+            "a trivial policy is already optimal"
+            if trivial.value <= _NO_GAIN * method.dynamics.unit
+            else None
+        )
+    is_within_gap = trivial.value <= method.bounds.gap + _NO_GAIN * method.dynamics.unit
+    return "a trivial policy is optimal to within the gap" if is_within_gap else None
+
+
+def result_against(method: Method, tally: Tally) -> Result:
+    dynamics, bounds = method.dynamics, method.bounds
+    own, regret, trivial = _own_figures(dynamics, tally), regret_of(tally, method), trivial_regret(method)
+    notes, stderrs = [*tally.notes, *bounds.notes], dict(own.stderrs)
+    is_material = regret.round_off > _MATERIAL_ROUND_OFF * max(regret.value, dynamics.unit)
+    if gap := bounds.gap + regret.round_off * is_material:
+        notes.append(f"the optimum is known to within {gap:.2g}, so regret may be higher by that much")
+
+    score = None
+    if (reason := _why_no_score(method, trivial)) is not None:
+        notes.append(f"there is no score, because {reason}; compare regrets")
+    else:
+        is_trivial = math.isclose(regret.value, trivial.value, rel_tol=_SAME_REGRET)
+        score = 0.0 if is_trivial else float(1 - regret.value / trivial.value)
+        if tally.stderr or trivial.stderr:
+            from_unit = regret.value * trivial.stderr / trivial.value if math.isfinite(score) else 0.0
+            stderrs["score"] = math.hypot(regret.stderr, from_unit) / trivial.value
+    if trivial.stderr:
+        notes.append(f"the trivial policies' regret is an estimate, with standard error {trivial.stderr:.2g}")
+
+    # Of two estimates of the cost, the one from advantages is the closer.
+    cost = bounds.cost + tally.regret if tally.stderr and tally.regret is not None else own.cost
+    return replace(
+        own,
+        cost=float(cost),
+        optimal_cost=float(bounds.cost),
+        regret=float(regret.value),
+        score=score,
+        exact=own.exact and not trivial.stderr,
+        gap=float(gap),
+        trivial_regret=float(trivial.value),
+        stderrs=stderrs,
+        notes=tuple(notes),
+    )
+
+
+def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
+    """A result with all that does not depend on the optimum."""
+    return Result(
+        cost=sum(tally.terms(dynamics)),
+        optimal_cost=math.nan,
+        regret=math.nan,
+        score=None,
+        bob_error=float(tally.bob_error),
+        eve_error=float(tally.eve_error),
+        encryptions=float(tally.counts[1:].sum()),
+        exact=not tally.stderr,
+        stderr=tally.stderr.get("cost", 0.0),
+        gap=0.0,
+        trivial_regret=math.nan,
+        action_counts={a.name: float(n) for a, n in zip(dynamics.problem.actions, tally.counts, strict=True)},
+        stderrs={key: value for key, value in tally.stderr.items() if key != "cost"},
+        notes=tally.notes,
+    )
+
+
+def result_without_optimum(dynamics: Dynamics, tally: Tally) -> Result:
+    own, verdict = _own_figures(dynamics, tally), unbounded(dynamics)
+    assert verdict is not None
+    notes = [*own.notes, f"there is no score, because for the optimum {verdict.reason}"]
+    if math.isnan(own.cost):
+        notes.append("the cost is undefined, because both errors are infinite")
+    return replace(own, optimal_cost=verdict.cost, regret=own.cost - verdict.cost, notes=tuple(notes))

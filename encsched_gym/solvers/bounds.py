@@ -1,0 +1,54 @@
+"""What is proven of an optimum, and when a bounded solve may stop."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from encsched_gym.model.dynamics import Dynamics
+
+EPSILON = float(np.finfo(float).eps)
+NEAR_ZERO = 1e-3
+"""A cost below this share of an ordinary stage cost is zero for practical purposes."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """lower <= the optimum <= upper. The solver's policy costs `cost`, or no more if that is `upper`."""
+
+    cost: float
+    lower: float
+    upper: float
+    gap: float
+    """upper - lower, less any round-off that all policies share."""
+    converged: bool = True
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The relative gap to reach, and the reading of `time.monotonic` by which to stop."""
+
+    tolerance: float
+    deadline: float
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def is_met(self, dynamics: Dynamics, lower: float, upper: float) -> bool:
+        return upper - lower <= self.tolerance * gap_scale(dynamics, lower, upper)
+
+    def bounds(self, lower: float, upper: float, limit: str | None, gap: float | None = None) -> Bounds:
+        """The outcome of a bounded solve. `limit` names what stopped it short, if anything did."""
+        note = (
+            f"the solver reached its {limit} before the tolerance {self.tolerance:g}: the optimum lies "
+            f"between {lower:.10g} and {upper:.10g}"
+        )
+        gap = upper - lower if gap is None else gap
+        return Bounds(upper, lower, upper, gap, limit is None, () if limit is None else (note,))
+
+
+def gap_scale(dynamics: Dynamics, lower: float, upper: float) -> float:
+    """What a gap is relative to: the cost, unless that is near zero."""
+    return max(min(abs(lower), abs(upper)), NEAR_ZERO * dynamics.unit)

@@ -1,0 +1,67 @@
+"""The policy that threshold tables define."""
+
+from typing import Any
+
+import numpy as np
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.model.policies import BatchedPolicy
+from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.solvers.belief.histories import recover_history
+from encsched_gym.solvers.thresholds.layout import (
+    FORMAT_VERSION,
+    OPTIONAL_AXES,
+    UNSOLVED,
+    ranking,
+    table_axes,
+)
+from encsched_gym.storage import PathLike, read_record
+
+
+class ThresholdPolicy(BatchedPolicy):
+    """The policy given by thresholds on Bob's age, laid out like `Thresholds.bob`. It needs no solver."""
+
+    def __init__(self, problem: ProblemLike, table: Any, view: str = "full") -> None:
+        if view not in ("full", "belief"):
+            raise ValueError(f"view must be 'full' or 'belief' for a threshold policy, got {view!r}")
+        self._dynamics = dynamics = dynamics_for(as_problem(problem), view)
+        self._steps = [np.asarray(part) for part in ([table] if dynamics.horizon is None else table)]
+        axes = table_axes(dynamics, "eve_age" if view == "full" else "history")
+        dimensions = len(axes) - ("step" in axes) + (dynamics.actions != 2)
+        if len(self._steps) != (dynamics.horizon or 1) or any(
+            part.ndim != dimensions for part in self._steps
+        ):
+            raise ValueError(f"table must be indexed by {', '.join(axes)}, with an entry for every step")
+        self.problem, self.view, self.table = dynamics.problem, view, table
+        super().__init__(self._act)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "ThresholdPolicy":
+        """Read the JSON that `Thresholds.save` writes."""
+        record = read_record(path, FORMAT_VERSION)
+        if record["bob"] is None:
+            raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
+        return cls(record["problem"], record["bob"], record["view"])
+
+    def _act(self, observations: Array) -> Array:
+        dynamics = self._dynamics
+        states, actions = dynamics.view.read(observations), np.empty(len(observations), np.intp)
+        for step in np.unique(states.step):
+            rows = states.step == step
+            part, table = states.take(rows), self._steps[step]
+            optional = zip(OPTIONAL_AXES, (part.left, part.bob_channel, part.eve_channel), strict=True)
+            place = [axis for name, axis in optional if name in dynamics.view.columns]
+            place.append(
+                part.eve_age if dynamics.sees_eve else recover_history(dynamics, part.belief[:, 0], step)
+            )
+            bob_age = part.bob_age
+            if dynamics.horizon is None:  # ages past the table count as its last
+                place = [np.minimum(axis, size - 1) for axis, size in zip(place, table.shape, strict=False)]
+                bob_age = np.minimum(bob_age, table.shape[len(place) - 1] - 1)
+            limits = table[tuple(place)].reshape(len(part), -1)
+            if (limits == UNSOLVED).any():
+                raise LimitError(f"the table has no threshold for this unreachable age at step {step}")
+            actions[rows] = ranking(dynamics, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
+        return actions
