@@ -1,5 +1,6 @@
-"""Speed as ratios beside a peer, in one run: python benchmarks/speed.py [ROW ...]
+"""Speed as ratios beside a peer, in one run: python benchmarks/speed.py [WORD ...]
 
+With words, it measures the rows whose names hold one. The row beside Storm needs the `benchmarks` extra.
 Each figure is the best of several repeats, after a warm-up that loads and compiles.
 """
 
@@ -9,6 +10,8 @@ import time
 import timeit
 import warnings
 from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 
 import gymnasium as gym
 import numpy as np
@@ -26,7 +29,7 @@ def race(ours: Work, peer: Work, repeats: int = 5, per: int = 1) -> tuple[float,
     return tuple(np.min(times[1:], axis=0) / per)
 
 
-def step() -> tuple[float, float]:
+def step(name: str) -> tuple[float, float]:
     def stepping(env_id: str) -> Work:
         env = gym.make(env_id)
         env.reset(seed=0)
@@ -40,10 +43,10 @@ def step() -> tuple[float, float]:
 
         return work
 
-    return race(stepping(ENV), stepping("FrozenLake-v1"), per=50_000)
+    return race(stepping(f"EncSched/{name}-v0"), stepping("FrozenLake-v1"), 9, per=50_000)
 
 
-def vector() -> tuple[float, float]:
+def vector(name: str) -> tuple[float, float]:
     def stepping(env_id: str) -> Work:
         envs = gym.make_vec(env_id, 4096, vectorization_mode="vector_entry_point")
         envs.reset(seed=0)
@@ -55,17 +58,43 @@ def vector() -> tuple[float, float]:
 
         return work
 
-    return race(stepping(ENV), stepping("CartPole-v1"), 15, per=520)
+    return race(stepping(f"EncSched/{name}-v0"), stepping("CartPole-v1"), 15, per=520)
 
 
-def solve() -> tuple[float, float]:
+def solve(with_policy: bool) -> tuple[float, float]:
     from quantecon.markov import DiscreteDP, backward_induction
 
     problem = es.task("long").replace(horizon=500)
     mdp = es.to_mdp(problem)
     with warnings.catch_warnings(action="ignore"):  # about the discount of 1
         peer = DiscreteDP(-mdp.costs, mdp.transitions, 1, mdp.state_indices, mdp.action_indices)
-    return race(lambda: es.solve(problem), lambda: backward_induction(peer, 500), 3)
+
+    def ours() -> object:
+        solution = es.solve(problem)
+        return solution.policy([0, 0, 0]) if with_policy else solution.cost
+
+    return race(ours, lambda: backward_induction(peer, 500), 5)
+
+
+def belief() -> tuple[float, float]:
+    from storm_peer import belief_solver
+
+    problem = es.task("memory")
+    peer = belief_solver(problem)
+    if not np.isclose(peer(), es.solve(problem, "belief").cost, rtol=1e-6):
+        raise SystemExit("Storm's optimum is not ours")
+    return race(lambda: es.solve(problem, "belief"), peer, 3)
+
+
+def plain_callable() -> tuple[float, float]:
+    """The peer only calls the policy, once in each state that it can reach."""
+
+    def policy(observation: np.ndarray) -> int:
+        return int(observation[1] <= observation[2])
+
+    grid = np.indices((200, 200, 200), np.float32).reshape(3, -1).T
+    reachable = grid[grid[:, 1:].max(axis=1) <= grid[:, 0]]
+    return race(lambda: es.evaluate(policy, "long"), lambda: list(map(policy, reachable)), 2)
 
 
 def score() -> tuple[float, float]:
@@ -94,14 +123,25 @@ def start_up(*arguments: str) -> Callable[[], tuple[float, float]]:
     return lambda: race(python(*arguments), python("-c", "import gymnasium"), 9)
 
 
+VIEWS = (
+    "Balanced-Full",
+    "Balanced-Belief",
+    "Memory-Hidden",
+    "Balanced-Blind",
+    "Bursty-Belief",
+    "Long-Belief",
+)
 ROWS = {
-    "step": (step, "FrozenLake-v1", 4),
-    "vector": (vector, "CartPole-v1's native vector env", 2.5),
-    "solve": (solve, "QuantEcon's backward_induction", 50),
-    "score": (score, "evaluate_policy, 1000 episodes", 100),
-    "training": (training, "default PPO on one env", 20),
-    "import": (start_up("-c", "import encsched_gym"), "import gymnasium", 0.5),
-    "help": (start_up("-m", "encsched_gym", "--help"), "import gymnasium", 0.5),
+    **{f"step, {name}": (partial(step, name), "FrozenLake-v1") for name in VIEWS},
+    **{f"vector, {name}": (partial(vector, name), "CartPole-v1's native vector env") for name in VIEWS[:2]},
+    "full solve": (partial(solve, False), "QuantEcon's backward_induction"),
+    "full solve and policy": (partial(solve, True), "QuantEcon's backward_induction"),
+    **({"belief solve": (belief, "Storm's belief unfolding")} if find_spec("stormpy") else {}),
+    "score of PPO": (score, "evaluate_policy, 1000 episodes"),
+    "score of a callable": (plain_callable, "calling it in every reachable state"),
+    "training": (training, "default PPO on one env"),
+    "import": (start_up("-c", "import encsched_gym"), "import gymnasium"),
+    "help": (start_up("-m", "encsched_gym", "--help"), "import gymnasium"),
 }
 
 
@@ -115,10 +155,8 @@ if __name__ == "__main__":
 
     torch.set_num_threads(1)
     rows = []
-    for name in sys.argv[1:] or ROWS:
-        measure, peer_name, target = ROWS[name]
-        ours, theirs = measure()
-        rows.append(
-            [name, peer_name, duration(ours), duration(theirs), f"{theirs / ours:.3g}x", f"{target}x"]
-        )
-    print(text_table(["work", "peer", "our time", "peer's time", "speed-up", "target"], rows, left=2))
+    for name, (measure, peer_name) in ROWS.items():
+        if any(word in name for word in sys.argv[1:] or [""]):
+            ours, theirs = measure()
+            rows.append([name, peer_name, duration(ours), duration(theirs), f"{theirs / ours:.3g}x"])
+    print(text_table(["work", "peer", "our time", "peer's time", "speed-up"], rows, left=2))

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, Protocol, TypeVar, cast
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
 
 @cache
-def _compile(function: Callable[..., object], helpers: tuple[Callable[..., object], ...]) -> Callable:
+def _compile(function: Callable[..., object], *helpers: Callable[..., object]) -> Callable:
     import numba
     from numba.extending import register_jitable
 
@@ -21,8 +21,11 @@ def _compile(function: Callable[..., object], helpers: tuple[Callable[..., objec
         return numba.njit(function)
 
 
-def compiled(
-    function: Callable[Arguments, Returned], *helpers: Callable[..., object]
-) -> Callable[Arguments, Returned]:
-    """The function, compiled together with the plain `helpers` that it calls."""
-    return _compile(function, helpers)
+class _Compiler(Protocol):
+    def __call__(
+        self, function: Callable[Arguments, Returned], /, *helpers: Callable[..., object]
+    ) -> Callable[Arguments, Returned]:
+        """The function, compiled together with the plain `helpers` that it calls."""
+
+
+compiled = cast(_Compiler, _compile)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from encsched_gym.compiling import compiled
 from encsched_gym.envs.inspection import Tap
-from encsched_gym.envs.kernels import move_beliefs, move_moments, receive
+from encsched_gym.envs.kernels import are_actions, begin, move_beliefs, move_moments, receive
 from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Bools, Floats, Ints
@@ -32,6 +32,8 @@ class Batch:
         self._length = np.iinfo(np.intp).max if settings.length is None else int(settings.length)
         self._states: States | None = None
         self._spare_belief = np.empty(0)
+        self._latest_step = 0
+        """No copy is further into its episode than this."""
         self.steps_taken = 0
         self.taps: list[Tap] = []
 
@@ -43,7 +45,7 @@ class Batch:
 
     def reset(self, generator: np.random.Generator, mask: Bools | None = None) -> None:
         if mask is None or mask.all():
-            self._states = self._starts(np.arange(self.copies), generator)
+            self._states, self._latest_step = self._starts(np.arange(self.copies), generator), 0
         else:
             self._put(mask, self._starts(np.flatnonzero(mask), generator))
 
@@ -53,9 +55,10 @@ class Batch:
             raise ValueError(f"actions must have shape ({self.copies},), got {values.shape}")
         if values.dtype != np.intp and values.dtype.kind in "biuf":
             values = np.where(np.isin(values, range(count)), values.astype(float), -1).astype(np.intp)
-        if values.dtype != np.intp or values.view(np.uintp).max() >= count:  # a negative one reads as huge
+        values = values if values.flags.carray else values.copy()  # one layout, so the loops compile once
+        if values.dtype != np.intp or not compiled(are_actions)(values, count):
             raise ValueError(f"actions must be whole numbers from 0 to {count - 1}: {actions!r}")
-        return np.require(values, requirements=["C", "W"])  # one layout, so that the loops are compiled once
+        return values
 
     def step(self, actions: Ints, generator: np.random.Generator, resting: Bools | None = None) -> Floats:
         """Advance every copy and return the rewards. `resting` copies restart instead, with reward 0."""
@@ -71,8 +74,12 @@ class Batch:
         self.steps_taken += self.copies - len(restarted)
         return np.where(resting, 0, rewards)
 
-    def ended(self) -> Bools:
-        return self.states.step >= self._length
+    def ended(self) -> Bools | None:
+        """Which copies have reached the end of their episodes; None if none has."""
+        if self._latest_step < self._length:
+            return None
+        self._latest_step = int(self.states.step.max())
+        return self.states.step >= self._length if self._latest_step >= self._length else None
 
     def observe(self) -> NDArray[np.float32]:
         return self.dynamics.view.observe(self.states)
@@ -103,7 +110,7 @@ class Batch:
             0 if dynamics.horizon else int(max(states.bob_age.max(), states.eve_age.max()))
         )
         actual = tables.by_age if self.settings.sampled else tables.by_age[:0]
-        rewards, move = (-dynamics.costs).take(actions, mode="clip"), compiled(receive, arrive)
+        rewards, move = compiled(begin)(dynamics.costs, actions, states.step), compiled(receive, arrive)
 
         if dynamics.sees_bob:
             ages, channels = states.bob_age, states.bob_channel
@@ -128,7 +135,7 @@ class Batch:
                 raise LimitError(EVE_OVERFLOWS)
             _move_unseen(dynamics.eve_moments, 1 - beta, actions, states.eve_moments, rewards)
             states.last_action[:] = actions
-        states.step[:] += 1
+        self._latest_step += 1
         if states.belief.size:
             after = self._spare_belief if self._spare_belief.size else np.empty_like(states.belief)
             compiled(move_beliefs)(dynamics.eve.miss, dynamics.eve.fresh, actions, states.belief, after)

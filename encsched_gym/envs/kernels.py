@@ -6,6 +6,22 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.link import arrive
 
 
+def are_actions(values: Ints, count: int) -> bool:
+    wrong = 0
+    for copy in range(len(values)):
+        wrong += int(np.uintp(values[copy]) >= np.uintp(count))  # a negative one reads as huge
+    return wrong == 0
+
+
+def begin(costs: Floats, actions: Ints, steps: Ints) -> Floats:
+    """Count the step, and give the rewards so far: minus the actions' own costs."""
+    rewards = np.empty(len(actions))
+    for copy in range(len(actions)):
+        rewards[copy] = -costs[np.uintp(actions[copy])]
+        steps[copy] += 1
+    return rewards
+
+
 def receive(
     edges: Floats,
     expected: Floats,
@@ -21,15 +37,19 @@ def receive(
 
     That is the `expected` error [action, channel, age], unless the `actual` ones by age are given.
     """
+    # Unsigned indices spare the compiler a test for negative ones.
+    if edges.shape[1] == 1 and not len(actual):  # the usual case, in half the time
+        for copy in range(len(actions)):
+            action, age = np.uintp(actions[copy]), ages[copy]
+            ages[copy] = arrive(age, int(uniforms[copy] >= edges[action, 0, 0]))[0]
+            rewards[copy] += weight * expected[action, 0, np.uintp(age)]
+        return
     for copy in range(len(actions)):
-        # Unsigned indices spare the compiler a test for negative ones.
-        action, channel, age = np.uintp(actions[copy]), np.uintp(channels[copy]), ages[copy]
-        event = int(uniforms[copy] >= edges[action, channel, 0])
-        for edge in range(1, edges.shape[2]):
+        action, channel, age, event = np.uintp(actions[copy]), np.uintp(channels[copy]), ages[copy], 0
+        for edge in range(edges.shape[2]):
             event += uniforms[copy] >= edges[action, channel, edge]
         ages[copy], channels[copy] = arrive(age, event)
-        error = actual[ages[copy]] if len(actual) else expected[action, channel, np.uintp(age)]
-        rewards[copy] += weight * error
+        rewards[copy] += weight * (actual[ages[copy]] if len(actual) else expected[action, channel, age])
 
 
 def move_moments(

@@ -58,13 +58,14 @@ class SB3VecEnv(VecEnv):
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
         observations, ended = batch.observe(), batch.ended()
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        if ended.any():
+        if ended is not None:
             for index in np.flatnonzero(ended).tolist():
                 infos[index]["terminal_observation"] = observations[index]
                 infos[index]["TimeLimit.truncated"] = not batch.settings.terminates
             batch.reset(self._generator, ended)
             observations = batch.observe()
-        return observations, rewards.astype(np.float32), ended, infos
+        done = np.zeros(self.num_envs, bool) if ended is None else ended
+        return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Array:
         """[env, action]: which actions the budget can still afford."""

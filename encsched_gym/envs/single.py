@@ -16,7 +16,7 @@ from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_d
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
 from encsched_gym.envs.step_tables import State, step_tables
-from encsched_gym.envs.unseen import BeliefObservation, track_error
+from encsched_gym.envs.unseen import track_belief, track_error
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Array, Bools
 from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR
@@ -69,10 +69,8 @@ class EncSchedEnv(gym.Env[Array, object]):
 
         self._tables = step_tables(dynamics)
         self._unseen_bob = None if dynamics.sees_bob else track_error(dynamics.bob_moments)
-        self._unseen_eve = None if dynamics.sees_eve else track_error(dynamics.eve_moments)
-        self._belief = None
-        if dynamics.view.belief_ages:
-            self._belief = BeliefObservation(dynamics.view, dynamics.eve, dynamics.horizon is None)
+        self._belief = track_belief(dynamics) if dynamics.view.belief_ages else None
+        self._unseen_eve = None if dynamics.sees_eve else self._belief or track_error(dynamics.eve_moments)
         self._state: State | None = None
         self._left = dynamics.energy.supply
         self._running = False
@@ -118,9 +116,9 @@ class EncSchedEnv(gym.Env[Array, object]):
         if self._tap is not None:
             bob_channel, eve_channel = self._tap.start(seed)
         elif dynamics.bob.states > 1 or dynamics.eve.states > 1:
-            bob_channel = bisect_right(dynamics.bob.start_edges, self._source.random()) * dynamics.sees_bob
-            eve_channel = bisect_right(dynamics.eve.start_edges, self._source.random()) * dynamics.sees_eve
-        for unseen in (self._unseen_bob, self._unseen_eve, self._belief):
+            bob_channel = bisect_right(self._tables.bob_start, self._source.random()) * dynamics.sees_bob
+            eve_channel = bisect_right(self._tables.eve_start, self._source.random()) * dynamics.sees_eve
+        for unseen in (self._unseen_bob, self._unseen_eve):
             if unseen is not None:
                 unseen.reset()
         self._earlier_steps = self.steps_taken
@@ -164,8 +162,6 @@ class EncSchedEnv(gym.Env[Array, object]):
             eve = self._unseen_eve.step(chosen)
             if eve > LARGEST_SAFE_ERROR and dynamics.horizon is None:
                 raise LimitError(EVE_OVERFLOWS)
-            if self._belief is not None:
-                self._belief.step(chosen)
 
         self._state = state = (step + 1, bob_age, eve_age, bob_channel, eve_channel, chosen, budget_left)
         reward = -dynamics.stage_cost(bob, eve, tables.costs[chosen])

@@ -23,6 +23,8 @@ class StepTables:
         self.costs: list[float] = dynamics.costs.tolist()
         self.bob_edges: list[list[list[float]]] = dynamics.bob.edges.tolist()
         self.eve_edges: list[list[list[float]]] = dynamics.eve.edges.tolist()
+        self.bob_start: list[float] = dynamics.bob.start_edges.tolist()
+        self.eve_start: list[float] = dynamics.eve.start_edges.tolist()
         self.columns = tuple((at, VARIABLES.index(name)) for name, at in dynamics.view.columns.items())
         """Each column but the belief's, with the entry of a `State` that it shows."""
         self._shown = operator.itemgetter(*(entry for _, entry in self.columns))

@@ -70,8 +70,7 @@ class EncSchedVectorEnv(VectorEnv):
         else:
             super().reset(seed=plain_seed(seed))
         self.batch.reset(self.np_random, mask)
-        ended = self.batch.ended()
-        self._ended = ended if ended.any() else None
+        self._ended = self.batch.ended()
         return self.batch.observe(), {}
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -81,19 +80,25 @@ class EncSchedVectorEnv(VectorEnv):
                 "some episodes have ended and autoreset is disabled; call reset(options={'reset_mask': ...})"
             )
         rewards = batch.step(batch.check(actions), self.np_random, self._ended)
-        observations, ended, info = batch.observe(), batch.ended(), {}
+        observations, ended = batch.observe(), batch.ended()
+        info: dict[str, object] = {}
         self._ended = None
-        if ended.any():
-            if self._mode is AutoresetMode.SAME_STEP:
-                final = np.full(self.num_envs, None, dtype=object)
-                for index in np.flatnonzero(ended):
-                    final[index] = observations[index]
-                info = {"final_obs": final, "_final_obs": ended.copy()}
-                info |= {"final_info": {}, "_final_info": ended.copy()}  # type: ignore[dict-item]
-                batch.reset(self.np_random, ended)
-                observations = batch.observe()
-            else:
-                self._ended = ended.copy()
+        if ended is None:
+            ended = np.zeros(self.num_envs, bool)
+        elif self._mode is AutoresetMode.SAME_STEP:
+            final = np.full(self.num_envs, None, dtype=object)
+            for index in np.flatnonzero(ended):
+                final[index] = observations[index]
+            info = {
+                "final_obs": final,
+                "_final_obs": ended.copy(),
+                "final_info": {},
+                "_final_info": ended.copy(),
+            }
+            batch.reset(self.np_random, ended)
+            observations = batch.observe()
+        else:
+            self._ended = ended.copy()
         never = np.zeros(self.num_envs, bool)
         terminated, truncated = (ended, never) if batch.settings.terminates else (never, ended)
         return observations, rewards, terminated, truncated, info

@@ -51,6 +51,7 @@ class Dynamics:
 
     def __init__(self, problem: Problem, view: str) -> None:
         self.problem, self.plant, self.horizon = problem, plant_of(problem), problem.horizon
+        self._bob_weight, self._eve_weight = problem.beta, 1 - problem.beta
         self.actions = len(problem.actions)
         self.costs: Floats = np.array([action.cost for action in problem.actions])
         self.energy = count_energy(problem)
@@ -180,7 +181,7 @@ class Dynamics:
         return bob, eve
 
     def stage_cost(self, bob_error: Real, eve_error: Real, action_cost: Real) -> Real:
-        return self.problem.beta * bob_error - (1 - self.problem.beta) * eve_error + action_cost
+        return self._bob_weight * bob_error - self._eve_weight * eve_error + action_cost
 
 
 def dynamics_for(problem: Problem, view: str) -> Dynamics:

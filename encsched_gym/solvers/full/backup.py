@@ -38,14 +38,14 @@ class Stage(NamedTuple):
 
 def stage_of(dynamics: Dynamics, bob_error: Floats, eve_error: Floats) -> Stage:
     """For the cost bob_error - eve_error + the action's. The errors are [action, channel, age], and >= 0."""
-    own = dynamics.costs[:, None, None]
+    own, discount, eve = dynamics.costs[:, None, None], dynamics.problem.discount, dynamics.eve
     return Stage(
-        bob_cost=np.stack([bob_error, np.where(np.isinf(bob_error), 0, bob_error)]),
-        eve_cost=np.stack([own - eve_error, np.abs(own) + eve_error]),
+        bob_cost=np.array([bob_error, np.where(np.isinf(bob_error), 0, bob_error)]),
+        eve_cost=np.array([own - eve_error, np.abs(own) + eve_error]),
         price=dynamics.energy.price,
-        bob_hit=dynamics.problem.discount * dynamics.bob.hit,
-        bob_miss=dynamics.problem.discount * dynamics.bob.miss,
-        eve_odds=np.stack([dynamics.eve.hit, dynamics.eve.miss], axis=-1),
+        bob_hit=discount * dynamics.bob.hit,
+        bob_miss=discount * dynamics.bob.miss,
+        eve_odds=eve.odds.reshape(*eve.miss.shape, 2),
     )
 
 
@@ -81,19 +81,16 @@ def _challenge(
     """Put `action` in place of the best where it is better. Returns the first e left to round-off, or -1."""
     unclear = 0
     for e in range(len(value)):
-        error = slack * (size[e] + best_size[e])
-        unclear += (abs(best[e] - value[e]) <= error) & (error > material)
-    first = -1
+        gain, error = best[e] - value[e], slack * (size[e] + best_size[e])
+        unclear += (abs(gain) <= error) & (error > material)
+        best[e] = value[e] if gain > error else best[e]
+        best_size[e] = size[e] if gain > error else best_size[e]
+        chosen[e] = action if gain > error else chosen[e]
     for e in range(len(value) if unclear else 0):  # a loop of its own, so that the one above is vectorised
         error = slack * (size[e] + best_size[e])
-        if first < 0 and abs(best[e] - value[e]) <= error and error > material:
-            first = e
-    for e in range(len(value)):
-        wins = best[e] - value[e] > slack * (size[e] + best_size[e])
-        best[e] = value[e] if wins else best[e]
-        best_size[e] = size[e] if wins else best_size[e]
-        chosen[e] = action if wins else chosen[e]
-    return first
+        if chosen[e] != action and abs(best[e] - value[e]) <= error and error > material:
+            return e
+    return -1
 
 
 def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice: Array, q: Floats) -> int:
