@@ -41,9 +41,7 @@ def belief_solver(problem: es.Problem) -> Callable[[], float]:
         Path(folder, "model.prism").write_text(text)
         program = stormpy.parse_prism_program(str(Path(folder, "model.prism")))
     goal = stormpy.parse_property('Rmin=? [F "done"]', program)
-    options = stormpy.BuilderOptions([goal.get_raw_formula()])
-    options.set_build_choice_labels()
-    model = stormpy.build_model(program, options)
+    model = stormpy.build_model(program, [goal])
 
     def solve() -> float:
         found = stormpy.pomdp.verify_with_belief_unfolding(model, goal)

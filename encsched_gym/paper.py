@@ -3,7 +3,7 @@
 The paper is "Finite Time Encryption Schedule in the Presence of an Eavesdropper with Operation Cost".
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import encsched_gym.baselines as baselines
 from encsched_gym.model.dynamics import dynamics_for
@@ -13,6 +13,9 @@ from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.simulation import simulate
 from encsched_gym.solvers import solve
 from encsched_gym.tables import figure, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _KEYS = ("bob_error", "eve_error", "encryptions", "cost")
 _PRINTED = {  # the paper's own figures, from 1000 runs: Bob's error, Eve's error, J
@@ -66,7 +69,7 @@ def format_table(table: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def figure_two() -> Any:
+def figure_two() -> "Figure":
     """The optimal policy at k = 5 and k = 10 of ten steps, as a Matplotlib figure."""
     from matplotlib.figure import Figure
 

@@ -45,7 +45,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
@@ -55,12 +55,12 @@ def _strict(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def to_json(value: Any, indent: int | None = 2) -> str:
+def to_json(value: object, indent: int | None = 2) -> str:
     """Standard JSON. It has no infinity, so that is the text "inf" or "-inf", and undefined is "nan"."""
     return json.dumps(_strict(value), indent=indent, allow_nan=False) + "\n"
 
 
-def check_format(record: Any, supported: int, path: PathLike) -> None:
+def check_format(record: object, supported: int, path: PathLike) -> None:
     """Refuse a stored record that this release cannot read whole."""
     version = record.get("format_version") if isinstance(record, dict) else None
     if version != supported:
@@ -80,7 +80,7 @@ def read_record(path: PathLike, supported: int) -> dict[str, Any]:
     return record
 
 
-def read_arrays(path: PathLike) -> dict[str, Any]:
+def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
     """The arrays in a .npz file."""
     data = io.BytesIO(Path(path).read_bytes())
     try:

@@ -1,7 +1,6 @@
 """The `encsched` command. Each command imports what it needs when it runs, so that --help is quick."""
 
 import warnings
-from typing import Any
 
 import click
 
@@ -10,7 +9,7 @@ from encsched_gym.version import __version__
 
 
 class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         """Bad input becomes one message, and a warning one line."""
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)

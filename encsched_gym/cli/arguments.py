@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,11 @@ from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import as_problem
 from encsched_gym.model.views import VIEWS
 from encsched_gym.storage import to_json, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+    from encsched_gym.policies.subject import Policy
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -51,7 +56,7 @@ policy = click.option(
 )
 
 
-def problem_arguments(command: Callable[..., Any]) -> Callable[..., Any]:
+def problem_arguments(command: Callable[..., None]) -> Callable[..., None]:
     return click.argument("source", metavar="TASK_OR_FILE")(view(changes(command)))
 
 
@@ -65,25 +70,25 @@ def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tupl
     return as_problem(dynamics.problem, **changes), dynamics.view.name
 
 
-def find_policy(name: str, problem: Problem, view: str) -> Any:
+def find_policy(name: str, problem: Problem, view: str) -> "Policy":
     import encsched_gym as es
 
     if name in _POLICIES:
         return getattr(es.baselines, name)(problem, view=view)
     if not Path(name).exists():
         raise unknown("policy or path", name, _POLICIES)
-    stored: Any = es.load_run(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
+    stored = es.load_run(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
     if stored.view != view:
         raise ValueError(f"{name} is a policy for the {stored.view} view; pass --view {stored.view}")
-    return getattr(stored, "policy", stored)
+    return stored.policy if isinstance(stored, es.Run) else stored
 
 
-def emit(as_json: bool, data: Any, text: str) -> None:
+def emit(as_json: bool, data: object, text: str) -> None:
     click.echo(to_json(data).rstrip() if as_json else text)
 
 
-def save_picture(figure: Any, path: Path) -> None:
+def save_picture(figure: "Figure | SubFigure", path: Path) -> None:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=path.suffix[1:] or "png", dpi=130)
+    figure.figure.savefig(buffer, format=path.suffix[1:] or "png", dpi=130)
     write_atomically(path, buffer.getvalue())
     click.echo(f"Wrote {path}", err=True)

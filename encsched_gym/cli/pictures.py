@@ -3,13 +3,16 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, find_policy, find_problem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _step = click.option("--step", type=click.IntRange(min=0), help="The step to show, counted from 0.")
 
@@ -19,11 +22,11 @@ def plot() -> None:
     """Draw a picture."""
 
 
-def _picture(draw: Callable[..., Any]) -> click.Command:
+def _picture(draw: Callable[..., "Axes"]) -> click.Command:
     """Make a command of a function that takes a problem and a view, and returns axes."""
 
     @functools.wraps(draw)
-    def command(source: str, view: str | None, changes: dict, out: Path, **options: Any) -> None:
+    def command(source: str, view: str | None, changes: dict, out: Path, **options: object) -> None:
         import matplotlib
 
         matplotlib.use("agg")
@@ -46,13 +49,13 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 
 @_picture
 @_step
-def policy(problem: es.Problem, view: str, step: int | None) -> Any:
+def policy(problem: es.Problem, view: str, step: int | None) -> "Axes":
     """The optimal action over both ages, by default half way through."""
     return es.plots.policy_map(es.solve(problem, view), (problem.horizon or 0) // 2 if step is None else step)
 
 
 @_picture
-def thresholds(problem: es.Problem, view: str) -> Any:
+def thresholds(problem: es.Problem, view: str) -> "Axes":
     """The optimal thresholds over time."""
     return es.plots.thresholds(es.solve(problem, view))
 
@@ -60,7 +63,7 @@ def thresholds(problem: es.Problem, view: str) -> Any:
 @_picture
 @arguments.policy
 @_step
-def regret(problem: es.Problem, view: str, policy: str, step: int | None) -> Any:
+def regret(problem: es.Problem, view: str, policy: str, step: int | None) -> "Axes":
     """A policy against the optimum, shaded by where its regret arises."""
     return es.plots.regret_map(find_policy(policy, problem, view), problem, step, view=view)
 
@@ -68,7 +71,7 @@ def regret(problem: es.Problem, view: str, policy: str, step: int | None) -> Any
 @_picture
 @arguments.policy
 @arguments.seed
-def timeline(problem: es.Problem, view: str, policy: str, seed: int) -> Any:
+def timeline(problem: es.Problem, view: str, policy: str, seed: int) -> "Axes":
     """One simulated episode."""
     return es.plots.timeline(
         es.simulate(find_policy(policy, problem, view), problem, view=view, episodes=1, seed=seed)
@@ -79,7 +82,7 @@ def timeline(problem: es.Problem, view: str, policy: str, seed: int) -> Any:
 @click.option(
     "--betas", callback=_numbers, help="Values of beta, separated by commas.  [default: 0.05 to 0.95]"
 )
-def frontier(problem: es.Problem, view: str, betas: list[float] | None) -> Any:
+def frontier(problem: es.Problem, view: str, betas: list[float] | None) -> "Axes":
     """Privacy against accuracy over beta, with the baselines."""
     return es.plots.frontier(problem, betas, view=view)
 
@@ -87,6 +90,6 @@ def frontier(problem: es.Problem, view: str, betas: list[float] | None) -> Any:
 @_picture
 @click.option("--parameter", required=True, help="A keyword of the problem, such as eve_rate.")
 @click.option("--values", required=True, callback=_numbers, help="Its values, separated by commas.")
-def sweep(problem: es.Problem, view: str, parameter: str, values: list[float]) -> Any:
+def sweep(problem: es.Problem, view: str, parameter: str, values: list[float]) -> "Axes":
     """The optimal cost as one parameter varies."""
     return es.plots.sweep(problem, parameter, values, view=view)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import Wrapper
 
 from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.ids import env_options
@@ -13,6 +14,7 @@ from encsched_gym.model.fields import number
 
 with needs_extra("agents"):
     from stable_baselines3.common.vec_env import VecEnv
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 
 class SB3VecEnv(VecEnv):
@@ -51,13 +53,13 @@ class SB3VecEnv(VecEnv):
     def step_async(self, actions: Array) -> None:
         self._actions = self.batch.check(actions)
 
-    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, object]]]:
         batch = self.batch
         rewards = batch.step(self._actions, self._generator) * self.reward_scale
         if not np.abs(rewards).max() < float(np.finfo(np.float32).max) and not batch.taps:
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
         observations, ended = batch.observe(), batch.ended()
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        infos: list[dict[str, object]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         if ended is not None:
             for index in np.flatnonzero(ended).tolist():
                 infos[index]["terminal_observation"] = observations[index]
@@ -77,18 +79,20 @@ class SB3VecEnv(VecEnv):
     def close(self) -> None:
         """There is nothing to release."""
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"cannot set {attr_name!r}: the copies share fixed settings; make a new env")
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[Any]:
         methods: dict[str, Any] = {"action_masks": self.action_masks, "render": self.get_images}
         if method_name not in methods:
             raise AttributeError(f"the copies have no method {method_name!r}, only {' and '.join(methods)}")
         values = methods[method_name](*args, **kwargs)
         return [values[index] for index in self._get_indices(indices)]
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type[Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -66,7 +66,7 @@ def settings_for(
     truncate_after: int | None = DEFAULT_LIMIT,
     max_episode_steps: int | None = None,
     render_mode: str | None = None,
-    **changes: Any,
+    **changes: object,
 ) -> Settings:
     for key in changes:
         if key not in (*KEYWORDS, *FILE_ONLY_KEYS):
@@ -81,6 +81,6 @@ def settings_for(
     return Settings(dynamics, reward == "sampled", length, render_mode)
 
 
-def plain_seed(seed: Any) -> Any:
+def plain_seed(seed: int | np.integer | None) -> int | None:
     """Gymnasium refuses NumPy integers as seeds."""
     return int(seed) if isinstance(seed, np.integer) else seed

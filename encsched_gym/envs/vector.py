@@ -1,5 +1,6 @@
 """The native Gymnasium vector env."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -7,6 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
@@ -54,7 +56,9 @@ class EncSchedVectorEnv(VectorEnv):
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = self_contained(spec, self.settings)
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
+    def reset(
+        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict]:
         options = dict(options or {})
         mask = options.pop("reset_mask", None)
         if options:
@@ -63,7 +67,7 @@ class EncSchedVectorEnv(VectorEnv):
             mask = np.asarray(mask)
             if mask.dtype != bool or mask.shape != (self.num_envs,):
                 raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
-        if np.ndim(seed):
+        if isinstance(seed, Sequence) or (isinstance(seed, np.ndarray) and seed.ndim):
             if len(seed) != self.num_envs:
                 raise ValueError(f"seed must be one number, or {self.num_envs} of them; got {len(seed)}")
             self.np_random = np.random.default_rng([whole("seed", entry) for entry in seed])
@@ -73,7 +77,7 @@ class EncSchedVectorEnv(VectorEnv):
         self._ended = self.batch.ended()
         return self.batch.observe(), {}
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, object]]:
         batch = self.batch
         if self._ended is not None and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(

@@ -2,14 +2,13 @@
 
 import math
 import re
-from typing import Any
 
 import numpy as np
 
 from encsched_gym.model.arrays import Array
 
 
-def number(name: str, value: Any, low: float = -math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf) -> float:
     """A finite real number. MATLAB's 1x1 arrays count as numbers."""
     array = np.asarray(value) if isinstance(value, int | float | np.generic | np.ndarray) else None
     if array is None or array.dtype.kind not in "iuf" or array.size != 1:
@@ -22,7 +21,7 @@ def number(name: str, value: Any, low: float = -math.inf) -> float:
     return result
 
 
-def whole(name: str, value: Any, low: int = 0) -> int:
+def whole(name: str, value: object, low: int = 0) -> int:
     """A whole number, which may be written as 10.0."""
     result = number(name, value, low)
     if not result.is_integer():
@@ -30,7 +29,7 @@ def whole(name: str, value: Any, low: int = 0) -> int:
     return int(value) if isinstance(value, int | np.integer) else int(result)
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
     """A number in [0, 1]."""
     result = number(name, value)
     if not 0 <= result <= 1:
@@ -55,7 +54,7 @@ def _parse_matrix(name: str, text: str) -> list[list[float]] | list[float] | flo
     return parsed[0] if len(parsed) == 1 else parsed
 
 
-def real_array(name: str, value: Any) -> Array:
+def real_array(name: str, value: object) -> Array:
     """A fresh float array of at most two dimensions, from numbers, lists, arrays or a MATLAB string."""
     if isinstance(value, str):
         value = _parse_matrix(name, value)
@@ -80,7 +79,7 @@ def real_array(name: str, value: Any) -> Array:
     return np.array(array, dtype=float, order="C")
 
 
-def square(name: str, value: Any) -> Array:
+def square(name: str, value: object) -> Array:
     """A square matrix; a number is 1x1."""
     array = np.atleast_2d(real_array(name, value))
     if array.shape[0] != array.shape[1]:
@@ -89,7 +88,7 @@ def square(name: str, value: Any) -> Array:
     return array
 
 
-def output_matrix(value: Any, states: int) -> Array:
+def output_matrix(value: object, states: int) -> Array:
     """C, with one column per state. A flat list is one row, or one column for a scalar plant."""
     array = real_array("C", value)
     if array.ndim < 2:
@@ -100,7 +99,7 @@ def output_matrix(value: Any, states: int) -> Array:
     return array
 
 
-def covariance(name: str, value: Any, size: int, *, definite: bool = False) -> Array:
+def covariance(name: str, value: object, size: int, *, definite: bool = False) -> Array:
     """A symmetric positive (semi)definite matrix; a number is that multiple of the identity."""
     array = square(name, value)
     if array.size == 1:

@@ -19,8 +19,8 @@ FORMAT_VERSION = 1
 _FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS)
 
 
-def unique_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
-    table: dict[Any, Any] = {}
+def unique_keys(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
+    table: dict[str, object] = {}
     for key, value in pairs:
         if key in table:
             raise ValueError(f"the key {key!r} is repeated; keep one")
@@ -40,14 +40,14 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise ValueError(f"{cause}: {line.strip()!r} ({error})") from None
 
 
-def _read_json(path: Path) -> Any:
+def _read_json(path: Path) -> object:
     try:
         return json.loads(read_text(path), object_pairs_hook=unique_keys)
     except json.JSONDecodeError as error:
         raise ValueError(f"not valid JSON: {error}") from None
 
 
-def parse_yaml(text: str) -> Any:
+def parse_yaml(text: str) -> object:
     """YAML with every scalar left as text, so that 1e-3 and 010 mean what they do in other formats."""
     import yaml
 
@@ -63,7 +63,7 @@ def parse_yaml(text: str) -> Any:
         raise ValueError(f"not valid YAML: {' '.join(str(error).split())}") from None
 
 
-def _read_mat(path: Path) -> Any:
+def _read_mat(path: Path) -> object:
     from scipy.io import loadmat
 
     data = io.BytesIO(path.read_bytes())
@@ -80,7 +80,7 @@ def _read_mat(path: Path) -> Any:
     return values
 
 
-def _read_npz(path: Path) -> Any:
+def _read_npz(path: Path) -> object:
     values: dict[str, Any] = read_arrays(path)
     for key, value in values.items():
         if value.dtype.kind == "U" and value.size == 1:
@@ -89,7 +89,7 @@ def _read_npz(path: Path) -> Any:
     return values
 
 
-_READERS: dict[str, Callable[[Path], Any]] = {
+_READERS: dict[str, Callable[[Path], object]] = {
     ".toml": read_toml,
     ".json": _read_json,
     ".yaml": lambda path: parse_yaml(read_text(path)),
@@ -105,7 +105,7 @@ def _suffix(path: Path) -> str:
     return path.suffix.lower()
 
 
-def _numbers(value: Any) -> Any:
+def _numbers(value: object) -> object:
     """Turn text that spells a number into that number, at any depth."""
     if isinstance(value, Mapping):
         return {key: item if key == "name" else _numbers(item) for key, item in value.items()}
@@ -122,7 +122,7 @@ def _numbers(value: Any) -> Any:
     return value
 
 
-def normalise(values: Mapping[str, Any]) -> dict[str, Any]:
+def normalise(values: Mapping[str, object]) -> dict[str, Any]:
     """Resolve the paper's aliases, numbers written as text, and the spellings of "none"."""
     result: dict[str, Any] = {}
     spelling: dict[str, str] = {}
@@ -142,7 +142,7 @@ def normalise(values: Mapping[str, Any]) -> dict[str, Any]:
     return result
 
 
-def load_problem(path: PathLike, **overrides: Any) -> Problem:
+def load_problem(path: PathLike, **overrides: object) -> Problem:
     """Read a problem file. Keywords supply the fields that it lacks, or replace those that it has."""
     path = Path(path)
     reader = _READERS[_suffix(path)]

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
@@ -13,7 +14,7 @@ from encsched_gym.model.fields import fraction, number, real_array, square
 Record = TypeVar("Record")
 
 
-def from_mapping(kind: type[Record], values: Mapping[str, Any], label: str) -> Record:
+def from_mapping(kind: type[Record], values: Mapping[str, object], label: str) -> Record:
     """Build a dataclass from a table, naming any key that is misspelt or missing."""
     known = {field.name: field for field in fields(kind) if field.init}  # type: ignore[arg-type]
     for key in values:
@@ -57,7 +58,7 @@ class MarkovChannel:
     transition: tuple[tuple[float, ...], ...]
     rates: tuple[float, ...]
 
-    def __init__(self, transition: Any, rates: Any) -> None:
+    def __init__(self, transition: ArrayLike, rates: ArrayLike) -> None:
         matrix = square("transition", transition)
         delivery = tuple(fraction("rates", rate) for rate in real_array("rates", rates).ravel())
         if len(delivery) != len(matrix):

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from encsched_gym.model.arrays import Array
 
 
-def _single(output: Any) -> Any:
+def _single(output: ArrayLike) -> Any:
     first = np.asarray(output)[0]
     return first if first.ndim else first.item()
 
@@ -26,7 +27,7 @@ class BatchedPolicy:
             raise TypeError(f"function must be callable, got {function!r}")
         self.function = function
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: ArrayLike) -> Any:
         return _single(self.function(np.asarray(observation)[None]))
 
 
@@ -52,7 +53,7 @@ class MemoryPolicy:
     def reset(self) -> None:
         self._memory = np.array([self.initial]) if self.batched else copy.deepcopy(self.initial)
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: ArrayLike) -> Any:
         if not self.batched:
             output, self._memory = self.function(observation, self._memory)
             return output

@@ -6,12 +6,14 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any, NoReturn
 
+from numpy.typing import ArrayLike
+
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import covariance, fraction, number, output_matrix, square, whole
 from encsched_gym.model.options import Action, MarkovChannel, from_mapping
 from encsched_gym.model.plant import Plant
-from encsched_gym.model.systems import system_matrices
+from encsched_gym.model.systems import StateSpace, system_matrices
 
 _REQUIRED = ("A", "C", "Q", "R", "horizon", "bob_rate", "eve_rate", "beta")
 _ENCRYPTION = ("bob_factor", "eve_factor", "encryption_cost")
@@ -27,7 +29,7 @@ FILE_ONLY_KEYS = ("sampling_period", "format_version", *ALIASES)
 """What a problem file, and the changes to one, may hold besides `KEYWORDS`."""
 
 
-def _channel(name: str, value: Any) -> float | MarkovChannel:
+def _channel(name: str, value: object) -> float | MarkovChannel:
     if isinstance(value, Mapping):
         try:
             return from_mapping(MarkovChannel, value, "the channel")
@@ -36,7 +38,7 @@ def _channel(name: str, value: Any) -> float | MarkovChannel:
     return value if isinstance(value, MarkovChannel) else fraction(name, value)
 
 
-def _modes(actions: Any) -> tuple[Action, ...]:
+def _modes(actions: object) -> tuple[Action, ...]:
     if not isinstance(actions, list | tuple) or not all(isinstance(a, Action | Mapping) for a in actions):
         raise TypeError(f"actions must be a list of Action objects or of tables of their fields: {actions!r}")
     modes = tuple(a if isinstance(a, Action) else from_mapping(Action, a, "actions") for a in actions)
@@ -79,10 +81,10 @@ class Problem:
     def __init__(
         self,
         *,
-        A: Any,
-        C: Any,
-        Q: Any,
-        R: Any,
+        A: ArrayLike,
+        C: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
         horizon: int | None,
         bob_rate: float | MarkovChannel,
         eve_rate: float | MarkovChannel,
@@ -137,7 +139,7 @@ class Problem:
 
     @classmethod
     def from_system(
-        cls, system: Any, *, Q: Any, sampling_period: float | None = None, **keywords: Any
+        cls, system: StateSpace, *, Q: ArrayLike, sampling_period: float | None = None, **keywords: Any
     ) -> "Problem":
         """Take A and C from a scipy.signal or python-control state-space object.
 
@@ -158,7 +160,7 @@ class Problem:
             raise LimitError(f"this plant's error overflows float64 beyond age {len(errors) - 1}")
         return errors
 
-    def replace(self, **changes: Any) -> "Problem":
+    def replace(self, **changes: object) -> "Problem":
         """A copy with some keywords changed."""
         return build_problem(self.to_dict(), changes)
 
@@ -185,12 +187,12 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
 
-    def __setattr__(self, name: str, value: Any = None) -> NoReturn:
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError(f"a Problem is immutable; use problem.replace({name}=...)")
 
     __delattr__ = __setattr__
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return build_problem, (self.to_dict(),)
 
 

@@ -1,15 +1,24 @@
 """Read state-space objects, and sample continuous-time plants."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import covariance, number, square
 
 
-def discretise(A: Any, Q: Any, sampling_period: Any) -> tuple[Array, Array]:
+class StateSpace(Protocol):
+    """What the systems of SciPy and python-control have in common."""
+
+    A: ArrayLike
+    C: ArrayLike
+    dt: float | None
+
+
+def discretise(A: ArrayLike, Q: ArrayLike, sampling_period: object) -> tuple[Array, Array]:
     """The sampled A and Q of dx = A x dt + dw, where w has intensity Q (Van Loan's method)."""
     from scipy.linalg import expm
 
@@ -35,7 +44,7 @@ def discretise(A: Any, Q: Any, sampling_period: Any) -> tuple[Array, Array]:
     return step, (noise + noise.T) / 2
 
 
-def system_matrices(system: Any, Q: Any, sampling_period: Any) -> dict[str, Any]:
+def system_matrices(system: StateSpace, Q: ArrayLike, sampling_period: object) -> dict[str, Any]:
     """The discrete-time A, C and Q of a scipy.signal or python-control state-space object."""
     if not all(hasattr(system, name) for name in ("A", "C", "dt")):
         raise TypeError(

@@ -4,34 +4,34 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from encsched_gym.errors import unknown
 from encsched_gym.model.options import Action
 from encsched_gym.model.problem import Problem, build_problem
 
-ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, Any]
+ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, object]
 
 
 class Task(NamedTuple):
     probes: str
-    keywords: dict[str, Any]
+    keywords: dict[str, object]
 
 
-def _scalar(A: float) -> dict[str, Any]:
+def _scalar(A: float) -> dict[str, object]:
     return {"A": A, "C": 1, "Q": 1, "R": 1}
 
 
-def _two_states(A: list[list[float]]) -> dict[str, Any]:
+def _two_states(A: list[list[float]]) -> dict[str, object]:
     return {"A": A, "C": [1, 0], "Q": 1, "R": 1}
 
 
-def _bursts(recover: float, fail: float, bad_rate: float) -> dict[str, Any]:
+def _bursts(recover: float, fail: float, bad_rate: float) -> dict[str, object]:
     """A channel with a bad state and a good one."""
     return {"transition": [[1 - recover, recover], [fail, 1 - fail]], "rates": [bad_rate, 0.9]}
 
 
-def _encryption(horizon: int | None, *values: Any) -> dict[str, Any]:
+def _encryption(horizon: int | None, *values: object) -> dict[str, object]:
     keys = ("bob_rate", "eve_rate", "bob_factor", "eve_factor", "encryption_cost", "beta")
     return {"horizon": horizon, **dict(zip(keys, values, strict=True))}
 
@@ -80,7 +80,7 @@ def task(name: str) -> Problem:
     return build_problem(TASKS[name].keywords)
 
 
-def as_problem(source: ProblemLike, **changes: Any) -> Problem:
+def as_problem(source: ProblemLike, **changes: object) -> Problem:
     """A problem from itself, a task's name, a file or a dict of keywords, with `changes` on top."""
     if isinstance(source, Mapping):
         return build_problem(source, changes)

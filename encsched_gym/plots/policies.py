@@ -1,8 +1,10 @@
 """Pictures of policies."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
@@ -12,6 +14,8 @@ from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import whole
 from encsched_gym.plots.style import action_colour, colour, legend, literal, marker, new_axes, whole_ticks
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike
 from encsched_gym.scoring import maps
 from encsched_gym.solvers.solution import Solution, method_of
 
@@ -63,7 +67,7 @@ def policy_map(
     ax.pcolormesh(
         edges, edges, table, cmap=colours, vmin=-0.5, vmax=len(names) - 0.5, edgecolors="white", lw=0.5
     )
-    handles: list[Any] = [
+    handles: list[Artist] = [
         Patch(facecolor=action_colour(a), edgecolor="#999999", label=literal(name))
         for a, name in enumerate(names)
     ]
@@ -80,7 +84,7 @@ def policy_map(
 
 
 def thresholds(
-    solution: Solution, bob_ages: Any = (0, 1, 2, 3, 4), *, ax: Axes | None = None, **fixed: float
+    solution: Solution, bob_ages: Iterable[int] = (0, 1, 2, 3, 4), *, ax: Axes | None = None, **fixed: float
 ) -> Axes:
     """Over time and for each of `bob_ages`: the least age of Eve's at which the optimum leaves action 0."""
     values, horizon = _fixed_values(solution, fixed), solution.problem.horizon
@@ -109,7 +113,7 @@ def thresholds(
 
 
 def regret_map(
-    policy: Any, env: Any, step: int | None = None, *, view: str | None = None, ax: Axes | None = None
+    policy: Policy, env: EnvLike, step: int | None = None, *, view: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A policy against the optimum in the states that it visits, shaded by the regret that arises in each.
 

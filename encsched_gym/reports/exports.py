@@ -31,10 +31,11 @@ def terminal_table(summary: Summary) -> str:
     return "\n".join([text_table(header, rows), textwrap.fill(METHOD, 100), *failures])
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula; a leading quote stops that."""
-    is_text = isinstance(value, str) and value not in ("inf", "-inf")
-    return "'" + value if is_text and value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value
+    if not isinstance(value, str) or value in ("inf", "-inf"):
+        return value
+    return "'" + value if value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value
 
 
 def to_csv(records: list[dict[str, Any]]) -> str:

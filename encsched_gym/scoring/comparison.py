@@ -5,7 +5,8 @@ from typing import Any
 
 import encsched_gym.baselines as baselines
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.policies.wrapped.stack import dynamics_of
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
@@ -48,7 +49,7 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
 
-def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Any, str]]:
+def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Policy, str]]:
     """Each baseline's name and policy, and the view to score it in."""
     problem = dynamics.problem
     # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
@@ -75,7 +76,7 @@ def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple
 
 
 def compare(
-    policies: Mapping[str, Any] | None, env: Any, *, view: str | None = None, **options: Any
+    policies: Mapping[str, Policy] | None, env: EnvLike, *, view: str | None = None, **options: Any
 ) -> Comparison:
     """Score named policies beside the baselines and the optimum. The options are those of `evaluate`.
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.model.states import States
 from encsched_gym.model.tasks import ProblemLike, as_problem
 from encsched_gym.storage import PathLike, write_arrays
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
 
 _MAX_TRANSITIONS = 5e7
 
@@ -27,7 +30,7 @@ class MDP:
         start: The law of the first state.
     """
 
-    transitions: Any
+    transitions: "csr_matrix"
     costs: Array
     state_indices: Array
     action_indices: Array

@@ -56,7 +56,7 @@ class _Agent:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def _entries(key: str, value: Any, main: str) -> list[dict[str, Any]]:
+def _entries(key: str, value: object, main: str) -> list[dict[str, Any]]:
     """A list of names or tables, or a table of tables by name."""
     if isinstance(value, Mapping) and all(isinstance(item, Mapping) for item in value.values()):
         value = [{main: name, "name": name, **item} for name, item in value.items()]
@@ -70,7 +70,7 @@ def _entries(key: str, value: Any, main: str) -> list[dict[str, Any]]:
     return entries
 
 
-def _distinct(kind: str, names: Iterable[Any]) -> None:
+def _distinct(kind: str, names: Iterable[object]) -> None:
     seen = set()
     for name in names:
         if name in seen:

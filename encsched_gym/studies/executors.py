@@ -7,7 +7,8 @@ import threading
 import uuid
 from collections.abc import Generator
 from contextlib import suppress
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from encsched_gym.errors import needs_extra
@@ -18,7 +19,7 @@ Outcomes = Generator[tuple[Job, dict[str, Any]], None, None]
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def _serve(connection: Any) -> None:
+def _serve(connection: Connection) -> None:
     def leave_with_the_parent() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]
         os._exit(1)
@@ -32,7 +33,7 @@ def _serve(connection: Any) -> None:
             return
 
 
-def _start_worker() -> tuple[Any, Any]:
+def _start_worker() -> tuple[Connection, BaseProcess]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs,))
@@ -50,8 +51,8 @@ def _start_worker() -> tuple[Any, Any]:
 def locally(jobs: list[Job], workers: int) -> Outcomes:
     """A pool's own recovery fails every job when one worker dies; here only that worker's job fails."""
     waiting = jobs[::-1]
-    processes: dict[Any, Any] = {}
-    busy: dict[Any, Job] = {}
+    processes: dict[Connection, BaseProcess] = {}
+    busy: dict[Connection, Job] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < workers:
@@ -62,8 +63,8 @@ def locally(jobs: list[Job], workers: int) -> Outcomes:
                 busy[connection] = waiting.pop()
                 with suppress(OSError):  # a dead worker shows below
                     connection.send(busy[connection])
-            ready: list[Any] = wait(list(busy))
-            for sender in ready:
+            ready = wait(list(busy))
+            for sender in [each for each in busy if each in ready]:
                 try:
                     outcome = sender.recv()
                 except (EOFError, OSError):

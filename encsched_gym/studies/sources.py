@@ -10,7 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+
+from encsched_gym.policies.subject import Policy
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def find_sources(reference: str, folders: list[Path]) -> Sources:
 
 
 @contextmanager
-def loaded(reference: str, sources: Sources) -> Iterator[Callable[..., Any]]:
+def loaded(reference: str, sources: Sources) -> Iterator[Callable[..., Policy]]:
     """Import the agent afresh: from its own folder if that holds these very files, else from a copy."""
     module, _, function = reference.partition(":")
     with ExitStack() as stack:

@@ -2,9 +2,13 @@
 
 import tomllib
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from encsched_gym.errors import unknown
+
+if TYPE_CHECKING:
+    from encsched_gym.training.deep import DeepAgent
+    from encsched_gym.training.tabular import TabularAgent
 
 _DEEP = {
     "ppo": ("stable_baselines3", "PPO"),
@@ -18,7 +22,7 @@ _DEEP = {
 ALGORITHMS = (*_DEEP, "q-learning", "threshold")
 
 
-def built_in(algo: str) -> Any:
+def built_in(algo: str) -> "DeepAgent | TabularAgent":
     if algo in _DEEP:
         from encsched_gym.training.deep import DeepAgent
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from encsched_gym.errors import needs_extra
 from encsched_gym.model.fields import whole
+from encsched_gym.policies.wrapped.stack import EnvLike
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.training.curve import Curve
@@ -19,7 +20,7 @@ class RegretCallback(BaseCallback):
     are kept in `curve`, and logged as `eval/regret` and `eval/score`.
     """
 
-    def __init__(self, env: Any = None, every: int = 10_000, **options: Any) -> None:
+    def __init__(self, env: "EnvLike | None" = None, every: int = 10_000, **options: Any) -> None:
         super().__init__()
         self._env, self._every, self._options = env, whole("every", every, low=1), options
         self.curve: list[dict[str, Any]] = []

@@ -3,6 +3,8 @@
 import time
 from typing import Any
 
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 
@@ -10,12 +12,12 @@ from encsched_gym.scoring.result import Result
 class Curve:
     """Scores a policy on `env` each time `every` more steps have been taken."""
 
-    def __init__(self, env: Any, every: float, **options: Any) -> None:
+    def __init__(self, env: EnvLike, every: float, **options: Any) -> None:
         self._env, self._every, self._options, self._due = env, every, options, 0.0
         self.points: list[dict[str, Any]] = []
         self.seconds = 0.0
 
-    def offer(self, steps: int, policy: Any) -> Result | None:
+    def offer(self, steps: int, policy: Policy) -> Result | None:
         if steps < self._due:
             return None
         began = time.perf_counter()

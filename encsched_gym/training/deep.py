@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from gymnasium import spaces
+
 from encsched_gym.errors import needs_extra
 from encsched_gym.model.arrays import Array
+from encsched_gym.policies.subject import Policy
 from encsched_gym.training.factory import EnvFactory
 
 with needs_extra("agents"):
     import torch
+    from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.logger import Logger
+    from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
     from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 
@@ -24,7 +29,7 @@ class ScaledInputs(BaseFeaturesExtractor):
     both ends. Stored weights depend on this layout.
     """
 
-    def __init__(self, observation_space: Any) -> None:
+    def __init__(self, observation_space: spaces.Box) -> None:
         high = torch.as_tensor(observation_space.high)
         counters = torch.nonzero(high > 1).flatten()
         super().__init__(observation_space, len(high) + 2 * len(counters))
@@ -39,7 +44,7 @@ class ScaledInputs(BaseFeaturesExtractor):
 
 
 class _EachRollout(BaseCallback):
-    def __init__(self, checkpoint: Callable[[Any], None], entropy: float | None) -> None:
+    def __init__(self, checkpoint: Callable[[Policy], None], entropy: float | None) -> None:
         super().__init__()
         self._checkpoint, self._entropy = checkpoint, entropy
 
@@ -70,13 +75,20 @@ class DeepAgent:
     network: str = "MlpPolicy"
 
     def __call__(
-        self, make_env: EnvFactory, seed: int, steps: int, checkpoint: Callable[[Any], None], **settings: Any
-    ) -> Any:
+        self,
+        make_env: EnvFactory,
+        seed: int,
+        steps: int,
+        checkpoint: Callable[[Policy], None],
+        **settings: Any,
+    ) -> BaseAlgorithm:
         with _one_thread():
             model = self._build(make_env, seed, steps, **settings)
-            rollout = model.n_envs * (getattr(model, "train_freq", None) or [model.n_steps])[0]
+            rollout = model.n_envs * (
+                model.train_freq[0] if isinstance(model, OffPolicyAlgorithm) else vars(model)["n_steps"]
+            )
             callback = _EachRollout(checkpoint, settings.get("ent_coef") if settings.get("anneal") else None)
-            return model.learn(max(steps // rollout, 1) * rollout, callback, log_interval=None)
+            return model.learn(max(steps // rollout, 1) * rollout, callback, log_interval=None)  # type: ignore[arg-type]
 
     def _build(
         self,
@@ -91,7 +103,7 @@ class DeepAgent:
         anneal: bool = False,
         long_run_gamma: float | None = None,
         **options: Any,
-    ) -> Any:
+    ) -> BaseAlgorithm:
         problem = make_env.problem
         if long_run_gamma is not None:
             long_run = problem.horizon is None and problem.discount == 1
@@ -121,10 +133,12 @@ class DeepAgent:
         model.set_logger(Logger(None, []))
         return model
 
-    def weights(self, model: Any) -> dict[str, Array]:
+    def weights(self, model: BaseAlgorithm) -> dict[str, Array]:
         return {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
 
-    def restore(self, make_env: EnvFactory, steps: int, weights: dict[str, Array], **settings: Any) -> Any:
+    def restore(
+        self, make_env: EnvFactory, steps: int, weights: dict[str, Array], **settings: Any
+    ) -> BaseAlgorithm:
         with torch.random.fork_rng(devices=[]):
             model = self._build(make_env, None, steps, **settings)
         try:

@@ -1,16 +1,21 @@
 """What an agent is given: a way to make envs, and nothing from the solver."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
 import numpy as np
 
+from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.ids import env_options, generic_id
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.settings import settings_for
+from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.model.moments import Moments
 from encsched_gym.model.problem import plant_of
+
+if TYPE_CHECKING:
+    from encsched_gym.envs.sb3 import SB3VecEnv
 
 
 class EnvFactory:
@@ -33,12 +38,12 @@ class EnvFactory:
         if not settings.terminates:
             self.keywords["truncate_after"] = None if settings.length is None else int(settings.length)
         self._generic_id = generic_id(self.view)
-        self._singles: list[Any] = []
-        self._batches: list[Any] = []
+        self._singles: list[EncSchedEnv] = []
+        self._batches: list[Batch] = []
 
     def __call__(self) -> gym.Env:
         env = gym.make(self._generic_id, **self.keywords)
-        self._singles.append(env.unwrapped)
+        self._singles.append(cast(EncSchedEnv, env.unwrapped))
         return env
 
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
@@ -47,7 +52,7 @@ class EnvFactory:
         self._batches.append(envs.batch)  # type: ignore[attr-defined]
         return envs
 
-    def sb3(self, num_envs: int, reward_scale: float = 1.0) -> Any:
+    def sb3(self, num_envs: int, reward_scale: float = 1.0) -> "SB3VecEnv":
         """A native Stable-Baselines3 vector env."""
         from encsched_gym.envs.sb3 import SB3VecEnv
 

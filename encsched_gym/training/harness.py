@@ -15,6 +15,7 @@ import numpy as np
 
 from encsched_gym.envs.ids import generic_id
 from encsched_gym.model.fields import whole
+from encsched_gym.policies.subject import Policy
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
@@ -60,18 +61,18 @@ def factory_for(config: dict[str, Any]) -> EnvFactory:
 
 
 def run_agent(
-    agent: Callable[..., Any],
+    agent: Callable[..., Policy],
     config: dict[str, Any],
     curve_points: int,
     watch: Callable[[int, Result | None], None] | None = None,
     **curve_options: Any,
-) -> tuple[Any, Result, dict[str, Any]]:
+) -> tuple[Policy, Result, dict[str, Any]]:
     """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
     make_env, steps = factory_for(config), config["steps"]
     shared_solution(make_env.problem, make_env.view)  # refuse an unscorable problem before any training
     curve = Curve(make_env.problem, steps / max(curve_points, 1), view=make_env.view, **curve_options)
 
-    def checkpoint(policy: Any) -> None:
+    def checkpoint(policy: Policy) -> None:
         """Returns nothing, so that the learner learns nothing from it."""
         result = curve.offer(make_env.steps_taken, policy) if curve_points else None
         if watch is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from encsched_gym.model.fields import whole
 from encsched_gym.model.problem import Problem, build_problem
+from encsched_gym.policies.subject import Policy
 from encsched_gym.progress import progress_bar
 from encsched_gym.scoring.result import Result
 from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_arrays, write_atomically
@@ -41,7 +42,7 @@ class Run:
         return self.config["view"]
 
 
-def _run(policy: Any, record: dict[str, Any]) -> Run:
+def _run(policy: Policy, record: dict[str, Any]) -> Run:
     fields = {key: record[key] for key in ("config", "curve", "steps", "seconds", "versions")}
     return Run(policy, Result.from_dict(record["result"]), **fields)
 
@@ -97,7 +98,8 @@ def train(
     record = {"format_version": FORMAT_VERSION, "config": config, **record}
     if out is not None:
         _claim(Path(out))
-        write_arrays(Path(out, WEIGHTS), agent.weights(policy))
+        weights = agent.weights(policy)  # type: ignore[arg-type]  # the policy is this agent's own kind
+        write_arrays(Path(out, WEIGHTS), weights)
         write_atomically(Path(out, RECORD), to_json(record))  # last, so that it marks a whole run
     return _run(policy, record)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy
+from encsched_gym.policies.subject import Policy
 from encsched_gym.training.factory import EnvFactory
 
 _MAX_ENTRIES = 2e7
@@ -74,7 +74,7 @@ class TabularAgent:
         make_env: EnvFactory,
         seed: int,
         steps: int,
-        checkpoint: Callable[[Any], None],
+        checkpoint: Callable[[Policy], None],
         *,
         n_envs: int,
         memory: float,
@@ -125,5 +125,7 @@ class TabularAgent:
     def weights(self, table: Table) -> dict[str, Array]:
         return table.weights()
 
-    def restore(self, make_env: EnvFactory, steps: int, weights: dict[str, Array], **settings: Any) -> Table:
+    def restore(
+        self, make_env: EnvFactory, steps: int, weights: dict[str, Array], **settings: object
+    ) -> Table:
         return Table(make_env).load(weights["observations"], weights["actions"])

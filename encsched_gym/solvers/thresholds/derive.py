@@ -1,7 +1,6 @@
 """Derive thresholds from tables of optimal actions, or find a state that contradicts them."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from encsched_gym.solvers.thresholds.tables import Thresholds
 
 def _cut(
     dynamics: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
-) -> tuple[Array, dict[str, Any] | None]:
+) -> tuple[Array, dict[str, object] | None]:
     """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
     places = np.argsort(ranking(dynamics, receiver))
     is_in_order = np.array_equal(places, np.arange(dynamics.actions))
@@ -46,7 +45,7 @@ def _cut(
 def full_thresholds(dynamics: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
     found: dict[str, list[Array]] = {"bob": [], "eve": []}
-    witnesses: dict[str, dict[str, Any]] = {}
+    witnesses: dict[str, dict[str, object]] = {}
     for step, actions in enumerate(tables):
         for receiver, other, view in (
             ("bob", "eve_age", actions.swapaxes(3, 4)),
