@@ -18,7 +18,6 @@ with needs_extra("agents"):
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.logger import Logger
-    from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
     from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 
@@ -84,9 +83,7 @@ class DeepAgent:
     ) -> BaseAlgorithm:
         with _one_thread():
             model = self._build(make_env, seed, steps, **settings)
-            rollout = model.n_envs * (
-                model.train_freq[0] if isinstance(model, OffPolicyAlgorithm) else vars(model)["n_steps"]
-            )
+            rollout = model.n_envs * (vars(model).get("train_freq") or [vars(model)["n_steps"]])[0]
             callback = _EachRollout(checkpoint, settings.get("ent_coef") if settings.get("anneal") else None)
             return model.learn(max(steps // rollout, 1) * rollout, callback, log_interval=None)  # type: ignore[arg-type]
 
