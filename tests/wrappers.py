@@ -2,6 +2,12 @@
 
 import gymnasium as gym
 import numpy as np
+import pytest
+from stable_baselines3.common.vec_env import (
+    SubprocVecEnv,
+)
+
+import encsched_gym as es
 
 
 class NeverTwice(gym.ActionWrapper):
@@ -96,3 +102,38 @@ def rolled_out(policy, wrap, env_id, episodes=1500, **keywords):
             done = terminated or truncated
         costs.append(meter.total)
     return np.mean(costs), np.std(costs) / np.sqrt(episodes)
+
+
+PAPER, BALANCED, BUDGET = (f"EncSched/{name}-Full-v0" for name in ("Paper", "Balanced", "Budget"))
+
+
+ALWAYS = -12.056159
+
+
+FEW = {"episodes": 400}
+
+
+def always(_):
+    return 1
+
+
+def rule(obs):
+    return int(obs[1] < obs[2])
+
+
+def assert_estimates(result, cost):
+    assert not result.exact and "rollouts" in result.notes[0]
+    assert 0 < result.stderr < 0.1 * max(abs(cost), 10)
+    assert result.cost == pytest.approx(cost, abs=4 * result.stderr)
+
+
+def assert_exact(result, cost):
+    assert result.exact and not result.notes and result.cost == pytest.approx(cost)
+
+
+def cost_of(policy, env=PAPER):
+    return es.evaluate(policy, env).cost
+
+
+def subprocesses(*makers):
+    return SubprocVecEnv(list(makers), start_method="fork")

@@ -92,3 +92,18 @@ def test_a_list_of_seeds_needs_one_per_copy(seeds):
     envs = gym.make_vec(FINITE, 2)
     with pytest.raises(ValueError, match="or 2 of them"):
         envs.reset(seed=seeds)
+
+
+PAPER = "EncSched/Paper-Full-v0"
+
+
+def test_endless_episodes_are_truncated():
+    for env, length in (
+        (gym.make("EncSched/Endless-Full-v0", max_episode_steps=300), 300),
+        (gym.make(PAPER, horizon=None), 200),
+    ):
+        env.reset(seed=0)
+        assert [env.step(0)[2:4] for _ in range(length)] == [(False, False)] * (length - 1) + [(False, True)]
+    native = es.SB3VecEnv("EncSched/Endless-Full-v0", 2, max_episode_steps=1)
+    native.reset()
+    assert native.step(np.zeros(2, int))[3][1]["TimeLimit.truncated"]

@@ -1,0 +1,27 @@
+import pytest
+from PIL import Image
+
+from tests.command_line import run
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        "policy",
+        "thresholds",
+        "regret --policy myopic",
+        "timeline",
+        "frontier --betas .4,.6",
+        "sweep --parameter beta --values .4,.6",
+    ],
+)
+@pytest.mark.parametrize("task", ["three-modes", "budget"])
+def test_pictures(picture, task):
+    run(f"plot {picture} {task} --set horizon=6 --out p.png")
+    with Image.open("p.png") as image:
+        assert len(image.getcolors(10**6)) > 50

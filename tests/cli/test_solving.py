@@ -1,0 +1,27 @@
+import pytest
+
+import encsched_gym as es
+from tests.command_line import run
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_solving():
+    assert [task["name"] for task in run("tasks --json")] == es.tasks()
+    assert run("solve paper --view belief --json")["cost"] == pytest.approx(-12.056159)
+    assert "at least" in run("solve paper --thresholds t.json --mdp m.npz")
+    assert run("compare paper --policy t.json --json")["t.json"]["score"] == 1
+    assert sum(run("solve budget --view blind --json")["schedule"]) <= 6
+    es.save_problem(es.task("paper"), "p.toml")
+    assert run("solve p.toml --set N=16 --json")["cost"] == pytest.approx(-47333.455954)
+    assert "threshold policy" in run("solve endless") and "threshold policy" in run("solve three-modes")
+
+
+def test_paper_and_simulate():
+    for row in run("paper --json").values():
+        assert row["monte_carlo"]["cost"] == pytest.approx(row["cost"], abs=4 * row["stderr"]["cost"])
+    found = run("simulate balanced --out t.npz --json")
+    assert found["cost"] == pytest.approx(found["model"]["cost"], abs=4 * found["stderrs"]["cost"])

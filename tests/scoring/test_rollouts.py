@@ -1,0 +1,27 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import encsched_gym as es
+from tests.oracle import scalar_problem
+from tests.wrappers import Delayed, always
+
+pytestmark = pytest.mark.filterwarnings("error::encsched_gym.AccuracyWarning")
+
+
+@pytest.mark.parametrize("name", ["Memory-Hidden", "Bursty-Belief", "Budget-Blind", "Endless-Full"])
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, es.SB3VecEnv])
+def test_rollouts_in_every_view_and_kind_of_env(name, make):
+    env = make(f"EncSched/{name}-v0", *[16] * (make is not gym.make))
+    policy = es.BatchedPolicy(lambda seen: np.where(seen[:, [1, 1]] < 2, [0.2, 0.8], [0.9, 0.1]))
+    exact, rolled = es.evaluate(policy, env), es.evaluate(policy, env, method="rollouts", episodes=96)
+    assert exact.exact and not rolled.exact
+    for key, stderr in (rolled.stderrs | {"cost": rolled.stderr, "regret": rolled.stderr}).items():
+        assert getattr(rolled, key) == pytest.approx(getattr(exact, key), abs=4 * stderr), key
+
+
+def test_an_endless_policy_that_loses_bob_behind_a_wrapper():
+    env = Delayed(
+        gym.make("EncSched/Full-v0", problem=scalar_problem(1.3, None, (0.8, 0.9, 0.45, 0.6, 0.1, 0.3)))
+    )
+    assert es.evaluate(always, env, episodes=40).cost == np.inf
