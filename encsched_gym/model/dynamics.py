@@ -122,8 +122,8 @@ class Dynamics:
     def branch(self, states: States, actions: Ints) -> Outcomes:
         """The possible outcomes of affordable `actions`. A receiver out of view has only the event 0."""
         certain = np.ones((len(states), 1))
-        bob = self.bob.odds[actions, states.bob_channel] if self.sees_bob else certain
-        eve = self.eve.odds[actions, states.eve_channel] if self.sees_eve else certain
+        bob = self.bob.odds_of(actions, states.bob_channel) if self.sees_bob else certain
+        eve = self.eve.odds_of(actions, states.eve_channel) if self.sees_eve else certain
         odds = bob[:, :, None] * eve[:, None, :]
         is_possible = odds > 0
         source, bob_event, eve_event = np.nonzero(is_possible)

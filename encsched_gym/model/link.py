@@ -46,6 +46,10 @@ class Link:
         """The same channel under other actions."""
         return Link(MarkovChannel(self.transition, self.rates), factors)
 
+    def odds_of(self, actions: Ints, channel: Ints) -> Floats:
+        """[copy, event]"""
+        return self.odds.reshape(-1, 2 * self.states).take(actions * self.states + channel, axis=0)
+
     def draw(self, channel: Ints, actions: Ints, generator: np.random.Generator) -> Ints:
         """An event for each copy."""
         return (generator.random((len(actions), 1)) >= self.edges[actions, channel]).sum(axis=1)

@@ -1,7 +1,8 @@
 """Ask a policy again what it was asked before. One with hidden coins or state would be scored wrongly.
 
 Every call is sampled, so every step is covered, and the next memory is compared as well as the answer.
-Where a call drew from a generator, the observations that did so are asked about many more times.
+Where a call drew from a generator, the observations that did so are asked about many more times,
+and with its next number forced to each extreme.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ _ROWS_PER_CALL = 256
 _LEAST_ROWS = 32
 _REPEATS = 5000  # a coin that changes one answer in 200 escapes with probability 1e-11
 _REPEATS_IF_DRAWING = 50_000
+_RIGGED = 400
 _MAX_DRAWING_ROWS = 200_000
 _SAME_BATCH_TOLERANCE = 1e-4
 _OTHER_BATCH_TOLERANCE = 1e-2  # a network's round-off depends on the batch's size, visibly in half precision
@@ -80,8 +82,18 @@ class Audit:
         drawing = [part for query in self._drawing for part in self._parts_that_draw(query)]
         if not drawing:
             return ()
+        self._with_extreme_draws(drawing)
         repeats = self._repeat(self._in_other_batches(drawing), _REPEATS_IF_DRAWING)
         return (f"the policy draws random numbers, but none changed its answer in {repeats} repeats",)
+
+    def _with_extreme_draws(self, queries: list[Query]) -> None:
+        """One row at a time, since only a call's first draw is rigged."""
+        for attempt in range(_RIGGED):
+            query = queries[self._picker.integers(len(queries))]
+            usual = query.take(self._picker.integers(len(query), size=1)).asked_again(self._inner)
+            self._generators.seed(self._picker)
+            self._generators.rig(high=attempt % 2 == 1)
+            _require_same(usual, usual.asked_again(self._inner))
 
     def _parts_that_draw(self, query: Query) -> list[Query]:
         found = []

@@ -51,6 +51,9 @@ class Moves:
     memory: Floats
     """After the action."""
 
+    def mean(self, values: Floats) -> float:
+        return float((self.weights * values).sum())  # a dot product would wake BLAS's threads, for a loss
+
 
 Merge = Callable[[Dynamics, Moves], Spread]
 
@@ -146,8 +149,8 @@ def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps:
 
 def _add(tally: Tally, dynamics: Dynamics, discount: float, moves: Moves) -> None:
     bob, eve = dynamics.errors(moves.states, moves.actions)
-    tally.bob_error += discount * float(moves.weights @ bob)
-    tally.eve_error += discount * float(moves.weights @ eve)
+    tally.bob_error += discount * moves.mean(bob)
+    tally.eve_error += discount * moves.mean(eve)
     tally.counts += discount * np.bincount(moves.actions, moves.weights, dynamics.actions)
 
 
@@ -161,7 +164,7 @@ def enumerate_regret(dynamics: Dynamics, actor: Actor, method: Method, max_state
     for step, moves in enumerate(walk(dynamics, actor, by_history, max_states, dynamics.longest_episode)):
         discount = dynamics.problem.discount**step
         _add(tally, dynamics, discount, moves)
-        regret += discount * float(moves.weights @ regrets_of(method, step, moves.states, moves.actions))
+        regret += discount * moves.mean(regrets_of(method, step, moves.states, moves.actions))
     return replace(tally, regret=regret)
 
 

@@ -1,4 +1,4 @@
-"""Run one agent through the common door, and score its final policy."""
+"""Run any agent in the same way, and score its final policy."""
 
 import copy
 import inspect

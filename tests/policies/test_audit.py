@@ -72,3 +72,9 @@ def test_a_memory_too_wide_for_float64_is_refused():
     packed = es.MemoryPolicy(lambda _, bits: (bits % 2, 1000 * bits + 1), 0, batched=True)
     with pytest.raises(es.PolicyError, match=r"2\*\*53"):
         es.evaluate(packed, ENV)
+
+
+@pytest.mark.parametrize("source", [np.random.default_rng(0), np.random, random, random.Random(0)])
+def test_a_coin_too_rare_for_any_repeats(source):
+    assert_refused(lambda _: int(source.random() < 0.5) if source.random() < 1e-12 else 0)
+    assert_refused(lambda _: int(source.random() > 1 - 1e-12))
