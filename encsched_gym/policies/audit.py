@@ -62,6 +62,8 @@ class Audit:
         self._picker = np.random.default_rng(0)
         self._sampled: list[Query] = []
         self._drawing: list[Query] = []
+        self.warnings: tuple[str, ...] = ()
+        """After `verify`: why a coin cannot be ruled out."""
         self.actor = actor if actor.trusted else replace(actor, act=self._act)
 
     def _act(self, observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
@@ -83,7 +85,14 @@ class Audit:
         if not drawing:
             return ()
         self._with_extreme_draws(drawing)
+        before = self._generators.fingerprint(beyond_rigging=True)
         repeats = self._repeat(self._in_other_batches(drawing), _REPEATS_IF_DRAWING)
+        if self._generators.fingerprint(beyond_rigging=True) != before:
+            self.warnings = (
+                f"the policy draws random numbers that cannot be steered, and a coin too rare to show in "
+                f"{repeats} repeats would change its score. {_CURE}",
+            )
+            return ()
         return (f"the policy draws random numbers, but none changed its answer in {repeats} repeats",)
 
     def _with_extreme_draws(self, queries: list[Query]) -> None:

@@ -1,5 +1,6 @@
 """The random generators that a policy or a wrapper can draw from: watch them, seed them, put them back."""
 
+import os
 import pickle
 import random
 import sys
@@ -73,6 +74,17 @@ def is_generator(item: object) -> bool:
     return _source(item) is not None
 
 
+class _Entropy:
+    """Counts Python's calls for the system's random bytes, as when a generator is made without a seed."""
+
+    calls = 0
+
+    @classmethod
+    def urandom(cls, size: int) -> bytes:
+        cls.calls += 1
+        return os.urandom(size)
+
+
 class Generators:
     """The global generators of Python, NumPy and torch, and any among `objects`."""
 
@@ -82,9 +94,10 @@ class Generators:
         distinct = {id(item): item for item in (*shared, *objects)}
         self._sources = [source for item in distinct.values() if (source := _source(item)) is not None]
 
-    def fingerprint(self) -> bytes:
-        """It changes whenever any of them is drawn from."""
-        return b"".join(sorted(pickle.dumps(source.read()) for source in self._sources))
+    def fingerprint(self, beyond_rigging: bool = False) -> bytes:
+        """It changes whenever any of them is drawn from, or only one that `rig` leaves alone."""
+        sources = (source for source in self._sources if source.rig is None or not beyond_rigging)
+        return b"%d" % _Entropy.calls + b"".join(sorted(pickle.dumps(source.read()) for source in sources))
 
     def seed(self, generator: np.random.Generator) -> None:
         for source in self._sources:
@@ -98,9 +111,12 @@ class Generators:
 
     @contextmanager
     def preserved(self) -> Iterator[None]:
+        """Within this the system's entropy is watched too. Afterwards each is as it was."""
         states = [source.read() for source in self._sources]
+        urandom, vars(random)["_urandom"] = vars(random)["_urandom"], _Entropy.urandom
         try:
             yield
         finally:
+            vars(random)["_urandom"] = urandom
             for source, state in zip(self._sources, states, strict=True):
                 source.write(state)

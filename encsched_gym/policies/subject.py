@@ -1,6 +1,6 @@
 """What is to be scored: a policy, the env that it acts in, and what it brings along from its training."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -86,6 +86,10 @@ class Subject:
             [self.policy.function if isinstance(self.policy, MemoryPolicy) else self.policy], self._layers
         )
 
+    def reached(self, leaves: Iterable[object]) -> list[object]:
+        """What the code of the policy and of the env can reach now, except through `leaves`."""
+        return [*reachable(self._layers, leaves), *self._parts]
+
     def with_env(self) -> "Subject":
         """The same, with a real env to step."""
         if self.stack is not None:
@@ -95,9 +99,8 @@ class Subject:
     @contextmanager
     def isolated(self) -> Iterator[Generators]:
         """Within this, nothing that is done to the envs or drawn from a generator lasts."""
-        with stand_in(
-            [stack for stack in (self.stack, self.training) if stack is not None], self._parts
-        ) as generators:
+        stacks = [stack for stack in (self.stack, self.training) if stack is not None]
+        with stand_in(stacks, self._parts) as generators:
             for normaliser, source in self.statistics:
                 take_statistics(normaliser, source)
             yield generators

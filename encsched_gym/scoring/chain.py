@@ -5,6 +5,7 @@ summed exactly. A cap doubles until `old_ages` confirms that the policy does act
 there cannot matter.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.iteration import total
 
 _MAX_MEMORIES = 2000
+_POWER_ITERATIONS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,26 +139,36 @@ def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array 
     return occupancy
 
 
+def _lasting_rate(stay: sparse.csr_array) -> float:
+    """The largest eigenvalue: the rate at which the longest stays end."""
+    # Only cycles count. A long path without one, such as a budget running down, would mislead the iteration.
+    _, labels = connected_components(stay, connection="strong")
+    moves = stay.tocoo()
+    cycles = sparse.csr_array(
+        (moves.data * (labels[moves.row] == labels[moves.col]), (moves.row, moves.col)), shape=stay.shape
+    )
+    vector, rate = np.ones(len(labels)), 0.0
+    for _ in range(_POWER_ITERATIONS):  # of I + cycles, so that periodic ones converge too
+        after = vector + cycles @ vector
+        rate, vector = after.max() - 1, after / after.max()
+    return rate
+
+
 def _past_cap(dynamics: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
     """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
     plant, discount = dynamics.plant, dynamics.problem.discount
-    if discount * plant.growth >= 1 - 1e-9:
-        vector, rate = np.ones(len(mass)), 0.0
-        for _ in range(2000):  # the largest eigenvalue of `stay`, shifted so that cycles converge too
-            after = vector + stay @ vector
-            rate, vector = after.max() - 1, after / after.max()
-        if rate * discount * plant.growth >= 1 - 1e-9:
-            return np.inf
+    if discount * plant.growth >= 1 - 1e-9 and _lasting_rate(stay) * discount * plant.growth >= 1 - 1e-9:
+        return np.inf
     factor = np.linalg.matrix_power(plant.transition, cap) @ plant.innovation * np.sqrt(mass.sum())
-    share, excess = mass / (mass.sum() or 1), 0.0
+    share, excess, last_term = mass / (mass.sum() or 1), 0.0, 0.0
     while True:
         share = share @ stay
         factor = factor * np.sqrt(discount * share.sum())
         term = float(np.vdot(factor, factor))
         excess += term
-        if term <= 1e-18 * max(excess, dynamics.unit):
+        if term <= min(last_term, 1e-18 * max(excess, dynamics.unit)) or math.isinf(term):
             return excess
-        share, factor = share / share.sum(), plant.transition @ factor
+        share, factor, last_term = share / share.sum(), plant.transition @ factor, term
 
 
 def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:

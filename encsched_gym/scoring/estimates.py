@@ -56,6 +56,11 @@ def sampled_steps(dynamics: Dynamics) -> int:
     return min(needed, _ENDLESS_STEPS, dynamics.longest_episode - 1)
 
 
+def later_steps_count(dynamics: Dynamics, steps: int) -> bool:
+    """Whether the objective gives a weight that matters to more than the first `steps`."""
+    return dynamics.horizon is None and dynamics.problem.discount**steps >= 1e-6
+
+
 def step_weights(dynamics: Dynamics, steps: int) -> Array:
     """Each step's weight in the objective. If that is endless, the second half stands for all later ones."""
     discount = dynamics.problem.discount
@@ -73,8 +78,9 @@ class Sums:
     def __init__(self, dynamics: Dynamics, groups: int, steps: int) -> None:
         self._dynamics, self._groups, self.steps = dynamics, groups, steps
         self._sums = np.zeros((_COUNTS.start + dynamics.actions, groups, steps))
-        self.given_up = [False, False]
-        """For Bob and Eve: whether the error is known to diverge, whatever the sums say."""
+        self.neglect: list[tuple[int | None, bool]] = [(None, False), (None, False)]
+        """For Bob and Eve: what `CappedAge.neglected_from` found at ages that the sums do not reach."""
+        self.warnings: tuple[str, ...] = ()
 
     def add(
         self, step: int, groups: Array, mass: Array, states: States, actions: Array, regret: Array | None
@@ -145,7 +151,7 @@ class Sums:
         stderr["encryptions"] = self._estimate(sums[_COUNTS][1:].sum(axis=0), weights)[1]
         if dynamics.horizon is None:
             origin += f", of {self.steps} steps whose second half stands for all later ones"
-        tally = Tally(bob, eve, counts, regret, stderr, (origin,))
+        tally = Tally(bob, eve, counts, regret, stderr, (origin,), self.warnings)
         for receiver in range(2):
             self._judge(tally, receiver)
         if self.is_still_spending:
@@ -158,7 +164,7 @@ class Sums:
     def is_still_spending(self) -> bool:
         """Whether the steps that stand for all later ones use energy, which cannot go on for ever."""
         dynamics, half = self._dynamics, self.steps // 2
-        if dynamics.horizon is not None or dynamics.problem.discount**self.steps < 1e-6:
+        if not later_steps_count(dynamics, self.steps):
             return False
         spent = dynamics.energy.price @ self._sums[_COUNTS, :, half:].sum(axis=(1, 2))
         return bool(spent > 1e-6 * self._sums[_MASS, :, half:].sum())
@@ -168,12 +174,18 @@ class Sums:
         dynamics, name, key = self._dynamics, RECEIVERS[receiver], ("bob_error", "eve_error")[receiver]
         value, stderr = getattr(tally, key), tally.stderr[key]
         trend = None if dynamics.horizon is not None else self._trend(receiver)
-        if trend == "diverging" or self.given_up[receiver]:
+        neglected_from, diverges = self.neglect[receiver]
+        if trend == "diverging" or diverges:
             setattr(tally, key, math.inf)
             tally.stderr[key] = 0.0
             if (dynamics.problem.beta, 1 - dynamics.problem.beta)[receiver]:
                 tally.regret, tally.stderr["cost"] = None, 0.0
             tally.notes += (f"under this policy {name}'s expected error grows without bound",)
+        elif neglected_from is not None:
+            tally.warnings += (
+                f"from about age {neglected_from}, which the sample does not reach, this policy lets "
+                f"{name}'s runs of missed packets go on, so the true figures may be far larger",
+            )
         elif trend == "unsettled":
             tally.warnings += (
                 f"{name}'s expected error has not settled within the {self.steps} steps sampled, so the long "

@@ -72,7 +72,7 @@ def evaluate(
         warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return replace(
         result,
-        exact=result.exact and not subject.is_doubtful,
+        exact=result.exact and not subject.is_doubtful and not tally.warnings,
         notes=(*result.notes, *subject.notes, *doubts),
         wrappers=names(subject.wrappers),
     )
@@ -96,4 +96,5 @@ def _audited_tally(
         audit = Audit(subject.own_actor(), generators)
         tally = totals(subject.dynamics, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
         tally.notes += audit.verify()
+        tally.warnings += audit.warnings
     return tally

@@ -25,6 +25,7 @@ _NEGLIGIBLE = 1e-9  # of an ordinary stage cost
 _LEAST_CAP = 16
 _STRETCH = 64
 _ROWS_PER_STRETCH = 4096
+_FEW_ROWS = 256
 _SAME_ANSWER = 1e-9
 
 
@@ -36,11 +37,11 @@ class CappedAge:
         problem, real = shown.problem, without_runaway_states(shown)
         link = real.bob if age == "bob_age" else real.eve
         self._rates = np.array([miss_rate(link, action) for action in range(shown.actions)])
-        self._tail = worst_miss_bound(problem, link, shown.energy)
+        self._bound = worst_miss_bound(problem, link, shown.energy)
         # Without a discount, a receiver that can be cut off for good decides the mean even if A is stable.
-        self._can_be_lost = self._tail is None or self._rates.max() * problem.discount >= 1 - 1e-9
+        self._can_be_lost = self._bound is None or self._rates.max() * problem.discount >= 1 - 1e-9
         oldest = shown.longest_episode
-        wanted = 0 if self._tail is None else self._tail.negligible_age(_NEGLIGIBLE * shown.unit, oldest)
+        wanted = 0 if self._bound is None else self._bound.negligible_age(_NEGLIGIBLE * shown.unit, oldest)
         self.first_cap = min(max(wanted, _LEAST_CAP), oldest)
         self.notes: tuple[str, ...] = ()
 
@@ -53,8 +54,8 @@ class CappedAge:
             return True
         own = slice(self._actor.recent, None)
         is_negligible = False
-        if self._tail is not None and not self._can_be_lost:
-            stage = shown.problem.errors(cap)[cap] + shown.unit + self._tail.premium(cap)
+        if self._bound is not None and not self._can_be_lost:
+            stage = shown.problem.errors(cap)[cap] + shown.unit + self._bound.premium(cap)
             is_negligible = mass * stage <= _NEGLIGIBLE * shown.unit
             # Without a discount, a lasting mark in the memory decides the mean however rarely it is made.
             if is_negligible and (shown.problem.discount < 1 or not memory[:, own].size):
@@ -82,19 +83,28 @@ class CappedAge:
             stretches.append((ages, self._misses(probe, probabilities).reshape(len(ages), -1).max(axis=1)))
         return is_same or is_negligible or self._dies_out(stretches, cap, mass)
 
-    def is_given_up(self, states: States, memory: Array) -> bool:
-        """Whether ever longer runs of misses can happen, and at the very oldest ages the error diverges."""
-        shown, problem = self._shown, self._shown.problem
-        if self.age not in shown.view.columns or self._tail is not None or not self._rates.min():
-            return False
-        rows, older = _pairs(len(states), np.arange(MAX_ENDLESS_AGE - _STRETCH, MAX_ENDLESS_AGE))
-        probe = replace(states.take(rows), **{self.age: older})
-        try:
-            probabilities, _ = self._actor.act(shown.view.observe(probe), shown.masks(probe), memory[rows])
-        except (LimitError, LookupError):
-            return False
-        least = self._misses(probe, probabilities).reshape(_STRETCH, -1).min(axis=1)
-        return bool(np.prod(least * problem.discount * plant_of(problem).growth) >= 1)
+    def neglected_from(self, states: States, memory: Array, sampled: int) -> tuple[int | None, bool]:
+        """For a sample that reached ages up to `sampled`, and ended in these states.
+
+        Returns an older age from which runs of misses stop dying out, if there is one; and whether the error
+        diverges, because that is so at the very oldest ages too.
+        """
+        shown, problem, found, is_neglected = self._shown, self._shown.problem, None, False
+        if self.age not in shown.view.columns or not self._can_be_lost or not self._rates.min():
+            return None, False
+        for ages in self._older_ages(sampled):
+            rows, older = _pairs(len(states), ages, _FEW_ROWS)
+            probe = replace(states.take(rows), **{self.age: older})
+            try:
+                probabilities, _ = self._actor.act(
+                    shown.view.observe(probe), shown.masks(probe), memory[rows]
+                )
+            except (LimitError, LookupError):
+                return found, False
+            least = self._misses(probe, probabilities).reshape(_STRETCH, -1).min(axis=1)
+            is_neglected = bool(np.prod(least * problem.discount * max(shown.plant.growth, 1)) >= 1 - 1e-9)
+            found = int(ages[0]) if found is None and is_neglected else found
+        return found, is_neglected and self._bound is None
 
     def _misses(self, states: States, probabilities: Array) -> Array:
         """[copy]: the rate at which packets are missed under these answers."""
@@ -127,7 +137,7 @@ class CappedAge:
         return bool(np.log(max(mass, 1e-320)) + log_total <= np.log(_NEGLIGIBLE * shown.unit))
 
 
-def _pairs(states: int, ages: Array) -> tuple[Array, Array]:
+def _pairs(states: int, ages: Array, most: int = _ROWS_PER_STRETCH) -> tuple[Array, Array]:
     """Each age with every state, or if those are many, with the next few in rotation."""
-    each = min(states, _ROWS_PER_STRETCH // len(ages))
+    each = min(states, most // len(ages))
     return (ages[0] * each + np.arange(each * len(ages))) % states, ages.repeat(each)

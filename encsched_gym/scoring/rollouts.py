@@ -6,7 +6,10 @@ ages are common. In further episodes a receiver misses every packet from a rando
 an age is rare, weighted by how much likelier they were made.
 """
 
+import copy
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,17 +17,29 @@ from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link
 from encsched_gym.model.miss_runs import miss_rate
+from encsched_gym.policies.actor import Observations
 from encsched_gym.policies.players import player_for
 from encsched_gym.policies.subject import Subject
+from encsched_gym.policies.wrapped.counters import LATE
 from encsched_gym.policies.wrapped.luck import CHANCE, MISS, Episode, ordered_odds, retrace
 from encsched_gym.policies.wrapped.runner import Runner
+from encsched_gym.policies.wrapped.stack import action_space_of, count_actions
+from encsched_gym.policies.wrapped.stages import through
 from encsched_gym.scoring.estimates import (
     RECEIVERS,
     Sums,
     heavy_tail,
+    later_steps_count,
     sampled_steps,
     step_weights,
     worst_growth,
+)
+from encsched_gym.scoring.surprises import (
+    LONG_MEMORY,
+    RARE_COIN,
+    changes_with_use,
+    cost_of_a_rare_coin,
+    memory_outlasts,
 )
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
@@ -132,7 +147,9 @@ def roll_out(
         )
         generators.seed(generator)
         play = player_for(subject, runner, generators, generator)
+        before = generators.fingerprint()
         ordinary = _Paths(play(episodes))
+        has_coins = generators.fingerprint() != before
         rare_from = np.quantile(ordinary.ages.max(axis=1), 1 - _COMMON, axis=1, method="lower") + 1
         samples = [(ordinary, (ordinary.ages < rare_from[:, None, None]).all(axis=0) * 1.0)]
         proposal = _Proposal(dynamics, rare_from, len(ordinary.actions))
@@ -141,7 +158,39 @@ def roll_out(
             forced = _Paths(play(episodes))
             is_rare = (forced.ages >= rare_from[:, None, None]).any(axis=0)
             samples.append((forced, is_rare / proposal.gains(forced)))
-    return _tally(dynamics, method, samples, why)
+        tally = _tally(dynamics, method, samples, why)
+
+        if has_coins and tally.regret is not None and method is not None:
+            regrets = partial(_regrets, dynamics, method)
+            rare = cost_of_a_rare_coin(runner, longest, lambda: regrets(play(1)), generators, generator)
+            # Would one such episode among those sampled have moved the estimate out of its interval?
+            excess = rare - regrets(ordinary.episodes).max()
+            tally.warnings += (RARE_COIN,) * bool(excess / len(ordinary.episodes) > 2 * tally.stderr["cost"])
+        if later_steps_count(dynamics, longest) and _memory_outlasts(subject, runner, lambda: play(1)):
+            tally.warnings += (LONG_MEMORY,)
+        found = subject.reached(runner.lucks)
+        if why == LATE or changes_with_use(runner, found, lambda: play(1), generators, generator):
+            tally.warnings += (f"{LATE}, and the estimate covers only what the rollouts met",)
+    return tally
+
+
+def _regrets(dynamics: Dynamics, method: Method, episodes: list[Episode]) -> Array:
+    """[episode]: the sum of advantages."""
+    weights, rows = step_weights(dynamics, len(episodes[0].actions)), np.arange(len(episodes))
+    steps = enumerate(retrace(dynamics, episodes))
+    return weights @ [method.regret_terms(step, states)[rows, ran] for step, (states, ran, _) in steps]
+
+
+def _memory_outlasts(subject: Subject, runner: Runner, play: Callable[[], object]) -> bool:
+    if (actions := count_actions(action_space_of(runner.env))) is None:
+        return False
+    seen: list[Observations] = []
+    runner.follow(None)
+    with runner.watched(lambda _, observations: seen.append(copy.deepcopy(observations[:1]))):
+        play()
+    unmasked = np.ones((1, actions), bool)
+    actor = through(subject.inherited, subject.own_actor())
+    return memory_outlasts(actor, [(each, unmasked) for each in seen[: len(seen) // 2]])
 
 
 def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths, Array]], why: str) -> Tally:

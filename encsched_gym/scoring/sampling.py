@@ -18,8 +18,9 @@ from encsched_gym.model.link import Link, arrive
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.scoring.enumeration import regrets_of
-from encsched_gym.scoring.estimates import Sums, sampled_steps, worst_growth
+from encsched_gym.scoring.estimates import Sums, later_steps_count, sampled_steps, worst_growth
 from encsched_gym.scoring.old_ages import AGES, CappedAge
+from encsched_gym.scoring.surprises import LONG_MEMORY, memory_outlasts
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 
@@ -177,11 +178,15 @@ def _sums(
     dynamics: Dynamics, actor: Actor, method: Method | None, first: States, generator: np.random.Generator
 ) -> Sums:
     sums = Sums(dynamics, count_populations(len(first)), sampled_steps(dynamics))
+    likeliest = []
     for step, each in enumerate(split_episodes(dynamics, dynamics, actor, first, sums.steps, generator)):
         regrets = None if method is None else regrets_of(method, step, each.states, each.actions)
         sums.add(step, each.populations, each.weights, each.states, each.actions, regrets)
+        likeliest.append(each.states.take(each.weights.argmax(axis=0, keepdims=True)))
+    if later_steps_count(dynamics, sums.steps):
+        calls = [(dynamics.view.observe(one), dynamics.masks(one)) for one in likeliest[: sums.steps // 2]]
+        sums.warnings += (LONG_MEMORY,) * memory_outlasts(actor, calls)
     if dynamics.horizon is None:  # a mistake at ages that these steps do not reach
-        sums.given_up = [
-            CappedAge(dynamics, actor, age).is_given_up(each.states, each.memory) for age in AGES
-        ]
+        ages = (CappedAge(dynamics, actor, age) for age in AGES)
+        sums.neglect = [age.neglected_from(each.states, each.memory, sums.steps // 2) for age in ages]
     return sums

@@ -18,7 +18,7 @@ class Tally:
     """Empty unless sampled. That of `cost` is also the regret's."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    """Why a standard error cannot be trusted."""
+    """Why the figures, or their standard errors, cannot be trusted."""
 
     def terms(self, dynamics: Dynamics) -> tuple[float, float, float]:
         """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""

@@ -3,6 +3,7 @@ import random
 
 import numpy as np
 import pytest
+import torch
 
 import encsched_gym as es
 
@@ -78,3 +79,9 @@ def test_a_memory_too_wide_for_float64_is_refused():
 def test_a_coin_too_rare_for_any_repeats(source):
     assert_refused(lambda _: int(source.random() < 0.5) if source.random() < 1e-12 else 0)
     assert_refused(lambda _: int(source.random() > 1 - 1e-12))
+
+
+@pytest.mark.parametrize("draw", [lambda: np.random.default_rng().random(), lambda: torch.rand(1).item()])
+def test_a_coin_that_cannot_be_steered_is_never_exact(draw):
+    with pytest.warns(es.AccuracyWarning, match="cannot be steered"):
+        assert not es.evaluate(lambda _: int(draw() > -1e-9), "EncSched/Paper-Blind-v0").exact

@@ -52,3 +52,13 @@ def test_the_optimum_where_bob_could_be_lost():
     solution = es.solve(problem := LOSABLE.replace(encryption_cost=0, eve_factor=0.4, beta=0.1))
     result = es.evaluate(solution.policy, problem)
     assert result.exact and result.encryptions > 0 and result.cost == pytest.approx(solution.cost, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("problem", "view"),
+    [(LOSABLE, "full"), (LOSABLE, "belief"), (LOSABLE.replace(A=0.5, bob_factor=0), "belief")],
+)
+def test_neglect_over_a_stretch_of_ages_that_no_sample_reaches(problem, view):
+    policy = by_bobs_age(lambda bob: (bob >= 1000) & (bob < 20_000))
+    with pytest.warns(es.AccuracyWarning, match=r"from about age 10\d\d.*Bob"):
+        assert not es.evaluate(policy, problem, view=view, episodes=20, max_states=5000).exact

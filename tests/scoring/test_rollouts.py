@@ -4,7 +4,7 @@ import pytest
 
 import encsched_gym as es
 from tests.oracle import scalar_problem
-from tests.wrappers import Delayed, always
+from tests.wrappers import PAPER, Delayed, Slips, always
 
 pytestmark = pytest.mark.filterwarnings("error::encsched_gym.AccuracyWarning")
 
@@ -25,3 +25,8 @@ def test_an_endless_policy_that_loses_bob_behind_a_wrapper():
         gym.make("EncSched/Full-v0", problem=scalar_problem(1.3, None, (0.8, 0.9, 0.45, 0.6, 0.1, 0.3)))
     )
     assert es.evaluate(always, env, episodes=40).cost == np.inf
+
+
+def test_a_seed_fixes_the_coins_of_a_wrapper_that_was_never_reset():
+    costs = {es.evaluate(always, Slips(gym.make(PAPER), 0.3), episodes=20).cost for _ in range(2)}
+    assert len(costs) == 1

@@ -3,6 +3,7 @@
 Three things must hold at every step: the policy is shown what the stages make of the base env's state, the
 base env gets the action that they make of the policy's, and the policy answers as it does with the env at
 rest. Events and actions are ordered in runs, so that old ages and long streaks are tried too.
+Where any code is the user's own, it is also tried after long use, and in the longest episodes.
 """
 
 import copy
@@ -12,10 +13,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
+from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, choose, collate
 from encsched_gym.policies.audit import Query
 from encsched_gym.policies.generators import Generators
+from encsched_gym.policies.wrapped.counters import LATE, after_long_use
 from encsched_gym.policies.wrapped.luck import CHANCE, HIT, MISS, Episode, retrace
 from encsched_gym.policies.wrapped.runner import Runner
 from encsched_gym.policies.wrapped.stack import Stack, action_space_of, count_actions
@@ -27,6 +30,7 @@ _FEW_EPISODES = 6
 _SCRIPTED_STEPS = 12_000
 _POLICY_STEPS = 3000
 _LEAST_EPISODES = 40
+_LONG_STEPS = 200_000  # of all copies together
 _ROUND_OFF = 1e-6  # a batch and a single observation may round float32 differently
 
 
@@ -162,6 +166,8 @@ class Replay:
             self._with_script(runner, actions, _SCRIPTED_STEPS * is_foreign)
             if not self._actor.trusted:
                 self._with_policy(runner, actions, _POLICY_STEPS * (is_foreign or policy_names_env))
+            if is_foreign and self._departs_later(runner, actions):
+                return LATE
         except _Departure as found:
             return str(found)
         except Exception as error:  # if it is the env's or the policy's own fault, rollouts will meet it too
@@ -186,8 +192,6 @@ class Replay:
 
     def _with_script(self, runner: Runner, actions: int, steps: int) -> None:
         stack = self._stack
-        for base in stack.bases:
-            getattr(base, "np_random", None)  # made on first use, which would look like a draw
         before = Generators(reached_by(stack, runner.lucks)).fingerprint()
         witness = _Witness(runner, self._actor, actions, False, self._steps, self._generator)
         runner.follow(self._plans())
@@ -196,6 +200,26 @@ class Replay:
             if Generators(reached_by(stack, runner.lucks)).fingerprint() != before:
                 raise _Departure("a wrapper draws random numbers")
             _check_stages(stack, rounds, self._actor, actions, self._generator)
+
+    def _departs_later(self, runner: Runner, actions: int) -> bool:
+        stack, generator = self._stack, self._generator
+        witness = _Witness(runner, self._actor, actions, False, self._steps, generator)
+        try:
+            runner.follow(self._plans())
+            found = reached_by(stack, runner.lucks)
+            if rounds := after_long_use(runner, found, lambda: _played(runner, witness)):
+                _check_stages(stack, rounds, self._actor, actions, generator)
+            steps = min(stack.dynamics.longest_episode, _LONG_STEPS // runner.copies)
+            if stack.dynamics.horizon is None and steps > self._steps:
+                long = Runner(stack, steps, generator)
+                long.follow(lambda: np.full((steps, 2), MISS))
+                witness = _Witness(long, self._actor, actions, False, self._steps, generator)
+                _check_stages(stack, [_played(long, witness)], self._actor, actions, generator)
+        except (_Departure, PolicyError):
+            return True
+        except (LookupError, ArithmeticError):  # a table or a number that was not made for such use
+            return False
+        return False
 
     def _with_policy(self, runner: Runner, actions: int, steps: int) -> None:
         witness = _Witness(runner, self._actor, actions, True, self._steps, self._generator)

@@ -1,7 +1,8 @@
 """Step a stand-in env of any kind, an episode per copy at a time, with a tap on each base env."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol, cast
 
 import gymnasium as gym
@@ -37,6 +38,8 @@ class Runner:
 
     def __init__(self, stack: Stack, length: int | None, generator: np.random.Generator) -> None:
         self.stack, self.env, self.dynamics = stack, stack.env, stack.dynamics
+        self.length = length
+        self._watcher: Callable[[int, Observations], None] | None = None
         self._is_vector = isinstance(self.env, VectorEnv) or is_vec_env(self.env)
         self.lucks: list[Luck] = []
         for base in stack.bases:
@@ -62,6 +65,15 @@ class Runner:
         for luck in self.lucks:
             luck.plan = plan
 
+    @contextmanager
+    def watched(self, watcher: Callable[[int, Observations], None]) -> Iterator[None]:
+        """Within this, `watcher` is given each step's number and observations, before the player is."""
+        self._watcher = watcher
+        try:
+            yield
+        finally:
+            self._watcher = None
+
     def play(self, player: Player) -> list[Episode]:
         """One episode of each copy."""
         with np.errstate(all="ignore"):  # rewards at the oldest ages can overflow, and are not used
@@ -70,8 +82,11 @@ class Runner:
                 observations = self._reset()
             player.begin()
             finished: dict[int, Episode] = {}
-            idle, steps_heard = 0, -1
+            step, idle, steps_heard = 0, 0, -1
             while len(finished) < self.copies:
+                if self._watcher is not None:
+                    self._watcher(step, observations)
+                step += 1
                 observations, ended, terminated = self._step(player.act(observations))
                 for lane in ended:
                     if lane not in finished:

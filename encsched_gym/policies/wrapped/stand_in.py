@@ -14,6 +14,7 @@ from functools import partial
 from types import FunctionType
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
 from encsched_gym.envs.inspection import CSV_WRITER, is_log, muted
@@ -102,6 +103,10 @@ def stand_in(stacks: list[Stack], policy_parts: list[object]) -> Iterator[Genera
         for stack in remote:
             local = _local_bundle(stack)
             _lend(undo, stack.bundle, vars(local), type(local))
+        for base in (base for stack in stacks for base in stack.bases):
+            if vars(base).get("_np_random") is None and hasattr(type(base), "np_random"):
+                _lend(undo, base, dict(vars(base)))
+                base.np_random = np.random.default_rng(0)  # type: ignore[union-attr]  # else made unseen
         found = reachable(layers.values())
         generators = Generators([*found, *policy_parts])
         undo.enter_context(generators.preserved())
