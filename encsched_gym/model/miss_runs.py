@@ -10,6 +10,11 @@ from encsched_gym.model.link import Link
 from encsched_gym.model.plant import spectral_radius
 from encsched_gym.model.problem import Problem, plant_of
 
+_SPARE_RATE = 0.1
+"""A bound's rate lies this share of the way from the true one to the critical one, or to 2. Any is valid."""
+_LARGEST_USEFUL_SCALE = 1e6
+_LOG_OF_LARGEST_FLOAT = 700
+
 
 def miss_rate(link: Link, action: int) -> float:
     """The rate at which the chance of missing every packet decays, under one action."""
@@ -77,13 +82,14 @@ def miss_bound(problem: Problem, link: Link, action: int, energy: Energy | None 
     if link.states == 1 and not uses:
         return MissBound(problem, 1.0, rate)
     # A weight vector v >= 1 with miss @ v <= rate * v turns the matrix powers into a geometric bound.
-    rate += 0.1 * (min(critical, 2.0) - rate)
+    rate += _SPARE_RATE * (min(critical, 2.0) - rate)
     weights = np.linalg.solve(np.eye(link.states) - link.miss[action] / rate, np.ones(link.states))
     bought = max(1.0, float((link.miss[link.factors.argmin()] @ weights / weights).max()) / rate)
-    scale = float(weights.max()) * float(np.exp(min(uses * np.log(bought), 700)))
-    if critical > 1 + 1e-9 and (rate >= 1 or scale > 1e6):
-        return MissBound(problem, 1.0, 1.0)
-    return MissBound(problem, scale, rate)
+    log_scale = float(np.log(weights.max()) + uses * np.log(bought))
+    if critical > 1 + 1e-9 and (rate >= 1 or log_scale > np.log(_LARGEST_USEFUL_SCALE)):
+        return MissBound(problem, 1.0, 1.0)  # the error stays finite even if every packet is missed
+    # With a scale that large, a premium already outweighs any chance of the cap that float64 can hold.
+    return MissBound(problem, float(np.exp(min(log_scale, _LOG_OF_LARGEST_FLOAT))), rate)
 
 
 def worst_miss_bound(problem: Problem, link: Link, energy: Energy) -> MissBound | None:

@@ -10,11 +10,18 @@ from encsched_gym.model.dynamics import Dynamics
 EPSILON = float(np.finfo(float).eps)
 NEAR_ZERO = 1e-3
 """A cost below this share of an ordinary stage cost is zero for practical purposes."""
+PATIENCE = 6
+"""Rounds in a row without progress, after which a bounded solve gives up."""
+NO_PROGRESS = "limit of rounds without progress"
+OVERFLOWS = "the solver's values overflow float64; use a less unstable plant or a shorter horizon"
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """lower <= the optimum <= upper. The solver's policy costs `cost`, or no more if that is `upper`."""
+    """lower <= the optimum <= upper. The solver's policy costs `cost`, or no more if that is `upper`.
+
+    An exact solve gives one number for all three, leaving out round-off that is not material.
+    """
 
     cost: float
     lower: float

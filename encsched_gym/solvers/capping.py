@@ -1,7 +1,9 @@
 """Cap the ages of an endless problem, and bound what that loses.
 
-Capping an age at K is an exact aggregation of the dynamics; only the error in excess of t[K] is lost. It lies
-between 0 and a premium per step at the cap (`MissBound.premium`). So the optimum lies between those of two
+Capping an age at K is an exact aggregation of the dynamics; only the error in excess of t[K] is lost. To be
+K + j or older is to have been K or older j steps ago, and then to have missed j packets. So each step at the
+cap can prepay the excess of the steps that may follow it, and over the whole objective the loss lies between
+0 and that premium (`MissBound.premium`) per step at the cap. The optimum then lies between those of two
 finite problems: a hopeful one, which charges only Eve the premium, and a wary one, which charges only Bob.
 
 Where some policy loses Bob no premium holds for all, so the wary problem must rescue him at his cap. That
@@ -25,11 +27,14 @@ from encsched_gym.model.miss_runs import (
 from encsched_gym.model.views import MAX_ENDLESS_AGE
 from encsched_gym.solvers.finiteness import without_runaway_states
 
+_ROUND_OFF = 1e-13
+"""Errors that differ by less than this share count as the same."""
+
 
 def lasting_dynamics(dynamics: Dynamics) -> Dynamics:
     """The problem to solve, which has the same optimum.
 
-    Finitely many actions cannot move a long-run mean, so there a budget counts as already spent.
+    Finitely many paid transmissions cannot move a long-run mean, so there a budget counts as already spent.
     """
     dynamics = without_runaway_states(dynamics)
     if dynamics.problem.discount == 1 and dynamics.energy.supply:
@@ -61,8 +66,10 @@ class Side:
         if not self.weight:
             return 0
         errors = self.dynamics.problem.errors(self.dynamics.longest_episode)
-        has_levelled = self.dynamics.plant.growth < 1 and errors[-1] == errors[len(errors) * 7 // 8]
-        return int(np.searchsorted(errors, errors[-1] * (1 - 1e-13))) if has_levelled else MAX_ENDLESS_AGE
+        last_eighth = errors[-len(errors) // 8 :]
+        if self.dynamics.plant.growth >= 1 or last_eighth[0] != last_eighth[-1]:
+            return MAX_ENDLESS_AGE
+        return int(np.searchsorted(errors, errors[-1] * (1 - _ROUND_OFF)))
 
     def cap(self, error: float) -> int:
         """An age at which capping costs about `error` per step."""

@@ -3,6 +3,10 @@
 A solve caps the ages where the cost from the first state stops depending on them. A question about an older
 age needs caps that lie as far beyond that age, so it is answered from a wider table, solved on first use.
 Each state has one table that answers for it, whatever else has been asked.
+
+The bounds are certified for the solve's own table. A wider table solves the same problem with less lost to
+its caps, to the same tolerance, but that the policy pieced together from them attains the bound is tested and
+not proven. `evaluate` gives its cost in any case.
 """
 
 import warnings
@@ -51,6 +55,7 @@ class CappedTable(ABC):
         return self.relative_values(states) - self._at_start() + origin
 
     def advantages(self, states: States) -> Floats:
+        """Without a discount the values count a budget as spent, so a paid action's can be negative."""
         dynamics, discount, states = self.dynamics, self.dynamics.problem.discount, states.without_belief()
         # What a backup adds to all relative values: the mean cost, or the decay of their missing constant.
         drift = self.bounds.cost if discount == 1 else (1 - discount) * (self.bounds.cost - self._at_start())

@@ -1,7 +1,8 @@
 """What the two exact solvers share: shaped costs, the ages that they cover, and their round-off.
 
 A value is a sum of terms. Its *size* is the sum of their magnitudes, and its round-off is at most `slack`
-times that. An action displaces a lower one only if it is better by more than the round-off of both.
+times that. An action displaces a lower one only if it is better by more than the round-off of both. The
+value is then that of the policy found. Each gain that this gives up is either immaterial or reported.
 """
 
 from bisect import bisect_left
@@ -34,7 +35,10 @@ class Shaped:
 
     @property
     def slack(self) -> float:
-        """A few roundings in each step's backup, and a few more in shaping the costs."""
+        """A few roundings in each step's backup, and a few more in shaping the costs.
+
+        This is an allowance. It is not the worst case for channels with many states, whose sums are longer.
+        """
         return 4 * EPSILON * (self.horizon + 4)
 
     @property
@@ -49,7 +53,8 @@ class Shaped:
         if error > max(_MATERIAL * abs(cost), self.material):
             cancels = f"Bob's and Eve's errors nearly cancel, so the cost is only known to within {error:.3g}"
             notes = (*notes, cancels)
-        error *= bool(notes)
+        if not notes:  # "exact" means to within round-off that is not material
+            return Bounds(cost, cost, cost, 0.0)
         return Bounds(cost, cost - error, cost + error, 2 * error, notes=notes)
 
 

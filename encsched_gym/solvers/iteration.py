@@ -17,8 +17,14 @@ _DAMPING = 0.1
 """The share of the old values kept in each iteration, so that periodic policies converge too."""
 _CHECK_EVERY = 10
 _ROUNDINGS = 64
-"""More than one backup makes."""
+"""An allowance for the round-off of one backup, in units of its size."""
 _LARGEST_SHARE = 0.5
+"""Any number below 1 keeps `certify` valid. Residuals beyond this share of the weight go into `rest`."""
+SPARE_UNITS = 3
+"""What a weight for `certify` may exceed the cost by, in units of a stage cost and besides Eve's part.
+
+One is added to keep it positive. The actions' own costs, which may be negative, account for the rest.
+"""
 
 
 def total(dynamics: Dynamics, per_step: float) -> float:
@@ -60,18 +66,20 @@ def iterate(
         values = values + (1 - _DAMPING) * change
 
 
-def certify(residuals: Floats, sizes: Floats, weight: Floats, estimate: float, others: float) -> float:
-    """A bound on how far a cost per step is from `estimate`, given the Bellman residuals and their sizes.
+def certify(residuals: Floats, sizes: Floats, weight: Floats, estimate: float, offset: float) -> float:
+    """A bound on how far a cost per step lies above `estimate`, given the Bellman residuals and their sizes.
+
+    Given their magnitudes instead, it holds on both sides.
 
     The cost J of a policy that the residuals apply to is `estimate` plus their mean under it. They are at
-    most rest + share * weight, and the mean of `weight` is at most J + `others`. So the error d obeys
-    d <= rest + share * (estimate + d + others), which is solved here for d. Weighting keeps states with
+    most rest + share * weight, and the mean of `weight` is at most J + `offset`. So the error d obeys
+    d <= rest + share * (estimate + d + offset), which is solved here for d. Weighting keeps states with
     astronomical errors and vanishing probability from deciding the bound.
     """
     largest = np.maximum(residuals + _ROUNDINGS * EPSILON * sizes, 0)
     share = min(float((largest / weight).max()), _LARGEST_SHARE)
     rest = float(np.maximum(largest - share * weight, 0).max()) if share == _LARGEST_SHARE else 0.0
-    return (rest + share * max(others + estimate, 0)) / (1 - share)
+    return (rest + share * max(offset + estimate, 0)) / (1 - share)
 
 
 def allowed_error(dynamics: Dynamics, goal: Goal, cost_per_step: float) -> float:

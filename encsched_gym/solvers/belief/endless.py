@@ -17,15 +17,14 @@ from encsched_gym.model.states import States
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
-from encsched_gym.solvers.belief.long import PATIENCE
 from encsched_gym.solvers.belief.planes import Planes, cost_plans
 from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
 from encsched_gym.solvers.belief.space import BeliefSpace
-from encsched_gym.solvers.bounds import Goal
+from encsched_gym.solvers.bounds import NO_PROGRESS, OVERFLOWS, PATIENCE, Goal
 from encsched_gym.solvers.capping import Side, lasting_dynamics, sides
 from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, CappedTable, Endless, reach_for
 from encsched_gym.solvers.finiteness import require_finite
-from encsched_gym.solvers.iteration import Iterate, allowed_error, certify, iterate, total
+from encsched_gym.solvers.iteration import SPARE_UNITS, Iterate, allowed_error, certify, iterate, total
 
 MAX_CELLS = 2e7
 _FEWEST_POINTS = 100
@@ -84,10 +83,10 @@ def _from_below(problem: _Capped, grid: Grid, values: Floats) -> tuple[float, Fl
 
     # The mean of this weight is the cost, less the actions' and Eve's parts, plus a unit.
     weight = dynamics.unit + problem.bob.errors(problem.cap, premium=False)[chain.age]
-    others = 3 * dynamics.unit + np.abs(grid.cost).max()
+    offset = SPARE_UNITS * dynamics.unit + np.abs(grid.cost).max()
     for found in iterate(back_up, at_start, values, dynamics.problem.discount):
         sizes = 2 * np.abs(found.values) + np.abs(found.residuals) + abs(found.cost)
-        error = certify(np.abs(found.residuals), sizes, weight, found.cost, others)
+        error = certify(np.abs(found.residuals), sizes, weight, found.cost, offset)
         if problem.is_done(found, error):
             break
     return found.cost - error, found.values, choice
@@ -143,7 +142,7 @@ def _from_above(problem: _Capped, controller: _Controller, rows: Floats) -> tupl
         slopes = np.linalg.norm(found.residuals[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
         sizes = 2 * np.abs(found.values[:, 0]) + most_eve
         error = slopes + certify(
-            found.residuals[:, 0], sizes, weight, found.cost + slopes, 3 * dynamics.unit + most_eve
+            found.residuals[:, 0], sizes, weight, found.cost + slopes, SPARE_UNITS * dynamics.unit + most_eve
         )
         if problem.is_done(found, error):
             break
@@ -197,14 +196,16 @@ def _solve_capped(dynamics: Dynamics, problem: _Capped, margin: int) -> _PlaneTa
         controller = _controller(problem, grid, choice)
         ceiling, planes = _from_above(problem, controller, rows)
         lower = max(lower, total(dynamics, floor))
-        if not total(dynamics, ceiling) > upper:
+        if total(dynamics, ceiling) < upper:
             upper, best_planes = total(dynamics, ceiling), planes
+        if upper == np.inf:
+            raise LimitError(OVERFLOWS)
         if goal.is_met(dynamics, lower, upper):
             break
         idle = idle + 1 if upper - lower >= gap_before else 0
         next_cells = 2 * values.size * (space.size + grid.width * dynamics.bob.states)
-        if goal.is_overdue or next_cells > MAX_CELLS or idle > PATIENCE:
-            limit = "time limit" if goal.is_overdue else "size limit"
+        if goal.is_overdue or next_cells > MAX_CELLS or idle >= PATIENCE:
+            limit = "time limit" if goal.is_overdue else NO_PROGRESS if idle >= PATIENCE else "size limit"
             break
         flow = _flow(controller, grid)
         refine(grid, flow, Usage(flow, profile_of(values)))
@@ -228,7 +229,8 @@ class EndlessBelief(Endless):
         return replace(states, eve_moments=recover_moments(self.dynamics, states.belief[:, 0], window))
 
     def decide(self, step: int, states: States) -> Ints:
-        # An older estimate only adds to Bob's claim, so once he is served best no wider table is needed.
+        # A heuristic, outside the bounds: where the table already serves Bob best at an age so old that
+        # it hardly occurs, that action is kept for all older ones, which saves solving a wider table.
         own, factors = self._own, self.dynamics.bob.factors
         actions = own.actions(replace(states, bob_age=states.bob_age.clip(max=own.margin // 2)))
         best_affordable = (self.dynamics.masks(states) * factors).max(axis=1)
@@ -257,7 +259,9 @@ def solve_endless(dynamics: Dynamics, tolerance: float | None, deadline: float) 
     space = BeliefSpace(solved, eve.cap(_FORGOTTEN * dynamics.unit), eve.bound)
     goal = Goal(tolerance or space.default_tolerance, deadline)
     cap = bob.cap(_CAP_SHARE * goal.tolerance * dynamics.unit)
-    if bob.rescue is not None:  # Bob may be left waiting for as long as hiding from Eve pays
+    if (
+        bob.rescue is not None
+    ):  # Bob may be left waiting for as long as hiding from Eve pays. Any cap is valid
         cap = min(2 * cap + eve.cap(goal.tolerance * dynamics.unit), bob.highest_cap)
     states = (cap + 1) * (solved.energy.supply + 1) * dynamics.bob.states
     if states > (most := MAX_CELLS / _FEWEST_POINTS):

@@ -1,11 +1,17 @@
 """Between a belief over Eve's age and the actions that led to it."""
 
+import warnings
 from functools import lru_cache
 
 import numpy as np
 
+from encsched_gym.errors import AccuracyWarning
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.miss_runs import miss_rate
+
+_LEAST_FLOAT32 = float(np.finfo(np.float32).smallest_subnormal)
+_MATERIAL = 1e-6
 
 
 def actions_of(dynamics: Dynamics, history: Array, step: int) -> Array:
@@ -57,10 +63,29 @@ def _moments_by_age(dynamics: Dynamics) -> Array:
     return dynamics.eve_moments.by_age(dynamics.view.belief_ages - 1)
 
 
+def _warn_of_lost_ages(dynamics: Dynamics, belief: Array, steps: int) -> None:
+    """An observation holds no chance below float32's least, yet such ages may carry much of Eve's error."""
+    link, errors = dynamics.eve, dynamics.problem.errors(belief.shape[1] - 1)
+    most = miss_rate(link, int(link.factors.argmin()))
+    oldest = belief.shape[1] - 1 - (belief[:, ::-1] > 0).argmax(axis=1)
+    has_underflowed = belief[np.arange(len(belief)), oldest] < np.finfo(np.float32).smallest_normal
+    for age in np.unique(oldest[has_underflowed & (oldest < steps)]):
+        lost = _LEAST_FLOAT32 * most ** np.arange(steps - age) @ errors[age + 1 : steps + 1]
+        if lost > _MATERIAL * (belief[has_underflowed & (oldest == age)] @ errors).min():
+            warnings.warn(
+                "a belief has underflowed at old ages that may carry much of Eve's expected error, so this "
+                "answer may be far from the optimum's; use a shorter horizon",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+            return
+
+
 def recover_moments(dynamics: Dynamics, belief: Array, steps: int) -> Array:
     """Eve's moments from beliefs [copy, age], after `steps` steps or more."""
     if not np.allclose(belief.sum(axis=1), 1, atol=1e-4):
         raise ValueError("the entries of a belief must sum to 1")
+    _warn_of_lost_ages(dynamics, belief, steps)
     link, by_age = dynamics.eve, _moments_by_age(dynamics)
     if link.states == 1:
         return (belief @ by_age)[:, None]

@@ -18,15 +18,15 @@ from encsched_gym.solvers.belief.histories import recover_moments
 from encsched_gym.solvers.belief.planes import Planes, choose_plans, cost_plans, sample_sites
 from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
 from encsched_gym.solvers.belief.space import BeliefSpace
-from encsched_gym.solvers.bounds import EPSILON, Bounds, Goal, gap_scale
+from encsched_gym.solvers.bounds import EPSILON, NO_PROGRESS, OVERFLOWS, PATIENCE, Bounds, Goal, gap_scale
 from encsched_gym.solvers.method import Method, look_ahead
 from encsched_gym.solvers.shaping import Shaping
 
 MAX_CHAIN_STATES = 5e6
 """Summed over the steps."""
 MAX_GRID_BYTES = 1e9
-PATIENCE = 5
-"""Rounds without progress, after which a solve gives up."""
+_MOST_SCALE = 10
+"""The gap is relative to the cost, but to no more than this many times the part that policies change."""
 _SITES_PER_POINT, _MORE_SITES = 3, 1000
 _ROUNDINGS = 8
 """Per step, and per entry of Eve's moments."""
@@ -183,7 +183,8 @@ def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> 
         floor, choices, profiles = _from_below(stages, grids)
         flows, sites = _follow(stages.chain, grids, choices)
         ceiling, planes = _from_above(stages, grids, sites)
-        # Every term of these sums is either Eve's error or of the other sign.
+        # Only Eve's terms are negative, so the terms' magnitudes sum to at most |total| + 2 * Eve's. They
+        # are taken under the grids' policy, which makes this an allowance for round-off, not its worst case.
         eve_total = sum(
             d * np.abs(flow * grid.cost).sum()
             for d, flow, grid in zip(bob.discounts, flows, grids, strict=True)
@@ -193,21 +194,24 @@ def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> 
         lower = max(lower, floor - round_off)
         if ceiling + round_off < upper:
             upper, best_planes = ceiling + round_off, planes
+        if upper == np.inf:
+            raise LimitError(OVERFLOWS)
         # An error of Bob's that no policy can change must not loosen the goal.
         if upper - lower <= goal.tolerance * min(
-            gap_scale(dynamics, baseline + lower, baseline + upper), 10 * size
+            gap_scale(dynamics, baseline + lower, baseline + upper), _MOST_SCALE * size
         ):
             break
         idle = idle + 1 if upper - lower >= gap_before else 0
         next_round = 2 * (time.monotonic() - began)  # it has twice the points, and must end in time
-        if upper - lower < 4 * round_off or idle > PATIENCE:
+        if upper - lower < 4 * round_off:
             limit = "round-off limit"
+        elif idle >= PATIENCE:
+            limit = NO_PROGRESS
         elif 2 * _bytes_used(grids, choices) > MAX_GRID_BYTES:
             limit = "size limit"
         elif not _refine_all(grids, flows, profiles, deadline - next_round):
             limit = "time limit"
-    shared = (
-        _ROUNDINGS * EPSILON * horizon * baseline
-    )  # round-off in the baseline, which is no policy's regret
+    # Round-off in the baseline, which is no policy's regret.
+    shared = _ROUNDINGS * EPSILON * horizon * baseline
     bounds = goal.bounds(baseline + lower - shared, baseline + upper + shared, limit, gap=upper - lower)
     return LongBelief(stages, best_planes, bounds)

@@ -11,7 +11,7 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.solvers.belief.grid import TYPICAL, Grid
 
 _YOUNG_STATES = 12
-"""The likeliest states of Bob's chain, which stand for all when judging where the value bends."""
+"""The first states of Bob's chain, his youngest, which stand for all when judging where the value bends."""
 _UNTAKEN = 1e-2
 """The share of a point's flow that an untaken action counts for: its value decides what is taken."""
 _UNVISITED = 1e-14
@@ -27,7 +27,7 @@ class Usage:
     flow: Floats
     """[point, kind]: the probability that passes along each link."""
     profile: Floats
-    """[point]: the value in the likeliest states. It does not cover points that were added since."""
+    """[point]: the mean value in those states. It does not cover points that were added since."""
 
 
 def profile_of(values: Floats) -> Floats:

@@ -107,13 +107,16 @@ class BeliefSpace:
             for effect in effects[::-1]:
                 gain += effect
                 gain = np.maximum(least @ gain, most @ gain)
-        own = gain.reshape(link.states, len(residuals), link.states).trace(axis1=0, axis2=2)
+        # gain is [channel at the start, residual and the channel that its part is in]. A part starts there.
+        most_gained = np.einsum("crc->r", gain.reshape(link.states, len(residuals), link.states))
         if self.bound is not None:
             # The bound on misses knows the budget, which Horner's rule ignores.
             chance = self.bound.scale * self.bound.rate ** np.arange(1, steps + 1)
-            own = np.fmin(own, (chance @ np.maximum(effects, 0)).reshape(-1, link.states).sum(axis=1))
-            own += 2 * np.abs(residuals).sum(axis=1) * self._beyond
-        return self.weight * own
+            by_chance = (chance @ np.maximum(effects, 0)).reshape(-1, link.states).sum(axis=1)
+            # Moments hold each entry off the diagonal once, so twice their sum bounds the matrix's norm.
+            norms = 2 * np.abs(residuals).sum(axis=1)
+            most_gained = np.fmin(most_gained, by_chance) + norms * self._beyond
+        return np.nan_to_num(self.weight * most_gained, nan=np.inf, posinf=np.inf)  # overflow proves nothing
 
     @cached_property
     def _beyond(self) -> float:

@@ -63,6 +63,7 @@ class Tree(Method):
     def complete(self, step: int, states: States) -> States:
         if self.dynamics.sees_bob:
             return replace(states, history=recover_history(self.dynamics, states.belief[:, 0], step))
+        # A blind observation does not tell the past, so the answers are for the best schedule's.
         return replace(states, history=np.full(len(states), self._schedule_histories[step]))
 
     def _shaped_values(self, step: int, states: States) -> Floats:
@@ -120,7 +121,7 @@ def solve_tree(dynamics: Dynamics) -> Tree:
     sweep, undecided = sweep_histories(shaped := shape(dynamics), keep_values=True), None
     if sweep.unclear:
         undecided = (
-            f"in {sweep.unclear} states round-off cannot tell two actions apart, so the lower one was "
+            f"in {sweep.unclear} comparisons round-off cannot tell two actions apart, so the lower one was "
             "taken and regret there is not resolved; a shorter horizon avoids this"
         )
     return Tree(sweep, shaped.bounds(sweep.value, sweep.size, undecided))

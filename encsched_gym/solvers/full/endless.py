@@ -9,12 +9,12 @@ from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Array, Bools, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.states import States
-from encsched_gym.solvers.bounds import EPSILON, Goal
+from encsched_gym.solvers.bounds import EPSILON, OVERFLOWS, Goal
 from encsched_gym.solvers.capping import Side, lasting_dynamics, sides
 from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, CappedTable, Endless, reach_for
 from encsched_gym.solvers.finiteness import require_finite
 from encsched_gym.solvers.full.backup import Layer, stage_of
-from encsched_gym.solvers.iteration import allowed_error, certify, iterate, total
+from encsched_gym.solvers.iteration import SPARE_UNITS, allowed_error, certify, iterate, total
 from encsched_gym.solvers.thresholds.derive import full_thresholds
 from encsched_gym.solvers.thresholds.tables import Thresholds
 
@@ -47,15 +47,16 @@ class _Receivers:
     eve: Side
 
     @property
-    def others(self) -> tuple[int, int, int]:
+    def leading_axes(self) -> tuple[int, int, int]:
         """The sizes of a table's axes before the ages."""
         return self.dynamics.energy.supply + 1, self.dynamics.bob.states, self.dynamics.eve.states
 
     def allowed(self, caps: Ints) -> Ints:
         """The caps, lowered to what can help and then to what fits."""
         caps = np.minimum(caps, [self.bob.highest_cap, self.eve.highest_cap])
-        shrink = min(1.0, np.sqrt(MAX_STATES / np.prod(self.others) / np.prod(caps + 2.0)))
-        return np.maximum(caps * shrink, 1).astype(int)
+        pairs = MAX_STATES / np.prod(self.leading_axes)
+        caps = np.maximum(caps * min(1.0, np.sqrt(pairs / np.prod(caps + 2.0))), 1)
+        return np.minimum(caps, pairs / (caps[::-1].astype(int) + 1)).astype(int)  # if one could not shrink
 
     def solve(self, values: Floats, goal: Goal, *, wary: bool) -> _Capped:
         """Iterate from `values`, whose shape gives the caps."""
@@ -81,11 +82,11 @@ class _Receivers:
 
         # The mean of this weight is the cost, less the actions', plus twice Eve's error and a unit.
         weight = dynamics.unit + self.bob.errors(bob_cap, wary)[:, None] + self.eve.errors(eve_cap, not wary)
-        others = 3 * dynamics.unit + 2 * self.eve.most(eve_cap)
+        offset = SPARE_UNITS * dynamics.unit + 2 * self.eve.most(eve_cap)
         for found in iterate(back_up, at_start, values, dynamics.problem.discount):
             sizes = layer.size[..., :-1, :-1] + np.abs(found.values)
-            error = certify(np.abs(found.residuals), sizes, weight, found.cost, others)
-            is_round_off = error < 2 * certify(np.zeros(1), sizes, weight, found.cost, others)
+            error = certify(np.abs(found.residuals), sizes, weight, found.cost, offset)
+            is_round_off = error < 2 * certify(np.zeros(1), sizes, weight, found.cost, offset)
             if (
                 error < _ITERATIONS_SHARE * allowed_error(dynamics, goal, found.cost)
                 or is_round_off
@@ -95,7 +96,7 @@ class _Receivers:
         return _Capped(found.cost, error, is_round_off, layer.value[..., :-1, :-1], choice)
 
     def zeros(self, caps: Ints) -> Floats:
-        return np.zeros((*self.others, *(caps + 1)))
+        return np.zeros((*self.leading_axes, *(caps + 1)))
 
     def distinct_ages(self, states: States) -> Ints:
         """[copy, receiver]"""
@@ -147,8 +148,10 @@ class EndlessFull(Endless):
         goal = Goal(self._tolerance, time.monotonic() + WIDENING_TIME_LIMIT)
         wary = receivers.solve(receivers.zeros(caps), goal, wary=True)
         upper = total(self.dynamics, wary.cost + wary.error)
-        bounds = goal.bounds(self.bounds.lower, upper, "time limit" if goal.is_overdue else None)
-        return replace(self._own, bounds=bounds, wary=wary)
+        limit = None
+        if wary.error > allowed_error(self.dynamics, goal, wary.cost):
+            limit = "time limit" if goal.is_overdue else "round-off limit"
+        return replace(self._own, bounds=goal.bounds(self.bounds.lower, upper, limit), wary=wary)
 
     def thresholds(self) -> Thresholds:
         # Past the caps of the solve nothing moves the cost, so the tables stop there.
@@ -164,7 +167,9 @@ def solve_endless(dynamics: Dynamics, tolerance: float | None, deadline: float) 
     require_finite(dynamics)
     goal, solved = Goal(tolerance or DEFAULT_TOLERANCE, deadline), lasting_dynamics(dynamics)
     receivers = _Receivers(solved, *sides(solved))
-    if (others := int(np.prod(receivers.others, dtype=float))) > (most := MAX_STATES / _FEWEST_PAIRS_OF_AGES):
+    if (others := int(np.prod(receivers.leading_axes, dtype=float))) > (
+        most := MAX_STATES / _FEWEST_PAIRS_OF_AGES
+    ):
         raise LimitError(f"the budget and the channels make {others} states; the limit is {most:g}")
     wanted = np.array(
         [side.cap(_CAPS_SHARE * goal.tolerance * dynamics.unit) for side in (receivers.bob, receivers.eve)]
@@ -177,8 +182,10 @@ def solve_endless(dynamics: Dynamics, tolerance: float | None, deadline: float) 
         hopeful = receivers.solve(receivers.zeros(caps), goal, wary=False)
         wary = receivers.solve(hopeful.values, goal, wary=True)
         lower = max(lower, total(dynamics, hopeful.cost - hopeful.error))
-        if total(dynamics, wary.cost + wary.error) <= upper:
+        if total(dynamics, wary.cost + wary.error) < upper:
             upper, best, margins = total(dynamics, wary.cost + wary.error), wary, caps
+        if upper == np.inf:
+            raise LimitError(OVERFLOWS)
         if goal.is_met(dynamics, lower, upper):
             break
         round_off = total(dynamics, sum(each.error for each in (hopeful, wary) if each.is_round_off))
