@@ -9,23 +9,27 @@ Returned = TypeVar("Returned")
 
 
 @cache
-def _compile(function: Callable[..., object], *helpers: Callable[..., object]) -> Callable:
+def _compile(function: Callable[..., object], *helpers: Callable[..., object], fused: bool = False) -> Callable:
     import numba
     from numba.extending import register_jitable
 
     for helper in helpers:
         register_jitable(inline="always")(helper)
+    liberties = {"contract"} if fused else False
     try:
-        return numba.njit(cache=True)(function)
+        return numba.njit(cache=True, fastmath=liberties)(function)
     except RuntimeError:  # no writable folder for the cache
-        return numba.njit(function)
+        return numba.njit(fastmath=liberties)(function)
 
 
 class _Compiler(Protocol):
     def __call__(
-        self, function: Callable[Arguments, Returned], /, *helpers: Callable[..., object]
+        self, function: Callable[Arguments, Returned], /, *helpers: Callable[..., object], fused: bool = False
     ) -> Callable[Arguments, Returned]:
-        """The function, compiled together with the plain `helpers` that it calls."""
+        """The function, compiled together with the plain `helpers` that it calls.
+
+        If `fused`, a * b + c may be rounded once. That is faster, but not the same on every processor.
+        """
 
 
 compiled = cast(_Compiler, _compile)

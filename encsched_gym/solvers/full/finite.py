@@ -9,8 +9,8 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.states import States
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.exact import Shaped, largest, shape, shape_with_unreachable_ages
-from encsched_gym.solvers.full.plain import first_value, is_plain, largest_size
-from encsched_gym.solvers.full.sweep import AgeSweep, ValueTables, is_worth_compiling, sweep_ages, work
+from encsched_gym.solvers.full.plain import clear_policy, first_value, is_plain, largest_size
+from encsched_gym.solvers.full.sweep import AgeSweep, Runs, ValueTables, is_worth_compiling, sweep_ages, work
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.thresholds.derive import full_thresholds
 from encsched_gym.solvers.thresholds.tables import Thresholds
@@ -33,6 +33,12 @@ class _Tables:
     @cached_property
     def sweep(self) -> AgeSweep:
         return sweep_ages(self.shaped)
+
+    @cached_property
+    def policy(self) -> list[Runs]:
+        shaped = self.shaped
+        is_quick = is_plain(shaped.dynamics) and is_worth_compiling(shaped) and not shaped.extra
+        return (clear_policy(shaped) if is_quick else None) or self.sweep.policy
 
     def cells(self, step: int, states: States) -> Ints:
         dynamics, ages = self.shaped.dynamics, self.shaped.ages(step)
@@ -67,7 +73,7 @@ class FiniteFull(Method):
 
     def decide(self, step: int, states: States) -> Ints:
         tables = self._tables_for(step, states)
-        return tables.sweep.policy[step].at(tables.cells(step, states))
+        return tables.policy[step].at(tables.cells(step, states))
 
     def values(self, step: int, states: States) -> Floats:
         tables, to_go = self._tables_for(step, states), self._horizon - step

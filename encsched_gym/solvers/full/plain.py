@@ -1,17 +1,25 @@
-"""The optimal cost alone, quickly, for the paper's model where round-off is known in advance to be harmless.
+"""The optimum, quickly, for the paper's model where round-off is known in advance to be harmless.
 
 A minimum moves no more than its arguments do, so a value's round-off is at most `slack` times the expected
 size of the costs under *some* policy. No policy meets larger shaped costs than the one that is always worst
 for each receiver, and those sum to F under the worst action less F under the best. If even that size leaves
 the round-off immaterial, then so it is for the cost, and for the regret of any policy: sizes need no table.
+
+The same bound on sizes, taken age by age, shows whether each choice is clear of round-off. If all are, the
+policy is the very one that `sweep` would find.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from encsched_gym.compiling import compiled
-from encsched_gym.model.arrays import Floats
+from encsched_gym.model.arrays import Array, Floats
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.solvers.exact import Shaped
+from encsched_gym.solvers.full.sweep import Runs
+from encsched_gym.solvers.shaping import Shaping
 
 
 def is_plain(dynamics: Dynamics) -> bool:
@@ -29,52 +37,104 @@ def largest_size(shaped: Shaped) -> float:
     return own + shaped.bob.worst_excess() + shaped.eve.worst_excess()
 
 
-def _sweep(
-    bob_losses: Floats,
-    eve_losses: Floats,
-    bob_extra: Floats,
-    eve_extra: Floats,
-    costs: Floats,
-    bob_miss: Floats,
-    eve_miss: Floats,
-    discount: float,
-) -> float:
-    """The recursion of `backup`, with the losses [steps to go - 1, age] of `Shaping`, and odds [action]."""
-    horizon = len(bob_losses)
-    later, now = np.zeros((horizon + 1, horizon + 1)), np.zeros((horizon + 1, horizon + 1))
-    by_bob, by_eve = np.empty((2, horizon)), np.empty((2, horizon))
-    both_miss = discount * bob_miss * eve_miss
-    for to_go in range(1, horizon + 1):
-        ages = horizon + 1 - to_go
-        # Q(b, e) = by_bob[b] + by_eve[e] + both_miss * V(b + 1, e + 1)
-        for a in range(2):
-            bob_hit, eve_hit = 1 - bob_miss[a], 1 - eve_miss[a]
-            for age in range(ages):
-                only_eve_hit = bob_miss[a] * eve_hit * later[age + 1, 0]
-                bob_was_hit = bob_hit * (eve_hit * later[0, 0] + eve_miss[a] * later[0, age + 1])
-                by_bob[a, age] = bob_extra[a] * bob_losses[to_go - 1, age] + discount * only_eve_hit
-                by_eve[a, age] = costs[a] - eve_extra[a] * eve_losses[to_go - 1, age] + discount * bob_was_hit
-        first_weight, second_weight = both_miss[0], both_miss[1]
-        for b in range(ages):
-            first_shift, second_shift = by_bob[0, b], by_bob[1, b]
-            for e in range(ages):
-                first = first_shift + by_eve[0, e] + first_weight * later[b + 1, e + 1]
-                second = second_shift + by_eve[1, e] + second_weight * later[b + 1, e + 1]
-                now[b, e] = second if second < first else first
-        later, now = now, later
-    return float(later[0, 0])
+class _Actions(NamedTuple):
+    """[action]: its cost, each receiver's chance of a miss, and how much of that is beyond the best's."""
+
+    costs: Floats
+    bob_miss: Floats
+    eve_miss: Floats
+    bob_extra: Floats
+    eve_extra: Floats
+
+
+def _separate(
+    actions: _Actions, discount: float, bob_losses: Floats, eve_losses: Floats, values: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The recursion of `backup` for each action: Q = by_bob[b] + by_eve[e] + both_miss * V(b+1, e+1)."""
+    ages = len(bob_losses)
+    later = values[-ages - 1 :, -ages - 1 :]
+    by_bob, by_eve = np.empty((2, ages)), np.empty((2, ages))
+    for a in range(2):
+        bob_miss, eve_miss = actions.bob_miss[a], actions.eve_miss[a]
+        for age in range(ages):
+            only_eve_hit = bob_miss * (1 - eve_miss) * later[age + 1, 0]
+            bob_hit = (1 - bob_miss) * ((1 - eve_miss) * later[0, 0] + eve_miss * later[0, age + 1])
+            by_bob[a, age] = actions.bob_extra[a] * bob_losses[age] + discount * only_eve_hit
+            by_eve[a, age] = actions.costs[a] - actions.eve_extra[a] * eve_losses[age] + discount * bob_hit
+    return by_bob, by_eve, discount * actions.bob_miss * actions.eve_miss
+
+
+def _minimise(by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats) -> None:
+    """Each V(b, e) takes the place of the V(b + 1, e + 1) that it reads, so they end in the last corner."""
+    first_weight, second_weight, first_eve, second_eve = both_miss[0], both_miss[1], by_eve[0], by_eve[1]
+    corner = len(values) - len(first_eve)
+    for b in range(by_bob.shape[1]):
+        first_bob, second_bob, row = by_bob[0, b], by_bob[1, b], values[corner + b, corner:]
+        for e in range(len(row)):
+            first = first_bob + first_eve[e] + first_weight * row[e]
+            second = second_bob + second_eve[e] + second_weight * row[e]
+            row[e] = second if second < first else first
+
+
+def _choose(
+    by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats, errors: Floats, choice: Array
+) -> int:
+    """Returns how often action 1 gains no more than round-off, which is errors[0, b] + errors[1, e]."""
+    unclear, weight, eve_gains = 0, both_miss[0] - both_miss[1], by_eve[0] - by_eve[1]
+    corner = len(values) - len(eve_gains)
+    for b in range(by_bob.shape[1]):
+        bob_gain, bob_error, row = by_bob[0, b] - by_bob[1, b], errors[0, b], values[corner + b, corner:]
+        for e in range(by_eve.shape[1]):
+            gain = bob_gain + eve_gains[e] + weight * row[e]
+            choice[b, e] = gain > 0
+            unclear += (gain > 0) & (gain <= bob_error + errors[1, e])
+    return unclear
+
+
+def _backups(shaped: Shaped, values: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Back up `values` from the last step to the first. Each step's terms of Q are given before it is."""
+    dynamics, bob, eve, horizon = shaped.dynamics, shaped.bob, shaped.eve, shaped.horizon
+    odds = (dynamics.bob.miss, dynamics.eve.miss, bob.extra_miss, eve.extra_miss)
+    actions, discount = (
+        _Actions(dynamics.costs, *(table.flatten() for table in odds)),
+        dynamics.problem.discount,
+    )
+    separate, minimise = compiled(_separate), compiled(_minimise, fused=True)
+    for ages, bob_losses, eve_losses in zip(
+        range(horizon, 0, -1), bob.losses[:, 0], eve.losses[:, 0], strict=True
+    ):
+        terms = separate(actions, discount, bob_losses[:ages], eve_losses[:ages], values)
+        yield terms
+        minimise(*terms, values)
 
 
 def first_value(shaped: Shaped) -> float:
     """The shaped value of the first state."""
-    dynamics, bob, eve = shaped.dynamics, shaped.bob, shaped.eve
-    return compiled(_sweep)(
-        bob.losses[:, 0],
-        eve.losses[:, 0],
-        bob.extra_miss.ravel(),
-        eve.extra_miss.ravel(),
-        dynamics.costs,
-        dynamics.bob.miss.ravel(),
-        dynamics.eve.miss.ravel(),
-        dynamics.problem.discount,
+    values = np.zeros((shaped.horizon + 1, shaped.horizon + 1))
+    for _ in _backups(shaped, values):
+        pass
+    return float(values[-1, -1])
+
+
+def _largest_sizes(side: Shaping, own: float, discount: float) -> Iterator[Floats]:
+    """From the last step to the first, by age: the shaped costs to go under the receiver's worst action."""
+    miss, extra, sizes = side.link.miss.max(), side.extra_miss.max(), np.zeros(side.horizon + 1)
+    for losses in side.losses[:, 0]:
+        sizes = own + extra * losses[: len(sizes) - 1] + discount * ((1 - miss) * sizes[0] + miss * sizes[1:])
+        yield sizes
+
+
+def clear_policy(shaped: Shaped) -> list[Runs] | None:
+    """The best actions at each step, or None if round-off might decide one."""
+    own, discount = float(np.abs(shaped.dynamics.costs).max()), shaped.dynamics.problem.discount
+    sizes = zip(
+        _largest_sizes(shaped.bob, own, discount), _largest_sizes(shaped.eve, 0, discount), strict=True
     )
+    policy, values = [], np.zeros((shaped.horizon + 1, shaped.horizon + 1))
+    for terms, pair in zip(_backups(shaped, values), sizes, strict=True):
+        errors = 4 * shaped.slack * np.array(pair)  # that of both actions' values, here and in `sweep`
+        choice = np.empty((errors.shape[1],) * 2, np.int8)
+        if compiled(_choose)(*terms, values, errors, choice):
+            return None
+        policy.append(Runs.of(choice[None, None, None]))
+    return policy[::-1]

@@ -1,10 +1,12 @@
+import numpy as np
 import pytest
 
+import encsched_gym as es
 from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.solvers.exact import shape
-from encsched_gym.solvers.full.plain import first_value, largest_size
+from encsched_gym.solvers.full.plain import clear_policy, first_value, largest_size
 from encsched_gym.solvers.full.sweep import sweep_ages
-from tests.oracle import random_problem
+from tests.oracle import random_problem, scalar_problem
 
 
 @pytest.mark.parametrize("options", [(), ("discount",)])
@@ -14,3 +16,16 @@ def test_the_cost_alone_and_its_size_against_the_careful_sweep(seed, options):
     careful = sweep_ages(shaped)
     assert careful.size <= largest_size(shaped) * (1 + 1e-9)
     assert first_value(shaped) == pytest.approx(careful.value, abs=shaped.slack * careful.size)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_clear_policy_is_that_of_the_general_sweep(seed):
+    shaped = shape(dynamics_for(random_problem(seed, 40, ()), "full"))
+    for ours, general in zip(clear_policy(shaped), sweep_ages(shaped).policy, strict=True):
+        np.testing.assert_array_equal(ours.table(), general.table())
+
+
+def test_ties_are_left_to_the_general_sweep():
+    symmetric = scalar_problem(1.05, 40, (0.7, 0.7, 0.3, 0.3 - 1e-14, 0, 0.5))
+    assert clear_policy(shape(dynamics_for(symmetric, "full"))) is None
+    assert es.solve(symmetric).policy([39, 7, 7]) == 0
