@@ -1,7 +1,8 @@
 """Simple policies to compare with. They read raw observations.
 
 Each function takes an env id, an env, or a problem with `view=`. Where a problem lists its own actions,
-"plain" means the one that is best for Bob and "encrypt" the one that is worst for Eve.
+"plain" means the one that is best for Bob and "encrypt" the one that is worst for Eve. `random`,
+`myopic` and `optimal` also take a network, and the last four take only that.
 """
 
 from dataclasses import replace
@@ -12,13 +13,28 @@ from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import whole
+from encsched_gym.model.kinds import single
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.model.states import States
 from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief.histories import recover_moments
+from encsched_gym.solvers.network import rules
 
-__all__ = ["always", "myopic", "never", "optimal", "periodic", "random", "threshold"]
+__all__ = [
+    "always",
+    "best_fixed",
+    "index",
+    "myopic",
+    "never",
+    "oldest_first",
+    "optimal",
+    "periodic",
+    "random",
+    "round_robin",
+    "threshold",
+]
 
 
 def _plain_and_encrypt(dynamics: Dynamics) -> tuple[int, int]:
@@ -31,12 +47,12 @@ def _constant(answer: int | Array) -> BatchedPolicy:
 
 def never(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     """Always send plain."""
-    return _constant(_plain_and_encrypt(dynamics_of(env, view))[0])
+    return _constant(_plain_and_encrypt(single(dynamics_of(env, view)))[0])
 
 
 def always(env: EnvLike, action: str | None = None, *, view: str | None = None) -> BatchedPolicy:
     """Always encrypt, or always take the action of that name."""
-    dynamics = dynamics_of(env, view)
+    dynamics = single(dynamics_of(env, view))
     names = [mode.name for mode in dynamics.problem.actions]
     if action is not None and action not in names:
         raise unknown("action", action, names)
@@ -45,13 +61,13 @@ def always(env: EnvLike, action: str | None = None, *, view: str | None = None) 
 
 def random(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     """Give every action the same probability."""
-    actions = dynamics_of(env, view).actions
-    return _constant(np.full(actions, 1 / actions))
+    dynamics = dynamics_of(env, view)
+    return _constant(np.full(dynamics.costs.shape, 1 / dynamics.actions))
 
 
 def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Encrypt at steps 0, period, 2 * period and so on."""
-    dynamics, period = dynamics_of(env, view), whole("period", period, low=1)
+    dynamics, period = single(dynamics_of(env, view)), whole("period", period, low=1)
     plain, encrypt = _plain_and_encrypt(dynamics)
     if dynamics.horizon is None:
         return MemoryPolicy(
@@ -64,7 +80,7 @@ def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> Batch
 
 def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> BatchedPolicy:
     """Encrypt while Bob's age is below `bob_age`."""
-    dynamics, bob_age = dynamics_of(env, view), whole("bob_age", bob_age)
+    dynamics, bob_age = single(dynamics_of(env, view)), whole("bob_age", bob_age)
     if not dynamics.sees_bob:
         raise ValueError("a threshold on Bob's age needs a view that shows it, and the blind view does not")
     plain, encrypt = _plain_and_encrypt(dynamics)
@@ -82,7 +98,8 @@ def _cheapest(dynamics: Dynamics, states: States) -> Array:
 
 def myopic(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Minimise the expected cost of the current step alone."""
-    dynamics = dynamics_of(env, view)
+    if isinstance(dynamics := dynamics_of(env, view), NetworkDynamics):
+        return rules.as_policy(dynamics, rules.myopic(dynamics))
     if dynamics.view.name == "full":
         return BatchedPolicy(lambda observations: _cheapest(dynamics, dynamics.view.read(observations)))
     if dynamics.view.name == "belief":
@@ -126,6 +143,55 @@ def _cheapest_by_memory(dynamics: Dynamics) -> MemoryPolicy:
 
 
 def optimal(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
-    """The policy of `solve` for the env's view."""
+    """The policy of `solve` for the env's view. On a large network it is the best that is known."""
     dynamics = dynamics_of(env, view)
     return shared_solution(dynamics.problem, dynamics.view.name).policy
+
+
+def _network(env: EnvLike, view: str | None) -> NetworkDynamics:
+    if not isinstance(dynamics := dynamics_of(env, view), NetworkDynamics):
+        raise TypeError("this baseline shares a capacity among sensors, so it takes a Network or its env")
+    return dynamics
+
+
+def _given_out(dynamics: NetworkDynamics, action: int | str | None) -> int:
+    if action is None:
+        return dynamics.actions - 1
+    if not isinstance(action, str):
+        if whole("action", action) >= dynamics.actions:
+            raise ValueError(f"action must be below {dynamics.actions}, got {action}")
+        return int(action)
+    if action not in dynamics.action_names:
+        raise unknown("action", action, dynamics.action_names)
+    return dynamics.action_names.index(action)
+
+
+def best_fixed(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
+    """The best allocation that keeps each sensor to one action."""
+    from encsched_gym.solvers.network.solving import shared_solved
+
+    dynamics = _network(env, view)
+    return rules.as_policy(dynamics, rules.fixed(shared_solved(dynamics.problem, "auto").allocation))
+
+
+def round_robin(env: EnvLike, action: int | str | None = None, *, view: str | None = None) -> BatchedPolicy:
+    """The sensors take turns at an action, by default their last, as many at a time as fit."""
+    dynamics = _network(env, view)
+    return rules.as_policy(dynamics, rules.round_robin(dynamics, _given_out(dynamics, action)))
+
+
+def oldest_first(env: EnvLike, action: int | str | None = None, *, view: str | None = None) -> BatchedPolicy:
+    """Give an action, by default the last, to the oldest ages: Bob's where it helps him, and else Eve's."""
+    dynamics = _network(env, view)
+    return rules.as_policy(dynamics, rules.oldest_first(dynamics, _given_out(dynamics, action)))
+
+
+def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
+    """Give out the actions that save most under the priced values of the lower bound."""
+    from encsched_gym.solvers.network.priced import Priced
+    from encsched_gym.solvers.network.solving import shared_solved
+
+    dynamics = _network(env, view)
+    priced = shared_solved(dynamics.problem, "bounded").yardstick
+    assert isinstance(priced, Priced)
+    return rules.as_policy(dynamics, rules.index(priced))

@@ -9,7 +9,9 @@ Returned = TypeVar("Returned")
 
 
 @cache
-def _compile(function: Callable[..., object], *helpers: Callable[..., object], fused: bool = False) -> Callable:
+def _compile(
+    function: Callable[..., object], *helpers: Callable[..., object], fused: bool = False
+) -> Callable:
     import numba
     from numba.extending import register_jitable
 

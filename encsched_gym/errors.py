@@ -33,6 +33,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     return ValueError(f"unknown {kind} {name!r}: {hint}")
 
 
+def reworded(error: TypeError | ValueError, message: str) -> TypeError | ValueError:
+    """An error of the same kind. Other libraries' subclasses may take other arguments."""
+    return next(kind for kind in (LimitError, TypeError, ValueError) if isinstance(error, kind))(message)
+
+
 @contextmanager
 def needs_extra(extra: str) -> Iterator[None]:
     """Turn a failed import of an optional dependency into a one-line hint."""

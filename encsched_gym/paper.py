@@ -6,9 +6,9 @@ The paper is "Finite Time Encryption Schedule in the Presence of an Eavesdropper
 from typing import TYPE_CHECKING, Any
 
 import encsched_gym.baselines as baselines
+from encsched_gym.grouped import mean_and_stderr
 from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.tasks import task
-from encsched_gym.scoring.estimates import mean_and_stderr
+from encsched_gym.model.tasks import as_problem
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.simulation import simulate
 from encsched_gym.solvers import solve
@@ -28,7 +28,7 @@ _PRINTED = {  # the paper's own figures, from 1000 runs: Bob's error, Eve's erro
 
 def table_one(runs: int = 1000, seed: int = 0) -> dict[str, dict[str, Any]]:
     """By policy: the exact figures, with a `monte_carlo` of them, its `stderr`, and the `printed` ones."""
-    problem, table = task("paper"), {}
+    problem, table = as_problem("paper"), {}
     dynamics, errors = dynamics_for(problem, "full"), problem.errors(problem.horizon or 0)
     for name, (make, view, printed) in _PRINTED.items():
         policy = make(problem, view=view)
@@ -77,7 +77,7 @@ def figure_two() -> "Figure":
 
     picture, solution = (
         Figure(figsize=(10.4, 4.2), layout="constrained"),
-        solve(task("paper").replace(horizon=10)),
+        solve(as_problem("paper", horizon=10)),
     )
     for ax, k in zip(picture.subplots(1, 2), (5, 10), strict=True):
         policy_map(solution, k - 1, ax=ax).set_title(f"Optimal action at k = {k} (step {k - 1})")

@@ -11,15 +11,17 @@ import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import AccuracyWarning, LimitError
+from encsched_gym.grouped import mean_and_stderr
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.fields import whole
+from encsched_gym.model.kinds import single
 from encsched_gym.model.problem import Problem, plant_of
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail, mean_and_stderr
+from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail
 from encsched_gym.scoring.rare_ages import error_out_of_reach
 
 _MAX_ENTRIES = 2e8
@@ -98,7 +100,8 @@ def simulate(
     """
     subject = subject_of(policy, problem, view, deterministic)
     subject.require_no_departure("a simulation")
-    shown, problem = subject.dynamics, subject.dynamics.problem
+    shown = single(subject.dynamics)
+    problem = shown.problem
     episodes = whole("episodes", episodes, low=1)
     steps = (problem.horizon or EPISODE_STEPS) if steps is None else whole("steps", steps, low=1)
     if steps > (problem.horizon or steps):

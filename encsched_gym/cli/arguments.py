@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.problem import Problem
-from encsched_gym.model.tasks import as_problem
+from encsched_gym.model.kinds import AnyProblem
+from encsched_gym.model.network import Network
+from encsched_gym.model.tasks import as_any
 from encsched_gym.model.views import VIEWS
 from encsched_gym.storage import to_json, write_atomically
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 _POLICIES = ("optimal", "never", "always", "random", "periodic", "threshold", "myopic")
+_ON_NETWORKS = ("optimal", "random", "myopic", "best-fixed", "round-robin", "oldest-first", "index")
 
 
 def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
@@ -52,7 +54,8 @@ changes = click.option(
 policy = click.option(
     "--policy",
     default="optimal",
-    help=f"A run folder, a thresholds file (.json), or one of {', '.join(_POLICIES)}.",
+    help=f"A run folder, a thresholds file (.json), or one of {', '.join(_POLICIES)}. "
+    f"On a network: {', '.join(_ON_NETWORKS)}.",
 )
 
 
@@ -60,23 +63,24 @@ def problem_arguments(command: Callable[..., None]) -> Callable[..., None]:
     return click.argument("source", metavar="TASK_OR_FILE")(view(changes(command)))
 
 
-def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tuple[Problem, str]:
+def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tuple[AnyProblem, str]:
     """A task's name, a problem file or an env id."""
     if "EncSched/" not in source:
-        return as_problem(source, **changes), view or "full"
+        return as_any(source, **changes), view or "full"
     from encsched_gym.policies.wrapped.stack import dynamics_of
 
     dynamics = dynamics_of(source, view)
-    return as_problem(dynamics.problem, **changes), dynamics.view.name
+    return as_any(dynamics.problem, **changes), dynamics.view.name
 
 
-def find_policy(name: str, problem: Problem, view: str) -> "Policy":
+def find_policy(name: str, problem: AnyProblem, view: str) -> "Policy":
     import encsched_gym as es
 
-    if name in _POLICIES:
-        return getattr(es.baselines, name)(problem, view=view)
+    known = _ON_NETWORKS if isinstance(problem, Network) else _POLICIES
+    if name in known:
+        return getattr(es.baselines, name.replace("-", "_"))(problem, view=view)
     if not Path(name).exists():
-        raise unknown("policy or path", name, _POLICIES)
+        raise unknown("policy or path", name, known)
     stored = es.load_run(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
     if stored.view != view:
         raise ValueError(f"{name} is a policy for the {stored.view} view; pass --view {stored.view}")

@@ -8,6 +8,7 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, FOLDER, emit
+from encsched_gym.model.network_dynamics import CONTROLS
 from encsched_gym.training.agents import ALGORITHMS
 
 
@@ -28,13 +29,20 @@ def _show(run: "es.Run", result: "es.Result", as_json: bool) -> None:
 )
 @click.option("--out", type=FOLDER, help="Save the run in this folder.")
 @click.option("--problem", type=FILE, help="A problem file, for ids such as EncSched/Full-v0.")
+@click.option(
+    "--control", type=click.Choice(CONTROLS), help="What an action is on a network.  [default: actions]"
+)
 @arguments.changes
 @arguments.seed
 @arguments.as_json
-def train(env_id: str, problem: Path | None, changes: dict, as_json: bool, **options: Any) -> None:
-    """Train an agent, and score its final policy exactly."""
+def train(
+    env_id: str, problem: Path | None, control: str | None, changes: dict, as_json: bool, **options: Any
+) -> None:
+    """Train an agent, and score its final policy."""
     if problem is not None:  # the file may lack fields that --set supplies
         changes = {"problem": es.load_problem(problem, **changes)}
+    if control is not None:
+        options["control"] = control
     run = es.train(env_id, **options, **changes)
     _show(run, run.result, as_json)
 

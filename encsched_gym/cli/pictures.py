@@ -71,8 +71,10 @@ def regret(problem: es.Problem, view: str, policy: str, step: int | None) -> "Ax
 @_picture
 @arguments.policy
 @arguments.seed
-def timeline(problem: es.Problem, view: str, policy: str, seed: int) -> "Axes":
-    """One simulated episode."""
+def timeline(problem: es.Problem | es.Network, view: str, policy: str, seed: int) -> "Axes":
+    """One simulated episode. Of a network, its sensors against time."""
+    if isinstance(problem, es.Network):
+        return es.plots.schedule(find_policy(policy, problem, view), problem, seed=seed)
     return es.plots.timeline(
         es.simulate(find_policy(policy, problem, view), problem, view=view, episodes=1, seed=seed)
     )

@@ -9,7 +9,7 @@ import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
 from encsched_gym.envs.ids import env_id, task_views
-from encsched_gym.model.tasks import TASKS
+from encsched_gym.model.tasks import PROBES, as_problem
 from encsched_gym.storage import write_arrays
 from encsched_gym.tables import figure, text_table
 
@@ -17,17 +17,34 @@ _LONGEST_PRINTED = 16
 
 
 @click.command()
+@click.option(
+    "--kind",
+    type=click.Choice(["problem", "network"]),
+    help="List only these.  [default: all; with --json, problem]",
+)
 @arguments.as_json
-def tasks(as_json: bool) -> None:
+def tasks(kind: str | None, as_json: bool) -> None:
     """List the built-in tasks and their env ids."""
+    names = es.tasks(kind or "problem") if kind or as_json else list(PROBES)
     data = [
-        {"name": name, "probes": task.probes, "env_ids": [env_id(name, view) for view in task_views(name)]}
+        {"name": name, "probes": PROBES[name], "env_ids": [env_id(name, view) for view in task_views(name)]}
+        | {"horizon": es.task(name).horizon}
         | es.task(name).to_dict()
-        for name, task in TASKS.items()
+        for name in names
     ]
     rows = [[t["name"], t["env_ids"][0], t["probes"], str(t["horizon"] or "endless")] for t in data]
-    footer = "\nIn an id, Full can also be Belief, Hidden or (with a finite horizon) Blind."
+    footer = "\nIn a single sensor's id, Full can also be Belief, Hidden or (with a finite horizon) Blind."
     emit(as_json, data, text_table(["task", "env id", "what it probes", "horizon"], rows, left=3) + footer)
+
+
+def _describe_network(solution: "es.Solution") -> list[str]:
+    if solution.exact:
+        return _describe(solution)
+    return [
+        f"Lower bound on any policy's cost: {solution.lower_bound:.10g} ({solution.method})",
+        f"Cost of the best known policy: {figure(solution.cost, solution.stderr)}",
+        f"Best cost that is proven, without sampling: {solution.upper_bound:.10g}",
+    ]
 
 
 def _describe(solution: "es.Solution") -> list[str]:
@@ -55,6 +72,12 @@ def _describe_thresholds(found: "es.Thresholds") -> str:
 @arguments.problem_arguments
 @click.option("--tolerance", type=float, help="The relative gap at which a bounded solve stops.")
 @click.option("--time-limit", type=float, default=60.0, help="Seconds after which a bounded solve stops.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "exact", "bounded"]),
+    default="auto",
+    help="Insist on one kind of solve.",
+)
 @click.option("--thresholds", "table", type=FILE, help="Save the threshold tables as .csv or .json.")
 @click.option("--mdp", type=FILE, help="Save the full view's transitions and costs as .npz.")
 @arguments.as_json
@@ -69,6 +92,11 @@ def solve(
 ) -> None:
     """Find the optimal policy and its cost."""
     problem, view = find_problem(source, view, changes)
+    if isinstance(problem, es.Network):
+        if table or mdp:
+            raise click.UsageError("--thresholds and --mdp are for a single problem, and this is a network")
+        solution = es.solve(problem, view, **limits)
+        return emit(as_json, solution.to_dict(), "\n".join(_describe_network(solution)))
     solution = es.solve(problem, view, **limits)
     data, lines = solution.to_dict(), _describe(solution)
     if view == "blind":
@@ -83,7 +111,7 @@ def solve(
         solution.thresholds.save(table)
     if mdp:
         es.to_mdp(problem).save(mdp)
-    emit(as_json, data, "\n".join(lines))
+    return emit(as_json, data, "\n".join(lines))
 
 
 @click.command()
@@ -125,10 +153,10 @@ def simulate(
     source: str, view: str | None, changes: dict, policy: str, out: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Run a policy on the real plant, filter and estimators, and set the errors beside the model's."""
-    from encsched_gym.scoring.estimates import mean_and_stderr
+    from encsched_gym.grouped import mean_and_stderr
 
     problem, view = find_problem(source, view, changes)
-    chosen = find_policy(policy, problem, view)
+    chosen = find_policy(policy, problem := as_problem(problem), view)
     run = es.simulate(chosen, problem, view=view, **options)
     if out:
         write_arrays(out, {key: value for key, value in vars(run).items() if key not in ("problem", "notes")})

@@ -6,20 +6,24 @@ import gymnasium as gym
 
 from encsched_gym.envs.length import DEFAULT_LIMIT
 from encsched_gym.errors import unknown
-from encsched_gym.model.tasks import TASKS
+from encsched_gym.model.tasks import NETWORKS, TASKS
 from encsched_gym.model.views import VIEWS
+
+_NETWORK_ENV = "encsched_gym.envs.network:NetworkEnv"
 
 
 def env_id(task: str, view: str) -> str:
     return f"EncSched/{task.title().replace('-', '')}-{view.title()}-v0"
 
 
-def generic_id(view: str) -> str:
-    """The id that takes any problem."""
-    return f"EncSched/{view.title()}-v0"
+def generic_id(view: str, is_network: bool = False) -> str:
+    """The id that takes any problem of its kind."""
+    return env_id("network", view) if is_network else f"EncSched/{view.title()}-v0"
 
 
 def task_views(task: str) -> list[str]:
+    if task in NETWORKS:
+        return ["full"]
     return [view for view in VIEWS if view != "blind" or TASKS[task].keywords["horizon"] is not None]
 
 
@@ -38,6 +42,9 @@ def register() -> None:
             kwargs: dict = {"view": view, "problem": task}
             limit = DEFAULT_LIMIT if keywords["horizon"] is None else None
             gym.register(env_id(task, view), kwargs=kwargs, max_episode_steps=limit, **common)
+    common |= {"entry_point": _NETWORK_ENV, "vector_entry_point": "encsched_gym.envs.vector:NetworkVectorEnv"}
+    for name, task in {"network": "trio", **{task: task for task in NETWORKS}}.items():
+        gym.register(env_id(name, "full"), kwargs={"view": "full", "problem": task}, **common)
 
 
 def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
@@ -48,4 +55,4 @@ def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
     spec = ours.get(env_id.rpartition(":")[2])
     if spec is None:
         raise unknown("env id", env_id, ours)
-    return spec.kwargs | keywords
+    return dict(kind="network" if spec.entry_point == _NETWORK_ENV else "problem", **spec.kwargs | keywords)

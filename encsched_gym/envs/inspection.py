@@ -2,11 +2,17 @@
 
 import csv
 import io
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import cloudpickle
 import gymnasium as gym
+
+from encsched_gym.envs.settings import Settings
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.states import States
 
 CSV_WRITER = type(csv.writer(io.StringIO()))
 
@@ -22,6 +28,34 @@ class Tap(Protocol):
 
         `position` is the step, both ages and both channels' states; what is out of view is 0.
         """
+
+
+class NetworkTap(Protocol):
+    """A `Tap` for a network. Its arrays are [receiver, sensor]."""
+
+    def start(self, seed: int | None = None) -> Ints: ...
+
+    def step(self, states: States, copy: int, actions: Ints) -> Floats:
+        """The uniform numbers for this copy among the `states`, under the actions that run."""
+
+
+class Inspectable:
+    """What this package's training and scoring need of a single env. It is not public."""
+
+    settings: Settings
+    _length: int | None
+    _tap: Tap | NetworkTap | None
+
+    def attach_taps(self, taps: Sequence[Tap | NetworkTap], length: int | None) -> None:
+        """Let the one tap draw the events, and end episodes at `length` if that is given."""
+        self._tap = taps[0]
+        if length is not None:
+            self.settings, self._length = replace(self.settings, length=length), length
+
+    def export_for_scoring(self) -> bytes | str:
+        """Called by a vector env's worker."""
+        assert isinstance(self, gym.Env)
+        return export_from_worker(self, sys._getframe(1).f_locals.values())  # noqa: SLF001
 
 
 class _Discarding(io.StringIO):

@@ -92,3 +92,47 @@ def move_beliefs(miss: Floats, fresh: Floats, actions: Ints, before: Floats, aft
                     after[copy, new, age + 1] += miss[action, old, new] * before[copy, old, age]
             for old in range(channels):
                 after[copy, new, last] += miss[action, old, new] * before[copy, old, last]
+
+
+def serve(price: Ints, supply: int, costs: Floats, actions: Ints) -> Floats:
+    """`Capacity.serve`, in place. Returns the rewards so far: minus the actions' own costs."""
+    rewards = np.zeros(len(actions))
+    for copy in range(len(actions)):
+        left, total = supply, 0.0
+        for sensor in range(actions.shape[1]):
+            asked = actions[copy, sensor]
+            action = asked * (price[sensor, np.uintp(asked)] <= left)
+            actions[copy, sensor] = action
+            left -= price[sensor, np.uintp(action)]
+            total += costs[sensor, np.uintp(action)]
+        rewards[copy] = -total
+    return rewards
+
+
+def receive_all(
+    edges: Floats,
+    expected: Floats,
+    actual: Floats,
+    weights: Floats,
+    actions: Ints,
+    uniforms: Floats,
+    ages: Ints,
+    channels: Ints,
+    rewards: Floats,
+) -> None:
+    """`receive` for a network, where the tables and weights are by sensor and the rest [copy, sensor]."""
+    for copy in range(len(actions)):
+        total = 0.0
+        for n in range(actions.shape[1]):
+            action, channel, age, event = (
+                np.uintp(actions[copy, n]),
+                np.uintp(channels[copy, n]),
+                ages[copy, n],
+                0,
+            )
+            for edge in range(edges.shape[3]):
+                event += uniforms[copy, n] >= edges[n, action, channel, edge]
+            ages[copy, n], channels[copy, n] = arrive(age, event)
+            error = actual[n, ages[copy, n]] if len(actual) else expected[n, action, channel, np.uintp(age)]
+            total += weights[n] * error
+        rewards[copy] += total

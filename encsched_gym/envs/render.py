@@ -5,17 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from encsched_gym.envs import render_network
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import AnyDynamics
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.views import View
 
 _COLOURS = {"bob": "#0072B2", "eve": "#D55E00", "bel": "#D55E00", "bud": "#009E73"}
 _WIDTH, _HEIGHT, _LEFT, _RIGHT = 480, 272, 170, 464
 
 
-def render(dynamics: Dynamics, observation: Array, mode: str | None) -> str | NDArray[np.uint8] | None:
+def render(dynamics: AnyDynamics, observation: Array, mode: str | None) -> str | NDArray[np.uint8] | None:
     if mode is None:
         return None
+    if isinstance(dynamics, NetworkDynamics):
+        return (render_network.text if mode == "ansi" else render_network.picture)(dynamics, observation)
     return _text(dynamics, observation) if mode == "ansi" else _picture(dynamics, observation)
 
 

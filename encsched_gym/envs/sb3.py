@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium import Wrapper
 
-from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
+from encsched_gym.envs.vector import batch_for
 from encsched_gym.errors import LimitError, needs_extra
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import number
@@ -33,7 +33,7 @@ class SB3VecEnv(VecEnv):
                 f"returns at horizon {settings.dynamics.horizon} can overflow the float32 buffers of "
                 f"Stable-Baselines3; the longest horizon that works is {longest}"
             )
-        self.batch = Batch(settings, num_envs)
+        self.batch = batch_for(settings, num_envs)
         self._generator = np.random.default_rng()
         self.problem, self.view = settings.dynamics.problem, settings.dynamics.view.name
         self.observation_names = settings.dynamics.view.names

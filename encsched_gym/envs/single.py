@@ -1,9 +1,7 @@
 """The Gymnasium env. It samples the very tables that the solvers read."""
 
 import operator
-import sys
 from bisect import bisect_right
-from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
-from encsched_gym.envs.inspection import Tap, export_from_worker
+from encsched_gym.envs.inspection import Inspectable, Tap
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
@@ -20,6 +18,7 @@ from encsched_gym.envs.unseen import track_belief, track_error
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Array, Bools
 from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR
+from encsched_gym.model.kinds import single
 from encsched_gym.model.link import arrive
 from encsched_gym.model.tasks import ProblemLike
 
@@ -28,7 +27,7 @@ _DRAWS = 256
 """Uniform numbers are drawn in blocks of this size, and used from the end."""
 
 
-class EncSchedEnv(gym.Env[Array, object]):
+class EncSchedEnv(Inspectable, gym.Env[Array, object]):
     """Choose how a sensor sends each estimate to Bob while Eve listens.
 
     ## Actions
@@ -60,9 +59,9 @@ class EncSchedEnv(gym.Env[Array, object]):
     _id_has_time_limit = False
 
     def __init__(self, problem: ProblemLike = "paper", view: str = "full", **options: Any) -> None:
-        self.settings = settings = settings_for(problem, view, **options)
+        self.settings = settings = settings_for(problem, view, kind="problem", **options)
         settings.warn_about_float32()
-        self._dynamics = dynamics = settings.dynamics
+        self._dynamics = dynamics = single(settings.dynamics)
         self.problem, self.view, self.observation_names = dynamics.problem, view, dynamics.view.names
         self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
         self.render_mode = settings.render_mode
@@ -197,18 +196,6 @@ class EncSchedEnv(gym.Env[Array, object]):
             raise gym.error.ResetNeeded("call reset() before render()")
         return render(self._dynamics, self._observe(self._state), self.render_mode)
 
-    # The rest is for this package's training and scoring, and is not public.
-
     @property
     def steps_taken(self) -> int:
         return self._earlier_steps + (self._state[0] if self._state else 0)
-
-    def attach_taps(self, taps: list[Tap], length: int | None) -> None:
-        """Let the one tap draw the events, and end episodes at `length` if that is given."""
-        [self._tap] = taps
-        if length is not None:
-            self.settings, self._length = replace(self.settings, length=length), length
-
-    def export_for_scoring(self) -> bytes | str:
-        """Called by a vector env's worker."""
-        return export_from_worker(self, sys._getframe(1).f_locals.values())  # noqa: SLF001

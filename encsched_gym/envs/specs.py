@@ -8,8 +8,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit
 from encsched_gym.envs.settings import Settings
+from encsched_gym.model.network import NETWORK_KEYWORDS, is_network
 from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
-from encsched_gym.model.tasks import TASKS
+from encsched_gym.model.tasks import PROBES
 
 
 def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:
@@ -18,11 +19,13 @@ def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:
         return None
     values = settings.dynamics.problem.to_dict()
     kwargs: dict[str, object] = {}
+    changes = {*KEYWORDS, *NETWORK_KEYWORDS} & spec.kwargs.keys()
+    is_folded = is_network(values) and bool(changes)  # a change to all sensors has no one value among theirs
     for key, value in spec.kwargs.items():
         if key == "problem":
-            kwargs[key] = value if isinstance(value, str) and value in TASKS else values
-        elif key in KEYWORDS:
-            kwargs[key] = values.get(key)
+            kwargs[key] = value if isinstance(value, str) and value in PROBES and not is_folded else values
+        elif key in changes:
+            kwargs |= {} if is_folded else {key: values.get(key)}
         elif key not in FILE_ONLY_KEYS:  # those have done their work on the values
             kwargs[key] = _plain(value)
     if isinstance(kwargs.get("max_episode_steps"), DefaultLimit):  # JSON would make it a limit on purpose

@@ -10,12 +10,20 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from encsched_gym.envs.batch import Batch
-from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
+from encsched_gym.envs.network_batch import NetworkBatch
+from encsched_gym.envs.problem_batch import ProblemBatch
+from encsched_gym.envs.settings import METADATA, Settings, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
 from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import whole
+from encsched_gym.model.network_dynamics import NetworkDynamics
+
+
+def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch:
+    if isinstance(settings.dynamics, NetworkDynamics):
+        return NetworkBatch(settings, settings.dynamics, copies)
+    return ProblemBatch(settings, settings.dynamics, copies)
 
 
 class EncSchedVectorEnv(VectorEnv):
@@ -23,6 +31,7 @@ class EncSchedVectorEnv(VectorEnv):
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     _spec: EnvSpec | None = None
+    _kind = "problem"
 
     def __init__(
         self,
@@ -35,9 +44,11 @@ class EncSchedVectorEnv(VectorEnv):
             self._mode = AutoresetMode(autoreset_mode)
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
-        self.settings = settings = settings_for(max_episode_steps=max_episode_steps, **options)
+        self.settings = settings = settings_for(
+            max_episode_steps=max_episode_steps, kind=self._kind, **options
+        )
         settings.warn_about_float32()
-        self.batch = Batch(settings, num_envs)
+        self.batch = batch_for(settings, num_envs)
         self._ended: Array | None = None
         self.metadata = METADATA | {"autoreset_mode": self._mode}
         self.num_envs, self.render_mode = self.batch.copies, settings.render_mode
@@ -113,3 +124,9 @@ class EncSchedVectorEnv(VectorEnv):
 
     def render(self) -> Any:
         return None if self.render_mode is None else tuple(self.batch.frames())
+
+
+class NetworkVectorEnv(EncSchedVectorEnv):
+    """`num_envs` copies of `NetworkEnv`."""
+
+    _kind = "network"

@@ -73,6 +73,11 @@ class Dynamics:
         """The horizon, or the most steps of an endless problem in which no error can come near overflow."""
         return self.horizon or int(np.searchsorted(self.plant.errors(MAX_AGE), LARGEST_SAFE_ERROR)) - 1
 
+    @property
+    def largest_costs(self) -> Floats:
+        """[step]: a bound on the size of its cost, at a finite horizon."""
+        return self.tables().by_age[1:] + np.abs(self.costs).max()
+
     @cached_property
     def bob_moments(self) -> Moments:
         return Moments(self.plant, self.bob, self.horizon)

@@ -9,6 +9,9 @@ import numpy as np
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.problem import Problem
 
+_MOST_UNITS = 10**14
+"""In one action. Beyond it float64 cannot tell their number, and sums of them overflow."""
+
 
 @dataclass(frozen=True, eq=False)
 class Energy:
@@ -28,7 +31,9 @@ class Energy:
 
         They are counted up from zero: float32 cannot show a few units missing from a large budget.
         """
-        spare = self.budget - np.floor(_units(self.budget, self.unit)) * self.unit  # too little for anything
+        spare = (
+            self.budget - np.floor(units_in(self.budget, self.unit)) * self.unit
+        )  # too little for anything
         nearest = np.rint((shown - spare) / self.unit)
         can_occur = np.abs(spare + nearest * self.unit - shown) <= 1e-6 * np.maximum(shown, self.unit)
         units = np.where(can_occur, nearest, np.floor(shown / self.unit))
@@ -41,29 +46,36 @@ class Energy:
     @property
     def is_ample(self) -> bool:
         """Whether the budget is more than an episode can use."""
-        return _units(self.budget, self.unit) >= self.supply + 1
+        return units_in(self.budget, self.unit) >= self.supply + 1
 
     def afford(self, left: Array, actions: Array) -> Array:
         """The actions that really run."""
         return actions * (self.price[actions] <= left)
 
 
-def _units(budget: float, unit: float) -> float:
+def units_in(budget: float, unit: float) -> float:
     return budget / unit * (1 + 1e-12)  # so that 0.3 holds three units of 0.1
+
+
+def common_unit(energies: list[float], where: str) -> float:
+    """The largest amount of which all these are whole multiples. At least one must be positive."""
+    least = min(energy for energy in energies if energy)
+    ratios = [Fraction(energy / least).limit_denominator(10_000) for energy in energies]
+    divisor = math.lcm(*(ratio.denominator for ratio in ratios))
+    is_whole = np.allclose([float(ratio) * least for ratio in ratios], energies, rtol=1e-12, atol=0)
+    if not is_whole or max(ratios) * divisor > _MOST_UNITS:
+        raise ValueError(
+            f"{where}, the energies of actions must be multiples of a common unit; round {energies} "
+            "to at most four digits"
+        )
+    return least / divisor
 
 
 def count_energy(problem: Problem) -> Energy:
     energies = [action.energy for action in problem.actions]
     if problem.budget is None or not any(energies):
         return Energy(np.zeros(len(energies), np.intp), budget=problem.budget or 0.0)
-    least = min(energy for energy in energies if energy)
-    ratios = [Fraction(energy / least).limit_denominator(10_000) for energy in energies]
-    if not np.allclose([float(ratio) * least for ratio in ratios], energies, rtol=1e-12, atol=0):
-        raise ValueError(
-            f"with a budget, the energies of actions must be multiples of a common unit; round {energies} "
-            "to at most four digits"
-        )
-    divisor = math.lcm(*(ratio.denominator for ratio in ratios))
-    price, unit = np.array([int(ratio * divisor) for ratio in ratios]), least / divisor
+    unit = common_unit(energies, "with a budget")
+    price = np.rint(np.array(energies) / unit).astype(np.intp)
     most = 2**53 if problem.horizon is None else problem.horizon * int(price.max())
-    return Energy(price, int(min(_units(problem.budget, unit), most)), unit, problem.budget)
+    return Energy(price, int(min(units_in(problem.budget, unit), most)), unit, problem.budget)

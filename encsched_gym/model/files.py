@@ -10,13 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.errors import unknown
-from encsched_gym.model.problem import ALIASES, FILE_ONLY_KEYS, KEYWORDS, Problem, build_problem
+from encsched_gym.errors import reworded, unknown
+from encsched_gym.model.kinds import AnyProblem
+from encsched_gym.model.network import (
+    NETWORK_KEYWORDS,
+    Network,
+    build_network,
+    is_network,
+    listed,
+    naming_sensor,
+)
+from encsched_gym.model.problem import ALIASES, FILE_ONLY_KEYS, KEYWORDS, Problem, build_problem, overlaid
 from encsched_gym.model.systems import discretise
 from encsched_gym.storage import PathLike, check_format, read_arrays, read_text, write_atomically
 
 FORMAT_VERSION = 1
-_FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS)
+_FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS, *NETWORK_KEYWORDS)
 
 
 def unique_keys(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
@@ -75,8 +84,15 @@ def _read_mat(path: Path) -> object:
     for key in {"A", "C", "Q", "R"} & set(values):
         if not isinstance(values[key], str):
             values[key] = shaped[key]
-    if isinstance(values.get("actions"), dict):
-        values["actions"] = [values["actions"]]
+    return _with_lists(values)
+
+
+def _with_lists(values: dict[str, Any]) -> dict[str, Any]:
+    """MATLAB does not tell a list of one struct from the struct."""
+    for key in {"actions", "sensors"} & set(values):
+        entries = [values[key]] if isinstance(values[key], dict) else values[key]
+        if isinstance(entries, list):
+            values[key] = [_with_lists(each) if isinstance(each, dict) else each for each in entries]
     return values
 
 
@@ -132,7 +148,7 @@ def normalise(values: Mapping[str, object]) -> dict[str, Any]:
             raise unknown("key", written, _FILE_KEYS)
         if key in result:
             raise ValueError(f"{key} is repeated, as {spelling[key]!r} and {written!r}; keep one")
-        value = _numbers(value)
+        value = value if key == "sensors" else _numbers(value)
         if key in ("horizon", "budget"):
             word = value.lower() if isinstance(value, str) else None
             single = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
@@ -142,8 +158,33 @@ def normalise(values: Mapping[str, object]) -> dict[str, Any]:
     return result
 
 
-def load_problem(path: PathLike, **overrides: object) -> Problem:
-    """Read a problem file. Keywords supply the fields that it lacks, or replace those that it has."""
+def _problem(values: dict[str, Any], changes: dict[str, Any]) -> Problem:
+    values, changes = dict(values), dict(changes)
+    period = changes.pop("sampling_period", values.pop("sampling_period", None))
+    merged = values | changes
+    if period is not None and "A" in merged and "Q" in merged:
+        changes["A"], changes["Q"] = discretise(merged["A"], merged["Q"], period)
+    return build_problem(values, changes)
+
+
+def _network(values: dict[str, Any], changes: dict[str, Any]) -> Network:
+    """A sensor takes from the top level of the file whatever it does not state itself."""
+    own = {key: value for key, value in (values | changes).items() if key in NETWORK_KEYWORDS}
+    defaults, for_all = ({k: v for k, v in part.items() if k not in own} for part in (values, changes))
+    sensors = []
+    for index, entry in enumerate(listed(own["sensors"])):
+        with naming_sensor(index):
+            if not isinstance(entry, dict):
+                raise TypeError(f"a sensor must be a table of the keywords of Problem, got {entry!r}")
+            sensors.append(_problem(overlaid(defaults, normalise(entry)), for_all))
+    return build_network(own | {"sensors": sensors})
+
+
+def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
+    """Read a problem file. Keywords supply the fields that it lacks, or replace those that it has.
+
+    A file with `sensors` gives a Network, and there a keyword of Problem applies to every sensor.
+    """
     path = Path(path)
     reader = _READERS[_suffix(path)]
     try:
@@ -152,16 +193,12 @@ def load_problem(path: PathLike, **overrides: object) -> Problem:
             raise ValueError("the top level must be a table of the keywords of Problem")
         values, changes = normalise(values), normalise(overrides)
         check_format({"format_version": values.pop("format_version", FORMAT_VERSION)}, FORMAT_VERSION, "it")
-        period = changes.pop("sampling_period", values.pop("sampling_period", None))
-        merged = values | changes
-        if period is not None and "A" in merged and "Q" in merged:
-            changes["A"], changes["Q"] = discretise(merged["A"], merged["Q"], period)
-        return build_problem(values, changes)
+        return (_network if is_network(values) else _problem)(values, changes)
     except (TypeError, ValueError) as error:
-        raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{path}: {error}") from None
+        raise reworded(error, f"{path}: {error}") from None
 
 
-def save_problem(problem: Problem, path: PathLike) -> None:
+def save_problem(problem: AnyProblem, path: PathLike) -> None:
     """Write a problem in the format that the path's ending names. It reads back equal."""
     suffix = _suffix(Path(path))
     values = {"format_version": FORMAT_VERSION, **problem.to_dict()}
@@ -179,7 +216,9 @@ def save_problem(problem: Problem, path: PathLike) -> None:
 
         savemat(buffer, values)
     elif suffix == ".npz":
-        nested = {key for key, value in values.items() if key == "actions" or isinstance(value, dict)}
+        nested = {
+            key for key, value in values.items() if key in ("actions", "sensors") or isinstance(value, dict)
+        }
         flat: dict[str, Any] = {key: json.dumps(v) if key in nested else v for key, v in values.items()}
         np.savez(buffer, **flat)
     else:

@@ -196,15 +196,19 @@ class Problem:
         return build_problem, (self.to_dict(),)
 
 
-def build_problem(keywords: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Problem:
-    """A problem from its keywords with `changes` on top, naming any that is misspelt or missing."""
-    changes = changes or {}
+def overlaid(keywords: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords with `changes` on top. `actions` and the keywords of encryption displace each other."""
     replaced: tuple[str, ...] = ()
     if changes.get("actions") is not None:
         replaced = _ENCRYPTION
     elif all(changes.get(key) is not None for key in _ENCRYPTION):
         replaced = ("actions",)
-    merged = {key: value for key, value in keywords.items() if key not in replaced} | dict(changes)
+    return {key: value for key, value in keywords.items() if key not in replaced} | dict(changes)
+
+
+def build_problem(keywords: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Problem:
+    """A problem from its keywords with `changes` on top, naming any that is misspelt or missing."""
+    merged = overlaid(keywords, changes or {})
     for key in merged:
         if key not in KEYWORDS:
             raise unknown("problem keyword", key, KEYWORDS)

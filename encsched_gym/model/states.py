@@ -14,7 +14,8 @@ class States:
     """An array per variable, with a row per copy.
 
     A counter that does not apply stays at 0, as do the age and channel of a receiver out of view. Such a
-    receiver is described by its moments instead. A table that does not apply has no columns.
+    receiver is described by its moments instead. A table that does not apply has no columns. In a network the
+    ages and channels are [copy, sensor].
     """
 
     step: Ints

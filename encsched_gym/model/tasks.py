@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from encsched_gym.errors import unknown
+from encsched_gym.model.kinds import NOT_FOR_NETWORKS, AnyProblem, build
+from encsched_gym.model.network import Network
 from encsched_gym.model.options import Action
 from encsched_gym.model.problem import Problem, build_problem
 
-ProblemLike = Problem | str | os.PathLike[str] | Mapping[str, object]
+ProblemLike = Problem | Network | str | os.PathLike[str] | Mapping[str, object]
 
 
 class Task(NamedTuple):
@@ -67,29 +69,50 @@ TASKS = {
 }
 
 
-def tasks() -> list[str]:
-    """The names of the built-in tasks."""
-    return list(TASKS)
+NETWORKS = {
+    "trio": "sharing, with an exact optimum",
+    "fleet": "many sensors",
+    "radio": "many sensors with three actions",
+}
+"""What each probes. Their parameters are the problem files in `networks/`."""
+PROBES = {name: each.probes for name, each in TASKS.items()} | NETWORKS
+_KINDS: dict[str, Mapping[str, object]] = {"problem": TASKS, "network": NETWORKS}
+
+
+def tasks(kind: str = "problem") -> list[str]:
+    """The names of the built-in tasks of one kind: "problem" for a single sensor, or "network"."""
+    if kind not in _KINDS:
+        raise unknown("kind of task", kind, _KINDS)
+    return list(_KINDS[kind])
 
 
 @cache
-def task(name: str) -> Problem:
-    """A built-in task's problem."""
+def task(name: str) -> AnyProblem:
+    """A built-in task's problem, of whichever kind."""
+    if name in NETWORKS:
+        return as_any(Path(__file__).with_name("networks") / f"{name}.toml")
     if name not in TASKS:
-        raise unknown("task", name, TASKS)
+        raise unknown("task", name, PROBES)
     return build_problem(TASKS[name].keywords)
 
 
-def as_problem(source: ProblemLike, **changes: object) -> Problem:
+def as_any(source: ProblemLike, **changes: object) -> AnyProblem:
     """A problem from itself, a task's name, a file or a dict of keywords, with `changes` on top."""
     if isinstance(source, Mapping):
-        return build_problem(source, changes)
+        return build(source, changes)
     if isinstance(source, str) and not Path(source).suffix:
         source = task(source)
-    if isinstance(source, Problem):
+    if isinstance(source, Problem | Network):
         return source.replace(**changes) if changes else source
     if isinstance(source, str | os.PathLike):
         from encsched_gym.model.files import load_problem
 
         return load_problem(source, **changes)
-    raise TypeError(f"problem must be a Problem, a task's name, a path or a dict, got {source!r}")
+    raise TypeError(f"problem must be a Problem, a Network, a task's name, a path or a dict, got {source!r}")
+
+
+def as_problem(source: ProblemLike, **changes: object) -> Problem:
+    """`as_any`, where only a single sensor will do."""
+    if isinstance(problem := as_any(source, **changes), Network):
+        raise TypeError(NOT_FOR_NETWORKS)
+    return problem

@@ -1,7 +1,8 @@
 """Pictures. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them."""
 
 from encsched_gym.plots.episodes import timeline
+from encsched_gym.plots.networks import schedule
 from encsched_gym.plots.policies import policy_map, regret_map, thresholds
 from encsched_gym.plots.tradeoffs import frontier, sweep
 
-__all__ = ["frontier", "policy_map", "regret_map", "sweep", "thresholds", "timeline"]
+__all__ = ["frontier", "policy_map", "regret_map", "schedule", "sweep", "thresholds", "timeline"]

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import whole
+from encsched_gym.model.tasks import as_problem
 from encsched_gym.plots.style import action_colour, colour, legend, literal, marker, new_axes, whole_ticks
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike
@@ -26,7 +27,7 @@ def _fixed_values(solution: Solution, fixed: dict[str, float]) -> dict[str, floa
     """The rest of the state that a picture holds still: by default a whole budget and channel state 0."""
     if solution.view != "full":
         raise ValueError(f"this picture needs a solution of the full view, got the {solution.view} view")
-    defaults = {"bob_channel": 0, "eve_channel": 0, "budget_left": solution.problem.budget or 0}
+    defaults = {"bob_channel": 0, "eve_channel": 0, "budget_left": as_problem(solution.problem).budget or 0}
     values = {
         name: value for name, value in defaults.items() if name in method_of(solution).dynamics.view.columns
     }
@@ -60,7 +61,7 @@ def policy_map(
     ages = min(horizon or 12, 30) if ages is None else whole("ages", ages, low=1)
     table, names = (
         _actions(solution, step, ages, values),
-        [action.name for action in solution.problem.actions],
+        [action.name for action in as_problem(solution.problem).actions],
     )
     ax, edges = new_axes(ax, (5.6, 4.2)), np.arange(ages + 1) - 0.5
     colours = ListedColormap([action_colour(action) for action in range(len(names))])
@@ -103,7 +104,7 @@ def thresholds(
         ax.plot(heights, drawstyle="steps-mid", color=colour(index), label=str(age), **style)
     ticks = list(range(0, never, max(1, never // 8)))
     ax.set_yticks([*ticks, never], [*map(str, ticks), f"none\nbelow {ages}"])
-    verb = "encrypt" if solution.problem.bob_factor is not None else "leave action 0"
+    verb = "encrypt" if as_problem(solution.problem).bob_factor is not None else "leave action 0"
     ax.set(
         xlabel="Step", ylabel=f"Eve's age from which to {verb}", title=_title("Thresholds over time", values)
     )

@@ -7,6 +7,7 @@ import numpy as np
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Observations
+from encsched_gym.policies.choices import Choices
 from encsched_gym.policies.libraries import is_tensor
 
 _SUM_TOLERANCE = 1e-5
@@ -42,9 +43,23 @@ def are_probabilities(table: Array) -> bool:
     return bool(table.min() >= 0 and np.abs(table.sum(axis=1, dtype=float) - 1).max() <= tolerance)
 
 
-def _table(values: Array, actions: int) -> Array | None:
-    """[row, action] from a row per answer, or None unless all are actions or all are probabilities."""
-    rows = values.reshape(len(values), -1)
+def _by_sensor(values: Array, choices: Choices) -> Array | None:
+    if choices.by_priority is not None and values.shape[1:] == (choices.sensors,):
+        has_nan = np.isnan(values).any()
+        return (
+            None if has_nan else choices.certain(choices.by_priority.serve_by_priority(values.astype(float)))
+        )
+    if values.shape[1:] not in (choices.shape, choices.shape[:1]):
+        return None
+    table = _table(values.reshape(-1, *values.shape[2:]), Choices(choices.actions))
+    return None if table is None else table.reshape(len(values), -1)
+
+
+def _table(values: Array, choices: Choices) -> Array | None:
+    """[row, :] from a row per answer, or None unless all are actions or all are probabilities."""
+    if choices.sensors is not None:
+        return _by_sensor(values, choices)
+    rows, actions = values.reshape(len(values), -1), choices.actions
     if rows.shape[1] == 1 and (actions > 1 or values.ndim == 1):
         chosen = rows == np.arange(actions)
         return chosen.astype(float) if np.count_nonzero(chosen) == len(rows) else None
@@ -53,16 +68,27 @@ def _table(values: Array, actions: int) -> Array | None:
     return None
 
 
-def _fault(answer: object, actions: int) -> str:
+def _fault(answer: object, choices: Choices) -> str:
     if (values := _numbers(answer)) is None:
         hint = " (pass a Stable-Baselines3 model itself, not its predict)" * isinstance(answer, tuple)
         return f"that is neither an action nor probabilities{hint}"
     if np.isnan(values).any():
         return "that holds NaN"
+    if choices.sensors is not None:
+        if values.shape not in (choices.shape, choices.shape[:1]):
+            return (
+                f"give a number for each of the {choices.sensors} sensors, or probabilities {choices.shape}"
+            )
+        own = Choices(choices.actions)
+        sensor = next(n for n, each in enumerate(values) if _table(each[None], own) is None)
+        hint = '; for priorities pass an env with control="priority"' * (
+            values.ndim == 1 and values.dtype.kind == "f"
+        )
+        return f"for sensor {sensor}, {_fault(values[sensor], own)}{hint}"
     if values.size == 1:
-        return f"an action is a whole number from 0 to {actions - 1}"
-    if values.size != actions:
-        return f"give one action, or {actions} probabilities"
+        return f"an action is a whole number from 0 to {choices.actions - 1}"
+    if values.size != choices.actions:
+        return f"give one action, or {choices.actions} probabilities"
     return "probabilities must be non-negative and sum to 1"
 
 
@@ -80,17 +106,17 @@ def one_each(answers: object, count: int) -> Sequence[object] | Array:
     return answers
 
 
-def as_probabilities(answers: object, observations: Observations, actions: int) -> Array:
+def as_probabilities(answers: object, observations: Observations, choices: Choices) -> Array:
     """Check one answer per observation, and give each as probabilities."""
     answers = one_each(answers, len(observations))
-    if (values := _numbers(answers)) is not None and (table := _table(values, actions)) is not None:
+    if (values := _numbers(answers)) is not None and (table := _table(values, choices)) is not None:
         return table
     rows = []  # the answers are of mixed forms, or one is wrong
     for answer, observation in zip(answers, observations, strict=True):
-        if (values := _numbers(answer)) is None or (row := _table(values[None], actions)) is None:
+        if (values := _numbers(answer)) is None or (row := _table(values[None], choices)) is None:
             raise PolicyError(
                 f"the policy returned {answer!r} for the observation {describe(observation)}: "
-                f"{_fault(answer, actions)}"
+                f"{_fault(answer, choices)}"
             )
         rows.append(row)
     return np.concatenate(rows)

@@ -12,14 +12,15 @@ from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.policies.actor import Actor, Observations, collate
 from encsched_gym.policies.answers import as_probabilities, untensor
+from encsched_gym.policies.choices import Choices
 from encsched_gym.policies.libraries import is_tensor
 
 _EXACT_IN_FLOAT64 = 2**53
 
 
-def from_callable(policy: Callable[..., object], actions: int) -> Actor:
+def from_callable(policy: Callable[..., object], choices: Choices) -> Actor:
     if isinstance(policy, MemoryPolicy):
-        return (_with_arrays if policy.batched else _with_objects)(policy, actions)
+        return (_with_arrays if policy.batched else _with_objects)(policy, choices)
 
     def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
         given = copy.deepcopy(observations)  # the policy may write to them
@@ -27,7 +28,7 @@ def from_callable(policy: Callable[..., object], actions: int) -> Actor:
             answers = policy.function(collate(given))
         else:
             answers = [answer if type(answer) is int else _kept(answer) for answer in map(policy, given)]
-        return as_probabilities(answers, observations, actions), memory
+        return as_probabilities(answers, observations, choices), memory
 
     return Actor(act, batched=isinstance(policy, BatchedPolicy))
 
@@ -70,7 +71,7 @@ def _detached(memory: object) -> object:
     return memory
 
 
-def _with_objects(policy: MemoryPolicy, actions: int) -> Actor:
+def _with_objects(policy: MemoryPolicy, choices: Choices) -> Actor:
     """Number the distinct memories, so that episodes which remember the same thing can be merged."""
     numbers: dict[bytes, int] = {}
     memories: list[object] = []
@@ -88,12 +89,12 @@ def _with_objects(policy: MemoryPolicy, actions: int) -> Actor:
             answer, remembered = answer_and_memory(policy.function(observation, before))
             answers.append(_kept(answer))
             after[row] = number(remembered)
-        return as_probabilities(answers, observations, actions), after
+        return as_probabilities(answers, observations, choices), after
 
     return Actor(act, np.array([float(number(policy.initial))]), batched=False)
 
 
-def _with_arrays(policy: MemoryPolicy, actions: int) -> Actor:
+def _with_arrays(policy: MemoryPolicy, choices: Choices) -> Actor:
     initial = np.asarray(policy.initial)
 
     def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
@@ -108,6 +109,6 @@ def _with_arrays(policy: MemoryPolicy, actions: int) -> Actor:
         stored = after.reshape(memory.shape).astype(float)
         if after.dtype.kind in "iu" and np.abs(stored).max(initial=0) >= _EXACT_IN_FLOAT64:
             raise PolicyError("whole numbers in a batched memory must stay below 2**53; use more entries")
-        return as_probabilities(answers, observations, actions), stored
+        return as_probabilities(answers, observations, choices), stored
 
     return Actor(act, initial.ravel().astype(float))

@@ -1,5 +1,8 @@
 """From the arguments of `evaluate` to a `Subject`."""
 
+from gymnasium.spaces import Box
+
+from encsched_gym.model.network_dynamics import NetworkDynamics, network_dynamics
 from encsched_gym.policies.libraries import sb3_network
 from encsched_gym.policies.subject import Policy, Subject, warned_of_empty_statistics
 from encsched_gym.policies.wrapped.stack import EnvLike, Stack, locate
@@ -7,6 +10,14 @@ from encsched_gym.policies.wrapped.stack import EnvLike, Stack, locate
 
 def subject_of(policy: Policy, env: EnvLike, view: str | None = None, deterministic: bool = True) -> Subject:
     dynamics, stack = locate(env, view)
+    space = getattr(sb3_network(policy), "action_space", None)
+    if (
+        isinstance(dynamics, NetworkDynamics)
+        and stack is None
+        and isinstance(space, Box)
+        and dynamics.actions == 2
+    ):
+        dynamics = network_dynamics(dynamics.problem, control="priority")  # nothing else says which it is
     subject = Subject(policy, dynamics, deterministic, stack, warnings=_ignored_settings(stack))
     if sb3_network(policy) is not None:
         from encsched_gym.policies.trained import as_it_was_trained

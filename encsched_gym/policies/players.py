@@ -11,16 +11,17 @@ import numpy as np
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.policies.actor import Actor, Observations, choose, collate, split, take
+from encsched_gym.policies.actor import Actor, Observations, collate, split, take
 from encsched_gym.policies.answers import one_each, untensor
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.callables import answer_and_memory
+from encsched_gym.policies.choices import Choices, choices_of
 from encsched_gym.policies.generators import Generators
 from encsched_gym.policies.libraries import is_module, sb3_network
 from encsched_gym.policies.subject import Policy, Subject
 from encsched_gym.policies.wrapped.luck import Episode
 from encsched_gym.policies.wrapped.runner import Runner
-from encsched_gym.policies.wrapped.stack import action_space_of, count_actions
+from encsched_gym.policies.wrapped.stack import action_space_of
 from encsched_gym.policies.wrapped.stages import through
 
 _MAX_REMEMBERED_BYTES = 5e7
@@ -42,10 +43,10 @@ class ActorPlayer:
     """Draws from an actor's probabilities. With a `leader`, that copy alone asks and the rest imitate it."""
 
     def __init__(
-        self, policy: object, actor: Actor, runner: Runner, actions: int, generator: np.random.Generator
+        self, policy: object, actor: Actor, runner: Runner, choices: Choices, generator: np.random.Generator
     ) -> None:
         self._policy, self._actor, self._runner, self._generator = policy, actor, runner, generator
-        self._actions = actions
+        self._choices = choices
         self._known: dict[bytes, tuple[Array, Array]] = {}
         self._room = _MAX_REMEMBERED_BYTES
         self.leader: int | None = None
@@ -53,15 +54,15 @@ class ActorPlayer:
     def begin(self) -> None:
         _restart(self._policy)
         asking = self._runner.copies if self.leader is None else 1
-        self._memory, self._unmasked = self._actor.start(asking), np.ones((asking, self._actions), bool)
+        self._memory, self._unmasked = self._actor.start(asking), np.ones((asking, self._choices.size), bool)
 
     def act(self, observations: Observations) -> Array:
         masks = self._runner.masks() if self._actor.uses_masks else self._unmasked
         if self.leader is not None:
             observations = take(observations, np.array([self.leader]))
         probabilities, self._memory = self._ask(observations, masks, self._memory)
-        actions = choose(probabilities, self._generator)
-        return actions if self.leader is None else actions.repeat(self._runner.copies)
+        actions = self._choices.draw(probabilities, self._generator)
+        return actions if self.leader is None else actions.repeat(self._runner.copies, axis=0)
 
     def _ask(self, observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
         """A network is slow on one observation at a time, so its answers are kept."""
@@ -76,7 +77,7 @@ class ActorPlayer:
 
 
 class DirectPlayer:
-    """For actions that are not numbered from 0: whatever the policy answers goes to the env as it is."""
+    """For actions that are not numbered, such as priorities: the policy's answer goes to the env as it is."""
 
     def __init__(self, policy: Policy, runner: Runner, deterministic: bool) -> None:
         self._policy, self._runner, self._deterministic = policy, runner, deterministic
@@ -126,18 +127,18 @@ def player_for(
 
     A plain callable that keeps state can follow only one episode, so in a vector env the copies take turns.
     """
-    policy, actions = subject.policy, count_actions(action_space_of(runner.env))
+    policy, choices = subject.policy, choices_of(action_space_of(runner.env), subject.dynamics)
     is_plain = not (
         isinstance(policy, BatchedPolicy | MemoryPolicy) or is_module(policy) or sb3_network(policy)
     )
     player: ActorPlayer | DirectPlayer = DirectPlayer(policy, runner, subject.deterministic)
     takes_turns = is_plain and runner.copies > 1
-    if actions is not None:
+    if choices is not None and choices.by_priority is None:
         actor = through(subject.inherited, subject.own_actor())
-        player = ActorPlayer(policy, actor, runner, actions, generator)
+        player = ActorPlayer(policy, actor, runner, choices, generator)
         if takes_turns:
             audit = Audit(actor, generators)
-            runner.play(ActorPlayer(policy, audit.actor, runner, actions, generator))
+            runner.play(ActorPlayer(policy, audit.actor, runner, choices, generator))
             with suppress(PolicyError):
                 audit.verify()
                 takes_turns = False

@@ -24,7 +24,7 @@ from stable_baselines3.common.vec_env import (
 
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.policies.wrapped.normalisers import is_normaliser, samples_seen
 from encsched_gym.policies.wrapped.stack import Layer, names, observation_space_of
 
@@ -94,7 +94,7 @@ def missing_wrappers(given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
 
 
 def require_same_view(
-    network: BasePolicy, dynamics: Dynamics, wrappers: tuple[Layer, ...], raw: gym.Space
+    network: BasePolicy, dynamics: AnyDynamics, wrappers: tuple[Layer, ...], raw: gym.Space
 ) -> None:
     """Refuse a network whose observation space is not the one that it would be shown."""
     own = network.observation_space
@@ -115,7 +115,7 @@ def require_same_view(
         raise other_observations(f"observations in {own}", dynamics)
 
 
-def other_observations(trained_on: str, dynamics: Dynamics) -> PolicyError:
+def other_observations(trained_on: str, dynamics: AnyDynamics) -> PolicyError:
     return PolicyError(
         f"the model was trained on {trained_on}, which this env ({dynamics.view.name} view) does not give; "
         "pass the env with the view and the wrappers used in training. To score it on another env on "
@@ -123,7 +123,7 @@ def other_observations(trained_on: str, dynamics: Dynamics) -> PolicyError:
     )
 
 
-def _are_raw(values: object, dynamics: Dynamics) -> bool:
+def _are_raw(values: object, dynamics: AnyDynamics) -> bool:
     """Whether these are the env's own observations, or stacks of them."""
     try:
         dynamics.view.read(np.reshape(values, (-1, len(dynamics.view.names))))  # type: ignore[call-overload]
@@ -132,7 +132,7 @@ def _are_raw(values: object, dynamics: Dynamics) -> bool:
     return True
 
 
-def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: Dynamics) -> bool:
+def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: AnyDynamics) -> bool:
     """Whether undoing the normalisation gives back whole counters within their bounds."""
     statistics = normaliser.obs_rms
     assert not isinstance(statistics, dict)
@@ -146,7 +146,7 @@ def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: Dynamics) 
 
 
 def doubt_about(
-    algorithm: BaseAlgorithm | None, dynamics: Dynamics, wrappers: tuple[Layer, ...], own_statistics: bool
+    algorithm: BaseAlgorithm | None, dynamics: AnyDynamics, wrappers: tuple[Layer, ...], own_statistics: bool
 ) -> Doubt | None:
     """Raise if the model is known to have learned on other numbers than these wrappers show it.
 
@@ -169,7 +169,7 @@ def doubt_about(
 
 def _doubt_statistics(
     algorithm: BaseAlgorithm,
-    dynamics: Dynamics,
+    dynamics: AnyDynamics,
     normalisers: list[Layer],
     is_reshaped: bool,
     are_its_own: bool,
@@ -198,7 +198,7 @@ def _doubt_statistics(
     )
 
 
-def _doubt_raw_inputs(algorithm: BaseAlgorithm, dynamics: Dynamics, is_reshaped: bool) -> Doubt | None:
+def _doubt_raw_inputs(algorithm: BaseAlgorithm, dynamics: AnyDynamics, is_reshaped: bool) -> Doubt | None:
     last, original = algorithm._last_obs, algorithm._last_original_obs
     is_on_policy = not isinstance(algorithm, OffPolicyAlgorithm)
     if last is None:

@@ -20,8 +20,8 @@ import numpy as np
 from encsched_gym.envs.settings import Settings
 from encsched_gym.envs.step_tables import StepTables
 from encsched_gym.envs.unseen import BeliefTable
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.problem import Problem
+from encsched_gym.model.kinds import AnyDynamics, AnyProblem
+from encsched_gym.model.network_dynamics import Links
 from encsched_gym.policies.libraries import is_algorithm
 
 _MAX_OBJECTS = 200_000  # the nearest come first, so this cuts short only the insides of large tables
@@ -86,7 +86,15 @@ def is_fixture(item: object) -> bool:
     """Whether running an env leaves it as it is, so that it need not be searched or copied."""
     return isinstance(
         item,
-        Settings | StepTables | BeliefTable | Dynamics | Problem | ModuleType | FrameType | logging.Logger,
+        Settings
+        | StepTables
+        | BeliefTable
+        | AnyDynamics
+        | Links
+        | AnyProblem
+        | ModuleType
+        | FrameType
+        | logging.Logger,
     ) or (is_algorithm(item))
 
 

@@ -6,12 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
+from encsched_gym.envs.network import NetworkEnv
+from encsched_gym.envs.settings import action_space
 from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import AnyDynamics
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.policies import MemoryPolicy
 from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.callables import from_callable
+from encsched_gym.policies.choices import Choices, choices_of
 from encsched_gym.policies.generators import Generators
 from encsched_gym.policies.libraries import (
     is_module,
@@ -24,7 +28,6 @@ from encsched_gym.policies.wrapped.stack import (
     Layer,
     Stack,
     action_space_of,
-    count_actions,
     names,
     stack_of,
 )
@@ -51,7 +54,7 @@ class Subject:
     """
 
     policy: Policy
-    dynamics: Dynamics
+    dynamics: AnyDynamics
     deterministic: bool
     stack: Stack | None = None
     training: Stack | None = None
@@ -68,10 +71,12 @@ class Subject:
         return (*(() if self.stack is None else self.stack.wrappers), *self.inherited)
 
     @property
-    def actions(self) -> int | None:
-        """How many the policy chooses from; None unless they are numbered from 0."""
+    def choices(self) -> Choices | None:
+        """What the policy chooses from; None unless that is numbered from 0."""
         outer = self.inherited[-1] if self.inherited else None if self.stack is None else self.stack.env
-        return self.dynamics.actions if outer is None else count_actions(action_space_of(outer))
+        return choices_of(
+            action_space(self.dynamics) if outer is None else action_space_of(outer), self.dynamics
+        )
 
     @cached_property
     def _layers(self) -> list[Layer]:
@@ -94,7 +99,9 @@ class Subject:
         """The same, with a real env to step."""
         if self.stack is not None:
             return self
-        return replace(self, stack=stack_of(EncSchedEnv(self.dynamics.problem, self.dynamics.view.name)))
+        if isinstance(dynamics := self.dynamics, NetworkDynamics):
+            return replace(self, stack=stack_of(NetworkEnv(dynamics.problem, control=dynamics.control)))
+        return replace(self, stack=stack_of(EncSchedEnv(dynamics.problem, dynamics.view.name)))
 
     @contextmanager
     def isolated(self) -> Iterator[Generators]:
@@ -107,20 +114,20 @@ class Subject:
 
     def own_actor(self) -> Actor:
         """The policy alone, on the outermost observations and actions."""
-        policy, actions = self.policy, self.actions
-        assert actions is not None
+        policy, choices = self.policy, self.choices
+        assert choices is not None
         if (network := sb3_network(policy)) is not None:
             from encsched_gym.policies.sb3_models import from_network
 
             return from_network(
-                network, actions, self.deterministic, getattr(policy, "exploration_rate", 0.0)
+                network, choices, self.deterministic, getattr(policy, "exploration_rate", 0.0)
             )
         if is_module(policy):
             from encsched_gym.policies.torch_modules import from_module
 
-            return from_module(policy, actions, self.deterministic)
+            return from_module(policy, choices, self.deterministic)
         assert callable(policy)
-        return from_callable(policy, actions)
+        return from_callable(policy, choices)
 
     def on_bare_env(self, actor: Actor) -> Actor:
         """`own_actor`, or its audit, on raw observations. Valid only where there is no `departure`."""
@@ -136,10 +143,16 @@ class Subject:
 
     def departure(self) -> str | None:
         """Why real episodes differ from what `on_bare_env` makes of the policy, or None if they do not."""
+        if (choices := self.choices) is None:
+            return NOT_NUMBERED
+        if (
+            choices.by_priority is not None
+            and not self.deterministic
+            and sb3_network(self.policy) is not None
+        ):
+            return "the model draws its priorities at random"
         if self.stack is None:
             return None
-        if self.actions is None:
-            return NOT_NUMBERED
         names_env = not {id(layer) for layer in self._layers}.isdisjoint(map(id, self._parts))
         with self.isolated():
             actor = through(self.inherited, self.own_actor())

@@ -11,6 +11,7 @@ from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, collate, take
 from encsched_gym.policies.answers import are_probabilities, as_probabilities, untensor
+from encsched_gym.policies.choices import Choices
 
 Caller = Callable[[torch.nn.Module, Observations], Array]
 
@@ -85,20 +86,22 @@ def outputs_of(module: torch.nn.Module) -> Callable[[Observations], Array]:
     return outputs
 
 
-def from_module(module: torch.nn.Module, actions: int, deterministic: bool) -> Actor:
+def from_module(module: torch.nn.Module, choices: Choices, deterministic: bool) -> Actor:
     """A number per action that is not a probability is a logit or a Q-value: the highest is best."""
-    call = outputs_of(module)
+    call, actions = outputs_of(module), choices.actions
     gives_scores: bool | None = None  # the first answers decide, so that all are read in one way
 
     def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
         nonlocal gives_scores
         outputs = call(observations)
         if gives_scores is None:
-            has_one_per_action = actions > 1 and outputs.size == len(observations) * actions
+            has_one_per_action = actions > 1 and outputs.size == len(observations) * choices.size
             gives_scores = has_one_per_action and not are_probabilities(outputs.reshape(-1, actions))
+        if outputs.size == len(observations) * choices.size and actions > 1:
+            outputs = outputs.reshape(-1, *choices.shape)
         if gives_scores and not np.isnan(outputs).any():
-            scores = torch.as_tensor(outputs.reshape(-1, actions), dtype=torch.float64)
-            outputs = (scores.argmax(dim=1) if deterministic else scores.softmax(dim=1)).numpy()
-        return as_probabilities(outputs, observations, actions), memory
+            scores = torch.as_tensor(outputs, dtype=torch.float64)
+            outputs = (scores.argmax(dim=-1) if deterministic else scores.softmax(dim=-1)).numpy()
+        return as_probabilities(outputs, observations, choices), memory
 
     return Actor(act)

@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from encsched_gym.envs.settings import observation_space
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.policies import provenance
 from encsched_gym.policies.libraries import is_algorithm, sb3_network
 from encsched_gym.policies.subject import Subject, warned_of_empty_statistics
@@ -45,7 +45,7 @@ def as_it_was_trained(subject: Subject) -> Subject:
     return replace(subject, warnings=(*subject.warnings, doubt.message), is_doubtful=doubt.has_evidence)
 
 
-def _training_stack(env: Layer, dynamics: Dynamics) -> Stack:
+def _training_stack(env: Layer, dynamics: AnyDynamics) -> Stack:
     """Where the envs are out of reach, as in a closed SubprocVecEnv, it has only the wrappers around them."""
     try:
         training = stack_of(env)

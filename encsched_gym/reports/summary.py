@@ -104,7 +104,11 @@ class Summary:
         return self._row(label, envs, partial(self.aggregate, envs))
 
     def main_table(self) -> Table:
-        labels = [env if env in self.scored else f"{env} (regret)" for env in self.envs]
+        bounded = {row.env for row in self.rows if row.is_to_a_bound}
+        labels = [
+            env + " (regret)" * (env not in self.scored) + " (to a lower bound)" * (env in bounded)
+            for env in self.envs
+        ]
         rows = [
             self._row(label, [env], partial(self.cell, env))
             for label, env in zip(labels, self.envs, strict=True)

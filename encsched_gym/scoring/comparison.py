@@ -5,6 +5,8 @@ from typing import Any
 
 import encsched_gym.baselines as baselines
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
+from encsched_gym.model.network import Network
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.scoring.evaluation import evaluate
@@ -75,6 +77,12 @@ def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple
         yield "optimum", Solution(dynamics, method_of(solution)).policy, dynamics.view.name
 
 
+def _network_references(network: Network, solution: Solution) -> Iterator[tuple[str, Policy, str]]:
+    for name in ("best_fixed", "random", "round_robin", "oldest_first", "myopic", "index"):
+        yield name.replace("_", " "), getattr(baselines, name)(network), "full"
+    yield "optimum" if solution.exact else "best known", solution.policy, "full"
+
+
 def compare(
     policies: Mapping[str, Policy] | None, env: EnvLike, *, view: str | None = None, **options: Any
 ) -> Comparison:
@@ -87,11 +95,17 @@ def compare(
     ):
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
     dynamics = dynamics_of(env, view)
-    if options.get("solution") is None and unbounded(dynamics) is None:
+    if options.get("solution") is None and (
+        isinstance(dynamics, NetworkDynamics) or unbounded(dynamics) is None
+    ):
         options["solution"] = shared_solution(dynamics.problem, dynamics.view.name)
     results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
     options.pop("method", None)
-    for name, policy, its_view in _references(dynamics, options.get("solution")):
+    if isinstance(dynamics, NetworkDynamics):
+        references = _network_references(dynamics.problem, options["solution"])
+    else:
+        references = _references(dynamics, options.get("solution"))
+    for name, policy, its_view in references:
         while name in results:
             name += " (baseline)"
         results[name] = evaluate(policy, dynamics.problem, view=its_view, **options)

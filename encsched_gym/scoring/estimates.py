@@ -1,15 +1,10 @@
-"""From weighted samples of each step to totals with standard errors.
-
-The samples come in groups whose errors are uncorrelated. A step's figure is the weighted mean over all
-groups, and the spread of the groups about it gives the standard error. That is widened by Student's t, so
-that 1.96 standard errors make a 95% interval however few the groups are.
-"""
+"""Add up a single problem's weighted samples, and judge whether their standard errors can be trusted."""
 
 import math
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
+from encsched_gym.grouped import WORST_RELATIVE_ERROR, Groups
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link
@@ -17,26 +12,13 @@ from encsched_gym.model.miss_runs import miss_rate
 from encsched_gym.model.problem import plant_of
 from encsched_gym.model.states import States
 from encsched_gym.scoring.tally import Tally
-from encsched_gym.solvers.bounds import EPSILON
 
 RECEIVERS = ("Bob", "Eve")
 _ENDLESS_STEPS = 600
 _NEGLIGIBLE_WEIGHT = 1e-12
-_FEWEST_TO_REGRESS = 10
-_WORST_RELATIVE_ERROR = 0.2  # beyond it a few groups carry a positive sum, and its spread says little
 _DIVERGING = 1.3  # from the third quarter to the fourth; an error that grows linearly gives 1.4
 _UNSETTLED = 4  # standard errors between those two quarters
 _MASS, _REGRET, _ERRORS, _OLD_ERRORS, _COUNTS = 0, 1, slice(2, 4), slice(4, 6), slice(6, None)
-
-
-def mean_and_stderr(values: Array) -> tuple[float, float]:
-    scale = float(np.abs(values).max()) or 1.0  # squares of huge errors would overflow
-    scaled = values / scale
-    return scale * float(scaled.mean()), scale * float(scaled.std(ddof=1)) / math.sqrt(len(values))
-
-
-def _widening(degrees_of_freedom: int) -> float:
-    return float(stdtrit(degrees_of_freedom, 0.975) / ndtri(0.975))
 
 
 def worst_growth(dynamics: Dynamics, link: Link) -> float:
@@ -102,38 +84,8 @@ class Sums:
         for row, values in enumerate(figures):
             self._sums[row, :, step] += np.bincount(groups, mass * values, self._groups)
 
-    def _deviations(self, sums: Array, weights: Array) -> tuple[float, Array, float]:
-        """The total of sums [group, step] over the steps, each group's deviation, and the round-off."""
-        mass = self._sums[_MASS]
-        means = sums.sum(axis=0) / mass.sum(axis=0)
-        deviations = (sums - means * mass) / mass.mean(axis=0) @ weights  # a ratio's error, to first order
-        round_off = 8 * EPSILON * self.steps * float(np.abs(means) @ np.abs(weights))
-        return float(means @ weights), deviations, round_off
-
     def _estimate(self, sums: Array, weights: Array) -> tuple[float, float]:
-        """The total of sums [group, step] over the steps, and its standard error."""
-        total, deviations, round_off = self._deviations(sums, weights)
-        return total, max(_widening(self._groups - 1) * mean_and_stderr(deviations)[1], round_off)
-
-    def _regret(self, costs: Array, optimal_cost: float, weights: Array) -> tuple[float, float]:
-        """The sum of advantages and its standard error, with the sample's luck regressed out.
-
-        The costs' sum is the optimum plus the advantages' sum plus a term whose mean is 0: the luck.
-        Advantages alone vary little near the optimum, but a poor policy's vary as much as its costs.
-        """
-        regret, spread, round_off = self._deviations(self._sums[_REGRET], weights)
-        cost, cost_spread, cost_round_off = self._deviations(costs, weights)
-        scale = float(np.abs(cost_spread - spread).max())
-        if self._groups < _FEWEST_TO_REGRESS or not scale > 1e4 * cost_round_off:
-            return self._estimate(self._sums[_REGRET], weights)
-        luck, luck_spread = (cost - optimal_cost - regret) / scale, (cost_spread - spread) / scale
-        squares = float(luck_spread @ luck_spread)
-        slope = float(spread @ luck_spread) / squares
-        residual = mean_and_stderr(spread - slope * luck_spread)[1]
-        # The textbook error of a fitted line's intercept.
-        inflation = (self._groups - 1) / (self._groups - 2) * (1 + self._groups * luck**2 / squares)
-        stderr = _widening(self._groups - 2) * residual * math.sqrt(inflation)
-        return regret - slope * luck, max(stderr, round_off + abs(slope) * cost_round_off / scale)
+        return Groups(self._sums[_MASS]).estimate(sums, weights)
 
     def tally(self, optimal_cost: float | None, origin: str) -> Tally:
         """Without an `optimal_cost` there is no regret. `origin` says in a note what the samples are."""
@@ -145,7 +97,7 @@ class Sums:
         if optimal_cost is None:
             regret, cost_error = None, self._estimate(costs, weights)[1]
         else:
-            regret, cost_error = self._regret(costs, optimal_cost, weights)
+            regret, cost_error = Groups(sums[_MASS]).regret(sums[_REGRET], costs, optimal_cost, weights)
         (bob, bob_error), (eve, eve_error) = (self._estimate(each, weights) for each in sums[_ERRORS])
         stderr = {"cost": cost_error, "bob_error": bob_error, "eve_error": eve_error}
         stderr["encryptions"] = self._estimate(sums[_COUNTS][1:].sum(axis=0), weights)[1]
@@ -191,7 +143,7 @@ class Sums:
                 f"{name}'s expected error has not settled within the {self.steps} steps sampled, so the long "
                 "run may lie outside the standard errors",
             )
-        elif stderr > _WORST_RELATIVE_ERROR * value:
+        elif stderr > WORST_RELATIVE_ERROR * value:
             tally.warnings += (heavy_tail(name),)
 
     def _trend(self, receiver: int) -> str:

@@ -1,11 +1,14 @@
 """Score a policy: confirm what its env does, add up its totals, and set them against the optimum."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from encsched_gym.errors import AccuracyWarning, unknown
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import whole
+from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy, Subject
@@ -20,6 +23,28 @@ from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import Solution, method_of
 
 _METHODS = ("auto", "rollouts")
+_OTHER_SOLUTION = "solution belongs to another problem or view than env"
+
+
+@dataclass(frozen=True)
+class _Request:
+    subject: Subject
+    max_states: int
+    episodes: int | None
+    seed: int | None
+    forces_rollouts: bool
+
+    def why_rollouts(self) -> str | None:
+        return "rollouts were asked for" if self.forces_rollouts else self.subject.departure()
+
+    def audited(self, add_up: Callable[[Actor], Tally]) -> Tally:
+        """The totals of the policy on the bare env, once it has been shown to have no coins or state."""
+        with self.subject.isolated() as generators:
+            audit = Audit(self.subject.own_actor(), generators)
+            tally = add_up(self.subject.on_bare_env(audit.actor))
+            tally.notes += audit.verify()
+        tally.warnings += audit.warnings
+        return tally
 
 
 def evaluate(
@@ -39,7 +64,7 @@ def evaluate(
     Args:
         policy: A callable from an observation to an action or to probabilities, a BatchedPolicy, a
             MemoryPolicy, a torch module, or a Stable-Baselines3 model.
-        env: An env id, an env or vector env with its wrappers, or a problem. It is left as it was.
+        env: An env id, an env or vector env with its wrappers, or a problem or network. It is left as it was.
         view: The view of a problem; "full" by default.
         deterministic: Whether a Stable-Baselines3 model, or a module's logits, take the likeliest action.
         solution: The optimum to score against, if `solve`'s defaults will not do.
@@ -55,19 +80,11 @@ def evaluate(
     max_states = whole("max_states", max_states)
     episodes = None if episodes is None else whole("episodes", episodes, low=2)
     subject = subject_of(policy, env, view, deterministic)
-    dynamics = subject.dynamics
-    optimum = _optimum(dynamics, solution)
-    with warnings.catch_warnings():
-        # An optimal policy warns of ages that it cannot resolve, and those are tried here on purpose.
-        warnings.filterwarnings("ignore", ".*past the ages that the endless solver", AccuracyWarning)
-        why_rollouts = "rollouts were asked for" if method == "rollouts" else subject.departure()
-        if why_rollouts is None:
-            tally = _audited_tally(subject, optimum, max_states, episodes, seed)
-        else:
-            from encsched_gym.scoring.rollouts import roll_out
-
-            tally = roll_out(subject, optimum, episodes, seed, why_rollouts)
-    result = result_without_optimum(dynamics, tally) if optimum is None else result_against(optimum, tally)
+    request = _Request(subject, max_states, episodes, seed, forces_rollouts=method == "rollouts")
+    if isinstance(dynamics := subject.dynamics, NetworkDynamics):
+        result, tally = _on_network(request, dynamics, solution)
+    else:
+        result, tally = _on_problem(request, dynamics, solution)
     for warning in (doubts := (*subject.warnings, *tally.warnings)):
         warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return replace(
@@ -82,19 +99,44 @@ def _optimum(dynamics: Dynamics, solution: Solution | None) -> Method | None:
     """None if it is not finite."""
     if solution is None and unbounded(dynamics) is not None:
         return None
-    method = method_of(solution or shared_solution(dynamics.problem, dynamics.view.name))
-    solved_view = "belief" if dynamics.view.name == "hidden" else dynamics.view.name
-    if (method.dynamics.problem, method.dynamics.view.name) != (dynamics.problem, solved_view):
-        raise ValueError("solution belongs to another problem or view than env")
-    return method
+    solution = solution or shared_solution(dynamics.problem, dynamics.view.name)
+    solved_views = {view.replace("hidden", "belief") for view in (solution.view, dynamics.view.name)}
+    if solution.problem != dynamics.problem or len(solved_views) > 1:
+        raise ValueError(_OTHER_SOLUTION)
+    return method_of(solution)
 
 
-def _audited_tally(
-    subject: Subject, method: Method | None, max_states: int, episodes: int | None, seed: int | None
-) -> Tally:
-    with subject.isolated() as generators:
-        audit = Audit(subject.own_actor(), generators)
-        tally = totals(subject.dynamics, subject.on_bare_env(audit.actor), method, max_states, episodes, seed)
-        tally.notes += audit.verify()
-        tally.warnings += audit.warnings
-    return tally
+def _on_problem(request: _Request, dynamics: Dynamics, solution: Solution | None) -> tuple[Result, Tally]:
+    optimum = _optimum(dynamics, solution)
+    with warnings.catch_warnings():
+        # An optimal policy warns of ages that it cannot resolve, and those are tried here on purpose.
+        warnings.filterwarnings("ignore", ".*past the ages that the endless solver", AccuracyWarning)
+        if (why := request.why_rollouts()) is None:
+            sampling = request.max_states, request.episodes, request.seed
+            tally = request.audited(lambda actor: totals(dynamics, actor, optimum, *sampling))
+        else:
+            from encsched_gym.scoring.rollouts import roll_out
+
+            tally = roll_out(request.subject, optimum, request.episodes, request.seed, why)
+    return result_without_optimum(dynamics, tally) if optimum is None else result_against(
+        optimum, tally
+    ), tally
+
+
+def _on_network(
+    request: _Request, dynamics: NetworkDynamics, solution: Solution | None
+) -> tuple[Result, Tally]:
+    from encsched_gym.scoring.network.score import network_result
+    from encsched_gym.scoring.network.totals import network_totals, roll_out_network
+    from encsched_gym.solvers.network.solution import NetworkSolution, solved_of
+
+    solution = solution or shared_solution(dynamics.problem, "full")
+    if not isinstance(solution, NetworkSolution) or solution.problem != dynamics.problem:
+        raise ValueError(_OTHER_SOLUTION)
+    solved = solved_of(solution)
+    if (why := request.why_rollouts()) is None:
+        sampling = request.max_states, request.episodes, request.seed
+        tally = request.audited(lambda actor: network_totals(solved, actor, *sampling))
+    else:
+        tally = roll_out_network(request.subject, solved, request.episodes, request.seed, why)
+    return network_result(solved, tally), tally

@@ -8,6 +8,7 @@ import numpy as np
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import whole
+from encsched_gym.model.kinds import single
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy
@@ -41,7 +42,7 @@ def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str 
     subject.require_no_departure("a map of regret")
     for warning in subject.warnings:
         warnings.warn(warning, AccuracyWarning, stacklevel=3)
-    dynamics = subject.dynamics
+    dynamics = single(subject.dynamics)
     method = method_of(shared_solution(dynamics.problem, dynamics.view.name))
     if step is not None and whole("step", step) >= (dynamics.horizon or np.inf):
         raise ValueError(f"step must be below the horizon {dynamics.horizon}, got {step}")

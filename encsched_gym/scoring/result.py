@@ -1,7 +1,11 @@
 """The outcome of scoring one policy."""
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+_STANDARD_ERRORS = 1.96
+"""Either side of an estimate, for a 95% interval."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,6 +14,7 @@ class Result:
 
     cost: float
     optimal_cost: float
+    """On a network without an exact optimum it is the lower bound, to which regret and score are measured."""
     regret: float
     score: float | None
     """1 - regret / trivial_regret, never clipped. None where there is none; `notes` says why."""
@@ -22,7 +27,7 @@ class Result:
     stderr: float
     """The standard error of `cost` and of `regret`; 0 if exact."""
     gap: float
-    """The true regret lies between `regret` and `regret + gap`; 0 where the optimum is exact."""
+    """How far the optimum may lie below `optimal_cost`, or on a network above it; 0 where it is exact."""
     trivial_regret: float
     """The regret of the best of the constant policies and the uniformly random one."""
     action_counts: dict[str, float]
@@ -32,6 +37,23 @@ class Result:
     """Why there is no score, and whatever limits the accuracy."""
     wrappers: tuple[str, ...] = ()
     """The class names of the wrappers that the policy acted through, from the env outwards."""
+    regret_bounds: tuple[float, float] = (math.nan, math.nan)
+    """They hold the regret against the true optimum, allowing for `gap` and for 1.96 standard errors."""
+    score_bounds: tuple[float, float] | None = None
+    """The same for the score. None where there is none."""
+
+    def bounded(self, optimum_below: float, optimum_above: float) -> "Result":
+        """With its bounds, given how far below and above `optimal_cost` the true optimum may lie."""
+        least, most = (self.regret + sign * _STANDARD_ERRORS * self.stderr for sign in (-1, 1))
+        regrets = (least if math.isnan(least) else max(least - optimum_above, 0.0), most + optimum_below)
+        if self.score is None:
+            return replace(self, regret_bounds=regrets)
+        # The score is what the policy gains over the trivial one, as a share of what the optimum gains.
+        spread, trivial = _STANDARD_ERRORS * self.stderrs.get("score", 0.0), self.trivial_regret
+        rescalings = (trivial / (trivial + optimum_below), trivial / max(trivial - optimum_above, 1e-300))
+        scores = [(self.score + sign * spread) * factor for sign in (-1, 1) for factor in rescalings]
+        lowest = -math.inf if optimum_above >= trivial and min(scores) < 0 else min(*scores, self.score)
+        return replace(self, regret_bounds=regrets, score_bounds=(lowest, min(max(scores), 1.0)))
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -40,4 +62,10 @@ class Result:
     def from_dict(cls, values: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`, also after a trip through JSON, where infinity is text."""
         fields: dict[str, Any] = {k: float(v) if isinstance(v, str) else v for k, v in values.items()}
-        return cls(**fields | {key: tuple(values.get(key, ())) for key in ("notes", "wrappers")})
+        fields |= {key: tuple(values.get(key, ())) for key in ("notes", "wrappers")}
+        if "regret_bounds" not in values:  # only single problems were stored without them
+            return cls(**fields).bounded(optimum_below=fields["gap"], optimum_above=0.0)
+        bounds = {
+            key: values[key] and tuple(map(float, values[key])) for key in ("regret_bounds", "score_bounds")
+        }
+        return cls(**fields | bounds)

@@ -6,25 +6,19 @@ ages are common. In further episodes a receiver misses every packet from a rando
 an age is rare, weighted by how much likelier they were made.
 """
 
-import copy
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import single
 from encsched_gym.model.link import Link
 from encsched_gym.model.miss_runs import miss_rate
-from encsched_gym.policies.actor import Observations
-from encsched_gym.policies.players import player_for
+from encsched_gym.model.orders import CHANCE, MISS, ordered_odds
 from encsched_gym.policies.subject import Subject
-from encsched_gym.policies.wrapped.counters import LATE
-from encsched_gym.policies.wrapped.luck import CHANCE, MISS, Episode, ordered_odds, retrace
-from encsched_gym.policies.wrapped.runner import Runner
-from encsched_gym.policies.wrapped.stack import action_space_of, count_actions
-from encsched_gym.policies.wrapped.stages import through
+from encsched_gym.policies.wrapped.luck import Episode, retrace
 from encsched_gym.scoring.estimates import (
     RECEIVERS,
     Sums,
@@ -34,13 +28,7 @@ from encsched_gym.scoring.estimates import (
     step_weights,
     worst_growth,
 )
-from encsched_gym.scoring.surprises import (
-    LONG_MEMORY,
-    RARE_COIN,
-    changes_with_use,
-    cost_of_a_rare_coin,
-    memory_outlasts,
-)
+from encsched_gym.scoring.playing import real_episodes
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 
@@ -137,40 +125,26 @@ class _Proposal:
 def roll_out(
     subject: Subject, method: Method | None, episodes: int | None, seed: int | None, why: str
 ) -> Tally:
-    subject, dynamics, generator = subject.with_env(), subject.dynamics, np.random.default_rng(seed)
-    assert subject.stack is not None
+    dynamics = single(subject.dynamics)
     longest = sampled_steps(dynamics)
     episodes = episodes or int(np.clip(_STEPS // longest, _FEWEST_EPISODES, _MOST_EPISODES))
-    with subject.isolated() as generators:
-        runner = Runner(
-            subject.stack, longest if subject.any_length or not dynamics.horizon else None, generator
-        )
-        generators.seed(generator)
-        play = player_for(subject, runner, generators, generator)
-        before = generators.fingerprint()
-        ordinary = _Paths(play(episodes))
-        has_coins = generators.fingerprint() != before
+    with real_episodes(subject, longest, seed) as real:
+        ordinary = _Paths(real.play(episodes))
         rare_from = np.quantile(ordinary.ages.max(axis=1), 1 - _COMMON, axis=1, method="lower") + 1
         samples = [(ordinary, (ordinary.ages < rare_from[:, None, None]).all(axis=0) * 1.0)]
         proposal = _Proposal(dynamics, rare_from, len(ordinary.actions))
         if proposal.runs:
-            runner.follow(lambda: proposal.plan(generator))
-            forced = _Paths(play(episodes))
+            real.runner.follow(lambda: proposal.plan(real.generator))
+            forced = _Paths(real.play(episodes))
             is_rare = (forced.ages >= rare_from[:, None, None]).any(axis=0)
             samples.append((forced, is_rare / proposal.gains(forced)))
         tally = _tally(dynamics, method, samples, why)
 
-        if has_coins and tally.regret is not None and method is not None:
+        if tally.regret is not None and method is not None:
             regrets = partial(_regrets, dynamics, method)
-            rare = cost_of_a_rare_coin(runner, longest, lambda: regrets(play(1)), generators, generator)
-            # Would one such episode among those sampled have moved the estimate out of its interval?
-            excess = rare - regrets(ordinary.episodes).max()
-            tally.warnings += (RARE_COIN,) * bool(excess / len(ordinary.episodes) > 2 * tally.stderr["cost"])
-        if later_steps_count(dynamics, longest) and _memory_outlasts(subject, runner, lambda: play(1)):
-            tally.warnings += (LONG_MEMORY,)
-        found = subject.reached(runner.lucks)
-        if why == LATE or changes_with_use(runner, found, lambda: play(1), generators, generator):
-            tally.warnings += (f"{LATE}, and the estimate covers only what the rollouts met",)
+            tally.warnings += real.rare_coin(regrets, regrets(ordinary.episodes), tally.stderr["cost"])
+        tally.warnings += real.long_memory() if later_steps_count(dynamics, longest) else ()
+        tally.warnings += real.late_change(why)
     return tally
 
 
@@ -179,18 +153,6 @@ def _regrets(dynamics: Dynamics, method: Method, episodes: list[Episode]) -> Arr
     weights, rows = step_weights(dynamics, len(episodes[0].actions)), np.arange(len(episodes))
     steps = enumerate(retrace(dynamics, episodes))
     return weights @ [method.regret_terms(step, states)[rows, ran] for step, (states, ran, _) in steps]
-
-
-def _memory_outlasts(subject: Subject, runner: Runner, play: Callable[[], object]) -> bool:
-    if (actions := count_actions(action_space_of(runner.env))) is None:
-        return False
-    seen: list[Observations] = []
-    runner.follow(None)
-    with runner.watched(lambda _, observations: seen.append(copy.deepcopy(observations[:1]))):
-        play()
-    unmasked = np.ones((1, actions), bool)
-    actor = through(subject.inherited, subject.own_actor())
-    return memory_outlasts(actor, [(each, unmasked) for each in seen[: len(seen) // 2]])
 
 
 def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths, Array]], why: str) -> Tally:

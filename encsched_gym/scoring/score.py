@@ -12,10 +12,14 @@ from encsched_gym.solvers.method import Method
 
 _MATERIAL_ROUND_OFF = 1e-9
 """As a share of the regret, or of a stage cost if that is larger."""
-_NO_GAIN = 1e-12
+NO_GAIN = 1e-12
 """Of a stage cost: a trivial policy with less regret than this is optimal."""
 _SAME_REGRET = 1e-10
 """Two routes to a trivial policy's regret differ in the last digits, and its score must still be 0."""
+
+
+def score_of(regret: float, trivial: float) -> float:
+    return 0.0 if math.isclose(regret, trivial, rel_tol=_SAME_REGRET) else float(1 - regret / trivial)
 
 
 def _why_no_score(method: Method, trivial: Regret) -> str | None:
@@ -23,11 +27,9 @@ def _why_no_score(method: Method, trivial: Regret) -> str | None:
         return "every trivial policy has infinite cost"
     if method.enumerated:
         return (
-            "a trivial policy is already optimal"
-            if trivial.value <= _NO_GAIN * method.dynamics.unit
-            else None
+            "a trivial policy is already optimal" if trivial.value <= NO_GAIN * method.dynamics.unit else None
         )
-    is_within_gap = trivial.value <= method.bounds.gap + _NO_GAIN * method.dynamics.unit
+    is_within_gap = trivial.value <= method.bounds.gap + NO_GAIN * method.dynamics.unit
     return "a trivial policy is optimal to within the gap" if is_within_gap else None
 
 
@@ -43,8 +45,7 @@ def result_against(method: Method, tally: Tally) -> Result:
     if (reason := _why_no_score(method, trivial)) is not None:
         notes.append(f"there is no score, because {reason}; compare regrets")
     else:
-        is_trivial = math.isclose(regret.value, trivial.value, rel_tol=_SAME_REGRET)
-        score = 0.0 if is_trivial else float(1 - regret.value / trivial.value)
+        score = score_of(regret.value, trivial.value)
         if tally.stderr or trivial.stderr:
             from_unit = regret.value * trivial.stderr / trivial.value if math.isfinite(score) else 0.0
             stderrs["score"] = math.hypot(regret.stderr, from_unit) / trivial.value
@@ -64,7 +65,7 @@ def result_against(method: Method, tally: Tally) -> Result:
         trivial_regret=float(trivial.value),
         stderrs=stderrs,
         notes=tuple(notes),
-    )
+    ).bounded(optimum_below=float(gap), optimum_above=0.0)
 
 
 def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
@@ -93,4 +94,5 @@ def result_without_optimum(dynamics: Dynamics, tally: Tally) -> Result:
     notes = [*own.notes, f"there is no score, because for the optimum {verdict.reason}"]
     if math.isnan(own.cost):
         notes.append("the cost is undefined, because both errors are infinite")
-    return replace(own, optimal_cost=verdict.cost, regret=own.cost - verdict.cost, notes=tuple(notes))
+    result = replace(own, optimal_cost=verdict.cost, regret=own.cost - verdict.cost, notes=tuple(notes))
+    return result.bounded(optimum_below=0.0, optimum_above=0.0)

@@ -54,7 +54,7 @@ def changes_with_use(
     """Whether the same luck leads to other actions once the counters among `objects` are wound on."""
     first_state = copy.deepcopy(generator.bit_generator.state)
 
-    def actions_under_the_same_luck() -> list[list[int]]:
+    def actions_under_the_same_luck() -> list[list[object]]:
         generator.bit_generator.state = first_state
         generators.seed(generator)
         runner.follow(None)

@@ -19,6 +19,8 @@ class Tally:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """Why the figures, or their standard errors, cannot be trusted."""
+    cost: float | None = None
+    """For a network, where it was summed exactly. Each sensor weights its errors in its own way."""
 
     def terms(self, dynamics: Dynamics) -> tuple[float, float, float]:
         """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""

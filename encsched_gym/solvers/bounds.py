@@ -8,6 +8,7 @@ import numpy as np
 from encsched_gym.model.dynamics import Dynamics
 
 EPSILON = float(np.finfo(float).eps)
+TIME_LIMIT = 60.0
 NEAR_ZERO = 1e-3
 """A cost below this share of an ordinary stage cost is zero for practical purposes."""
 PATIENCE = 6

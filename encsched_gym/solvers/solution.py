@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import NOT_FOR_NETWORKS, AnyProblem
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
+from encsched_gym.model.problem import Problem
 from encsched_gym.model.states import States
+from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.method import Method, by_step
 from encsched_gym.solvers.remembering import remembering_policy
 from encsched_gym.solvers.thresholds.tables import Thresholds
@@ -22,15 +25,21 @@ class Solution:
     Attributes:
         cost: The optimal cost. After a bounded solve it is the upper bound, which `policy` achieves.
         lower_bound, upper_bound: The optimum lies between them. They equal `cost` if `exact`.
+        stderr: The standard error of `cost`. It is 0 except for a network.
         converged: False if a bounded solve stopped before its tolerance.
         notes: Whatever limits the accuracy, in words.
     """
 
     def __init__(self, dynamics: Dynamics, method: Method) -> None:
-        self._dynamics, self._method, bounds = dynamics, method, method.bounds
-        self.problem, self.view, self.method = dynamics.problem, dynamics.view.name, method.name
+        self._dynamics, self._method = dynamics, method
+        self._describe(dynamics.problem, dynamics.view.name, method.name, method.bounds, method.enumerated)
+
+    def _describe(
+        self, problem: AnyProblem, view: str, method: str, bounds: Bounds, enumerated: bool
+    ) -> None:
+        self.problem, self.view, self.method = problem, view, method
         self.cost, self.lower_bound, self.upper_bound = map(float, (bounds.cost, bounds.lower, bounds.upper))
-        self.exact = method.enumerated and not bounds.notes
+        self.exact, self.stderr = enumerated and not bounds.notes, 0.0
         self.converged, self.notes = bounds.converged, bounds.notes
 
     @cached_property
@@ -61,7 +70,17 @@ class Solution:
         return self._method.thresholds()
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("view", "method", "cost", "lower_bound", "upper_bound", "exact", "converged", "notes")
+        keys = (
+            "view",
+            "method",
+            "cost",
+            "stderr",
+            "lower_bound",
+            "upper_bound",
+            "exact",
+            "converged",
+            "notes",
+        )
         return {key: getattr(self, key) for key in keys}
 
     def __repr__(self) -> str:
@@ -86,4 +105,6 @@ class Solution:
 
 def method_of(solution: Solution) -> Method:
     """For the package's own use. It is no attribute, so that `Method` does not become public."""
+    if not isinstance(solution.problem, Problem):
+        raise TypeError(NOT_FOR_NETWORKS)
     return solution._method  # noqa: SLF001 - this module's own class

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from encsched_gym.model.network import is_network
 from encsched_gym.scoring.result import Result
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
 from encsched_gym.studies.definition import Job
@@ -26,6 +27,12 @@ class Row:
     @cached_property
     def result(self) -> Result | None:
         return Result.from_dict(self.record["result"]) if self.status == "ok" else None
+
+    @property
+    def is_to_a_bound(self) -> bool:
+        """Whether its regret and score are measured to a network's lower bound."""
+        has_gap = self.result is not None and self.result.gap > 0
+        return has_gap and is_network(self.record["config"]["env_keywords"]["problem"])
 
     def to_dict(self) -> dict[str, Any]:
         found = self.record.get("result", {})

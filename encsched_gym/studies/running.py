@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from encsched_gym.model.problem import build_problem
-from encsched_gym.model.tasks import TASKS, task
+from encsched_gym.model.kinds import build
+from encsched_gym.model.tasks import PROBES, task
 from encsched_gym.progress import progress_bar
 from encsched_gym.studies.definition import Job, read_study
 from encsched_gym.studies.executors import locally, on_dask
@@ -17,8 +17,8 @@ from encsched_gym.training.agents import built_in
 
 
 def _probes(job: Job) -> str:
-    problem = build_problem(job.config["env_keywords"]["problem"])
-    return next((TASKS[name].probes for name in TASKS if task(name) == problem), "your own problem")
+    problem = build(job.config["env_keywords"]["problem"])
+    return next((probes for name, probes in PROBES.items() if task(name) == problem), "your own problem")
 
 
 def run_study(path: Path, folder: Path, workers: int | None = None, scheduler: str | None = None) -> int:

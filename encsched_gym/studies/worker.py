@@ -8,6 +8,9 @@ from dataclasses import asdict
 from typing import Any
 
 from encsched_gym.errors import LimitError
+from encsched_gym.model.kinds import AnyProblem
+from encsched_gym.model.network import Network
+from encsched_gym.policies.subject import Policy
 from encsched_gym.scoring.maps import regret_map
 from encsched_gym.storage import to_json
 from encsched_gym.studies.definition import Job
@@ -25,6 +28,17 @@ def failure(cause: str, details: str = "") -> dict[str, Any]:
     return {"status": "failed", "error": cause, "traceback": details}
 
 
+def _map(policy: Policy, problem: AnyProblem, view: str) -> dict[str, Any] | None:
+    if isinstance(problem, Network):  # it has no two ages to map regret over
+        return None
+    step = _LAST_MAPPED_STEP
+    if problem.horizon is not None:
+        step = min(step, problem.horizon // 2 if view == "full" else problem.horizon - 1)
+    with suppress(LimitError):
+        return asdict(regret_map(policy, problem, step, view))
+    return None
+
+
 def _carry_out(job: Job) -> dict[str, Any]:
     config = job.config
     algo = config["algo"]
@@ -32,12 +46,7 @@ def _carry_out(job: Job) -> dict[str, Any]:
         if "torch" in sys.modules:
             sys.modules["torch"].set_num_threads(1)
         policy, _, record = run_agent(agent, config, config["curve_points"], **_CURVE_OPTIONS)
-        problem, record["map"] = factory_for(config).problem, None
-        step = _LAST_MAPPED_STEP
-        if problem.horizon is not None:
-            step = min(step, problem.horizon // 2 if config["view"] == "full" else problem.horizon - 1)
-        with suppress(LimitError):
-            record["map"] = asdict(regret_map(policy, problem, step, config["view"]))
+        record["map"] = _map(policy, factory_for(config).problem, config["view"])
     to_json(record)  # a result that cannot be stored is this run's failure, not the study's
     return {"status": "ok", **record}
 

@@ -18,7 +18,10 @@ _DEEP = {
     "qr-dqn": ("sb3_contrib", "QRDQN"),
     "recurrent-ppo": ("sb3_contrib", "RecurrentPPO", "MlpLstmPolicy"),
     "maskable-ppo": ("sb3_contrib", "MaskablePPO"),
+    "shared-ppo": ("stable_baselines3", "PPO", "shared"),
 }
+_ONLY_FOR_NETWORKS = ("shared-ppo",)
+_FOR_NETWORKS = ("ppo", "ppo-default", "a2c", "recurrent-ppo", "maskable-ppo", *_ONLY_FOR_NETWORKS)
 ALGORITHMS = (*_DEEP, "q-learning", "threshold")
 
 
@@ -40,7 +43,15 @@ def canonical(algo: str) -> str:
     raise unknown("algorithm", algo, ALGORITHMS)
 
 
-def tuned_settings(algo: str) -> dict[str, Any]:
+def tuned_settings(algo: str, for_network: bool = False) -> dict[str, Any]:
     """The algorithm's settings, `steps` among them."""
+    if for_network and algo not in _FOR_NETWORKS:
+        raise ValueError(
+            f"{algo} cannot choose an action for each sensor; use one of {', '.join(_FOR_NETWORKS)}"
+        )
+    if not for_network and algo in _ONLY_FOR_NETWORKS:
+        raise ValueError(f"{algo} shares a network among sensors, so it needs a network's env")
     data = tomllib.loads(files("encsched_gym.training").joinpath("settings.toml").read_text())
-    return data.get(data[algo].pop("like", ""), {}) | data[algo]
+    settings = data.get(data[algo].pop("like", ""), {}) | data[algo]
+    on_networks = settings.pop("network", {})
+    return settings | on_networks if for_network else settings

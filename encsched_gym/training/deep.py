@@ -11,7 +11,7 @@ from gymnasium import spaces
 from encsched_gym.errors import needs_extra
 from encsched_gym.model.arrays import Array
 from encsched_gym.policies.subject import Policy
-from encsched_gym.training.factory import EnvFactory
+from encsched_gym.training.factory import EnvFactory, settings_of
 
 with needs_extra("agents"):
     import torch
@@ -19,6 +19,8 @@ with needs_extra("agents"):
     from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.logger import Logger
     from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+    from encsched_gym.training.shared import SharedPolicy
 
 
 class ScaledInputs(BaseFeaturesExtractor):
@@ -126,7 +128,11 @@ class DeepAgent:
         envs = make_env.sb3(n_envs, 1.0 if reward_gain is None else reward_gain * make_env.reward_scale)
         with needs_extra("agents"):
             kind = getattr(import_module(self.package), self.algorithm)
-        model = kind(self.network, envs, seed=seed, device="cpu", **options)
+        network: object = self.network
+        if network == "shared":
+            network, dynamics = SharedPolicy, settings_of(make_env).dynamics
+            options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"dynamics": dynamics}
+        model = kind(network, envs, seed=seed, device="cpu", **options)
         model.set_logger(Logger(None, []))
         return model
 

@@ -9,9 +9,12 @@ import numpy as np
 from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.ids import env_options, generic_id
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.envs.settings import settings_for
+from encsched_gym.envs.network import NetworkEnv
+from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.envs.single import EncSchedEnv
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.moments import Moments
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.problem import plant_of
 
 if TYPE_CHECKING:
@@ -23,7 +26,7 @@ class EnvFactory:
 
     def __init__(self, env_id: str, **keywords: Any) -> None:
         settings = settings_for(**env_options(env_id, **keywords))
-        self._dynamics = settings.dynamics
+        self._settings = settings
         self.problem, self.view, self.observation_names = (
             settings.dynamics.problem,
             settings.dynamics.view.name,
@@ -37,13 +40,15 @@ class EnvFactory:
         """With the view's generic id, these make the same env wherever they are sent."""
         if not settings.terminates:
             self.keywords["truncate_after"] = None if settings.length is None else int(settings.length)
-        self._generic_id = generic_id(self.view)
-        self._singles: list[EncSchedEnv] = []
+        if isinstance(settings.dynamics, NetworkDynamics):
+            self.keywords["control"] = settings.dynamics.control
+        self._generic_id = generic_id(self.view, isinstance(settings.dynamics, NetworkDynamics))
+        self._singles: list[EncSchedEnv | NetworkEnv] = []
         self._batches: list[Batch] = []
 
     def __call__(self) -> gym.Env:
         env = gym.make(self._generic_id, **self.keywords)
-        self._singles.append(cast(EncSchedEnv, env.unwrapped))
+        self._singles.append(cast(EncSchedEnv | NetworkEnv, env.unwrapped))
         return env
 
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
@@ -69,14 +74,24 @@ class EnvFactory:
     @cached_property
     def reward_scale(self) -> float:
         """One over the size of a typical reward, judged from the constant policies alone."""
-        dynamics, problem = self._dynamics, self.problem
-        actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
-        size = np.abs(dynamics.costs)
-        for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):
-            moments = Moments(plant_of(problem), link, steps)
-            state = moments.start(dynamics.actions)
-            for _ in range(min(steps, plant_of(problem).oldest_representable(steps))):
-                state = moments.update(state, actions)
-                size = size + weight * moments.error(state) / steps
-        # The geometric mean, so that one runaway action does not shrink every reward to nothing.
-        return float(np.exp(-np.log(size[size > 0]).mean())) if size.any() else 1.0
+        dynamics = self._settings.dynamics
+        sensors = dynamics.sensors if isinstance(dynamics, NetworkDynamics) else [dynamics]
+        return 1 / (sum(map(_typical_reward, sensors)) or 1.0)
+
+
+def settings_of(factory: EnvFactory) -> Settings:
+    """For the package's own use. It is no attribute, so that `Settings` does not become public."""
+    return factory._settings  # noqa: SLF001 - this module's own class
+
+
+def _typical_reward(dynamics: Dynamics) -> float:
+    problem, size = dynamics.problem, np.abs(dynamics.costs)
+    actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
+    for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):
+        moments = Moments(plant_of(problem), link, steps)
+        state = moments.start(dynamics.actions)
+        for _ in range(min(steps, plant_of(problem).oldest_representable(steps))):
+            state = moments.update(state, actions)
+            size = size + weight * moments.error(state) / steps
+    # The geometric mean, so that one runaway action does not shrink every reward to nothing.
+    return float(np.exp(np.log(size[size > 0]).mean())) if size.any() else 0.0

@@ -15,13 +15,14 @@ import numpy as np
 
 from encsched_gym.envs.ids import generic_id
 from encsched_gym.model.fields import whole
+from encsched_gym.model.network import Network, is_network
 from encsched_gym.policies.subject import Policy
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
-from encsched_gym.training.factory import EnvFactory
+from encsched_gym.training.factory import EnvFactory, settings_of
 from encsched_gym.version import __version__
 
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "sb3-contrib", "torch")
@@ -39,7 +40,7 @@ def make_config(
     make_env: EnvFactory, algo: str, seed: int, steps: int | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """Everything that decides a run, in plain values. `algo` is a built-in's name or `module:function`."""
-    settings = ({} if ":" in algo else tuned_settings(algo)) | settings
+    settings = ({} if ":" in algo else tuned_settings(algo, isinstance(make_env.problem, Network))) | settings
     default_steps = settings.pop("steps", None)
     if steps is None and default_steps is None:
         raise ValueError(f"steps must be given for {algo}")
@@ -57,7 +58,8 @@ def make_config(
 
 
 def factory_for(config: dict[str, Any]) -> EnvFactory:
-    return EnvFactory(generic_id(config["view"]), **config["env_keywords"])
+    keywords = config["env_keywords"]
+    return EnvFactory(generic_id(config["view"], is_network(keywords["problem"])), **keywords)
 
 
 def run_agent(
@@ -70,7 +72,8 @@ def run_agent(
     """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
     make_env, steps = factory_for(config), config["steps"]
     shared_solution(make_env.problem, make_env.view)  # refuse an unscorable problem before any training
-    curve = Curve(make_env.problem, steps / max(curve_points, 1), view=make_env.view, **curve_options)
+    scored_on = settings_of(make_env)
+    curve = Curve(scored_on, steps / max(curve_points, 1), **curve_options)
 
     def checkpoint(policy: Policy) -> None:
         """Returns nothing, so that the learner learns nothing from it."""
@@ -87,7 +90,7 @@ def run_agent(
     policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
     seconds = time.perf_counter() - began - curve.seconds
 
-    result = evaluate(policy, make_env.problem, view=make_env.view)
+    result = evaluate(policy, scored_on)
     curve.add(make_env.steps_taken, result)
     if watch is not None:
         watch(steps, result)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from encsched_gym.model.fields import whole
-from encsched_gym.model.problem import Problem, build_problem
+from encsched_gym.model.kinds import AnyProblem, build
 from encsched_gym.policies.subject import Policy
 from encsched_gym.progress import progress_bar
 from encsched_gym.scoring.result import Result
@@ -34,8 +34,8 @@ class Run:
     versions: dict[str, str]
 
     @property
-    def problem(self) -> Problem:
-        return build_problem(self.config["env_keywords"]["problem"])
+    def problem(self) -> AnyProblem:
+        return build(self.config["env_keywords"]["problem"])
 
     @property
     def view(self) -> str:

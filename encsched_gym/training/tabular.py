@@ -7,6 +7,7 @@ import numpy as np
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy
+from encsched_gym.model.tasks import as_problem
 from encsched_gym.policies.subject import Policy
 from encsched_gym.training.factory import EnvFactory
 
@@ -83,7 +84,7 @@ class TabularAgent:
         long_run_gamma: float,
     ) -> Table:
         """The n-th update of a cell has the rate memory / (memory + n - 1). Epsilon falls linearly."""
-        problem, table = make_env.problem, Table(make_env)
+        problem, table = as_problem(make_env.problem), Table(make_env)
         if self.thresholds and make_env.view == "blind":
             raise ValueError("the threshold learner needs Bob's age, which the blind view does not show")
         gamma = long_run_gamma if problem.horizon is None and problem.discount == 1 else problem.discount

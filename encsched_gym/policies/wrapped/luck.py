@@ -1,7 +1,7 @@
 """Draw an env's random events for it, by chance or to order, and keep a record of each episode."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -9,29 +9,10 @@ import numpy as np
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.link import Link, arrive, edges_of
+from encsched_gym.model.orders import CHANCE, ordered_odds
 from encsched_gym.model.states import States
-
-CHANCE, MISS, HIT = range(3)
-"""What a plan can order for a receiver at a step. An order that cannot happen is left to chance."""
-
-
-def ordered_odds(link: Link) -> Array:
-    """[order, action, channel, event]: the odds with which a tap draws."""
-    # An ordered miss leans towards the channel states from which misses last, as long runs do.
-    lasting = np.ones(link.odds.shape[:2])
-    for _ in range(50):
-        lasting = lasting + np.einsum("acd,ad->ac", link.miss, lasting) / (
-            link.miss.max(axis=(1, 2))[:, None] + 1e-300
-        )
-        lasting /= lasting.max(axis=1, keepdims=True)
-    missed = np.arange(link.odds.shape[2]) % 2 == 1
-    leaning = link.odds * missed * np.repeat(lasting, 2, axis=1)[:, None]
-    tables = [link.odds]
-    for allowed in (leaning, link.odds * ~missed):
-        total = allowed.sum(axis=2, keepdims=True)
-        tables.append(np.where(total > 0, allowed / np.where(total > 0, total, 1), link.odds))
-    return np.stack(tables)
 
 
 @lru_cache(maxsize=4)
@@ -41,12 +22,15 @@ def _edges(link: Link) -> list[list[list[list[float]]]]:
 
 @dataclass
 class Episode:
-    """What happened at the base env. `events` holds Bob's and Eve's at each step."""
+    """What happened at the base env. `events` holds Bob's and Eve's at each step.
 
-    channels: tuple[int, int]
+    On a network each number here is a sequence, by sensor.
+    """
+
+    channels: Sequence[object]
     seed: int | None
-    actions: list[int] = field(default_factory=list)
-    events: list[tuple[int, int]] = field(default_factory=list)
+    actions: list[object] = field(default_factory=list)
+    events: list[Sequence[object]] = field(default_factory=list)
     is_altered: bool = False
     """Whether the env was ever in another state than the one that these lead to."""
 
@@ -99,11 +83,11 @@ class Luck:
         ]
 
 
-def retrace(dynamics: Dynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
+def retrace(dynamics: AnyDynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
     """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
-    states = dynamics.start(*np.array([episode.channels for episode in episodes], np.intp).T)
-    actions = np.array([episode.actions for episode in episodes], np.intp).T
-    events = np.array([episode.events for episode in episodes], np.intp).transpose(1, 2, 0)
+    states = dynamics.start(*np.array([episode.channels for episode in episodes], np.intp).swapaxes(0, 1))
+    actions = np.array([episode.actions for episode in episodes], np.intp).swapaxes(0, 1)
+    events = np.moveaxis(np.array([episode.events for episode in episodes], np.intp), 0, 2)
     for ran, happened in zip(actions, events, strict=True):
         yield states, ran, happened
         states = dynamics.advance(states, ran, *happened)

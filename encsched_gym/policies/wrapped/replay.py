@@ -15,13 +15,15 @@ import numpy as np
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
-from encsched_gym.policies.actor import Actor, Observations, choose, collate
+from encsched_gym.model.orders import CHANCE, HIT, MISS
+from encsched_gym.policies.actor import Actor, Observations, collate
 from encsched_gym.policies.audit import Query
+from encsched_gym.policies.choices import Choices, choices_of
 from encsched_gym.policies.generators import Generators
 from encsched_gym.policies.wrapped.counters import LATE, after_long_use
-from encsched_gym.policies.wrapped.luck import CHANCE, HIT, MISS, Episode, retrace
+from encsched_gym.policies.wrapped.luck import Episode, retrace
 from encsched_gym.policies.wrapped.runner import Runner
-from encsched_gym.policies.wrapped.stack import Stack, action_space_of, count_actions
+from encsched_gym.policies.wrapped.stack import Stack, action_space_of
 from encsched_gym.policies.wrapped.stages import through
 from encsched_gym.policies.wrapped.stand_in import has_foreign_code, reached_by
 
@@ -44,6 +46,20 @@ def _runs(steps: int, choices: int, generator: np.random.Generator) -> Array:
     return generator.integers(choices, size=steps + 1)[np.cumsum(changes)]
 
 
+def _script(steps: int, choices: Choices, generator: np.random.Generator) -> Array:
+    """[step, ...]: one copy's actions. A network's are in runs too, and ask for little or for much."""
+    if choices.sensors is None:
+        return _runs(steps, choices.actions, generator)
+    is_asking = generator.random((steps, choices.sensors)) < generator.random((steps, 1))
+    rows: Array = is_asking * (
+        choices.actions - 1 - generator.integers(max(choices.actions - 1, 1), size=is_asking.shape)
+    )
+    if choices.by_priority is not None:  # of all sizes, in and out of the space, as float32 can hold them
+        sizes = 10 ** generator.uniform(-3, 2, (steps, 1)) * generator.random(is_asking.shape)
+        rows = np.where(is_asking, sizes, -sizes).astype(np.float32)
+    return rows[_runs(steps, steps, generator)]
+
+
 @dataclass
 class _Round:
     """One episode of each copy as the policy's side saw it. The lists have an entry per step."""
@@ -62,37 +78,40 @@ class _Witness:
         self,
         runner: Runner,
         actor: Actor,
-        actions: int,
+        choices: Choices,
         obeys: bool,
         steps: int,
         generator: np.random.Generator,
     ) -> None:
-        self._runner, self._actor, self._actions, self._obeys = runner, actor, actions, obeys
+        self._runner, self._actor, self._choices, self._obeys = runner, actor, choices, obeys
         self._steps, self._generator = steps, generator
         self.round = _Round()
 
     def begin(self) -> None:
         copies = self._runner.copies
         self.round, self._memory = _Round(), self._actor.start(copies)
-        self._script = np.column_stack(
-            [_runs(self._steps, self._actions, self._generator) for _ in range(copies)]
+        self._script = np.stack(
+            [_script(self._steps, self._choices, self._generator) for _ in range(copies)], 1
         )
 
     def act(self, observations: Observations) -> Array:
         step, shown = len(self.round.shown), copy.deepcopy(observations)
-        masks = np.ones((len(shown), self._actions), bool)
+        masks = np.ones((len(shown), self._choices.size), bool)
         if self._actor.uses_masks:
             masks = self._runner.masks().astype(bool)
         if self._obeys:
             probabilities, after = self._actor.act(shown, masks, self._memory)
             self.round.queries.append(Query(shown, masks, self._memory, np.hstack([probabilities, after])))
-            actions, self._memory = choose(probabilities, self._generator), after
+            actions, self._memory = self._choices.draw(probabilities, self._generator), after
         else:
             actions = self._script[step % self._steps]
+        given, capacity = actions.copy(), self._choices.by_priority
+        if capacity is not None:
+            given, actions = actions.astype(np.float32), capacity.serve_by_priority(actions.astype(float))
         self.round.shown.append(shown)
         self.round.masks.append(masks)
         self.round.actions.append(actions)
-        return actions.copy()
+        return given
 
 
 def _alike(first: object, second: object) -> bool:
@@ -108,7 +127,7 @@ def _alike(first: object, second: object) -> bool:
 
 
 def _check_stages(
-    stack: Stack, rounds: list[_Round], actor: Actor, actions: int, generator: np.random.Generator
+    stack: Stack, rounds: list[_Round], actor: Actor, choices: Choices, generator: np.random.Generator
 ) -> None:
     """Compare the rounds with what the stages make of the same episodes, while the env is at rest."""
     if any(len(episode.actions) != len(each.actions) for each in rounds for episode in each.episodes):
@@ -122,13 +141,13 @@ def _check_stages(
             raise _Departure("what the policy is shown depends on more than the env's observations")
         if actor.uses_masks and not np.array_equal(masks, [each.masks[step][lane] for each, lane in places]):
             raise _Departure("the action masks are not those of the budget")
-        return np.eye(actions)[[each.actions[step][lane] for each, lane in places]], memory
+        return choices.certain(np.array([each.actions[step][lane] for each, lane in places])), memory
 
     dynamics, assumed = stack.dynamics, through(stack.path, Actor(as_recorded))
-    memory = assumed.start(len(places))
+    memory, inside = assumed.start(len(places)), replace(choices, actions=dynamics.actions)
     for states, ran, _ in retrace(dynamics, [each.episodes[lane] for each, lane in places]):
         probabilities, memory = assumed.act(dynamics.view.observe(states), dynamics.masks(states), memory)
-        if not np.array_equal(dynamics.afford(states, probabilities.argmax(axis=1)), ran):
+        if not np.array_equal(dynamics.afford(states, inside.likeliest(probabilities)), ran):
             raise _Departure("the action that runs depends on more than the policy's action")
         step += 1
 
@@ -157,16 +176,16 @@ class Replay:
     def departure(self, policy_names_env: bool = False) -> str | None:
         """How the env departs from the stages, or None if it does not."""
         stack = self._stack
-        if (actions := count_actions(action_space_of(stack.env))) is None:
+        if (choices := choices_of(action_space_of(stack.env), stack.dynamics)) is None:
             return NOT_NUMBERED
         is_foreign = has_foreign_code(stack)
         lifts = self._any_length or stack.dynamics.horizon is None
         runner = Runner(stack, self._steps if lifts else None, self._generator)
         try:
-            self._with_script(runner, actions, _SCRIPTED_STEPS * is_foreign)
+            self._with_script(runner, choices, _SCRIPTED_STEPS * is_foreign)
             if not self._actor.trusted:
-                self._with_policy(runner, actions, _POLICY_STEPS * (is_foreign or policy_names_env))
-            if is_foreign and self._departs_later(runner, actions):
+                self._with_policy(runner, choices, _POLICY_STEPS * (is_foreign or policy_names_env))
+            if is_foreign and self._departs_later(runner, choices):
                 return LATE
         except _Departure as found:
             return str(found)
@@ -190,39 +209,39 @@ class Replay:
         episodes = [_FEW_EPISODES] + [max(_LEAST_EPISODES, steps // self._steps)] * bool(steps)
         return [-(-count // runner.copies) for count in episodes]
 
-    def _with_script(self, runner: Runner, actions: int, steps: int) -> None:
+    def _with_script(self, runner: Runner, choices: Choices, steps: int) -> None:
         stack = self._stack
         before = Generators(reached_by(stack, runner.lucks)).fingerprint()
-        witness = _Witness(runner, self._actor, actions, False, self._steps, self._generator)
+        witness = _Witness(runner, self._actor, choices, False, self._steps, self._generator)
         runner.follow(self._plans())
         for count in self._batches(runner, steps):
             rounds = [_played(runner, witness) for _ in range(count)]
             if Generators(reached_by(stack, runner.lucks)).fingerprint() != before:
                 raise _Departure("a wrapper draws random numbers")
-            _check_stages(stack, rounds, self._actor, actions, self._generator)
+            _check_stages(stack, rounds, self._actor, choices, self._generator)
 
-    def _departs_later(self, runner: Runner, actions: int) -> bool:
+    def _departs_later(self, runner: Runner, choices: Choices) -> bool:
         stack, generator = self._stack, self._generator
-        witness = _Witness(runner, self._actor, actions, False, self._steps, generator)
+        witness = _Witness(runner, self._actor, choices, False, self._steps, generator)
         try:
             runner.follow(self._plans())
             found = reached_by(stack, runner.lucks)
             if rounds := after_long_use(runner, found, lambda: _played(runner, witness)):
-                _check_stages(stack, rounds, self._actor, actions, generator)
+                _check_stages(stack, rounds, self._actor, choices, generator)
             steps = min(stack.dynamics.longest_episode, _LONG_STEPS // runner.copies)
             if stack.dynamics.horizon is None and steps > self._steps:
                 long = Runner(stack, steps, generator)
                 long.follow(lambda: np.full((steps, 2), MISS))
-                witness = _Witness(long, self._actor, actions, False, self._steps, generator)
-                _check_stages(stack, [_played(long, witness)], self._actor, actions, generator)
+                witness = _Witness(long, self._actor, choices, False, self._steps, generator)
+                _check_stages(stack, [_played(long, witness)], self._actor, choices, generator)
         except (_Departure, PolicyError):
             return True
         except (LookupError, ArithmeticError):  # a table or a number that was not made for such use
             return False
         return False
 
-    def _with_policy(self, runner: Runner, actions: int, steps: int) -> None:
-        witness = _Witness(runner, self._actor, actions, True, self._steps, self._generator)
+    def _with_policy(self, runner: Runner, choices: Choices, steps: int) -> None:
+        witness = _Witness(runner, self._actor, choices, True, self._steps, self._generator)
         runner.follow(self._plans())
         for count in self._batches(runner, steps):
             rounds = []
@@ -233,7 +252,7 @@ class Replay:
                     if self._stack.dynamics.horizon is not None:
                         raise
             if rounds:
-                _check_stages(self._stack, rounds, self._actor, actions, self._generator)
+                _check_stages(self._stack, rounds, self._actor, choices, self._generator)
                 _check_policy(rounds, self._actor)
 
 

@@ -9,16 +9,24 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from encsched_gym.envs.inspection import Tap
-from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
+from encsched_gym.model.kinds import AnyDynamics
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.actor import Observations, collate, split
 from encsched_gym.policies.libraries import is_vec_env
 from encsched_gym.policies.wrapped.luck import Episode, Luck
+from encsched_gym.policies.wrapped.network_luck import NetworkLuck
 from encsched_gym.policies.wrapped.stack import Stack, names
 
+AnyLuck = Luck | NetworkLuck
 _IDLE_STEPS = 1000  # how long a wrapper may go without stepping its env
+
+
+def _luck(dynamics: AnyDynamics, generator: np.random.Generator) -> AnyLuck:
+    if isinstance(dynamics, NetworkDynamics):
+        return NetworkLuck(dynamics, generator)
+    return Luck(dynamics, generator)
 
 
 class Player(Protocol):
@@ -41,21 +49,17 @@ class Runner:
         self.length = length
         self._watcher: Callable[[int, Observations], None] | None = None
         self._is_vector = isinstance(self.env, VectorEnv) or is_vec_env(self.env)
-        self.lucks: list[Luck] = []
+        self.lucks: list[AnyLuck] = []
         for base in stack.bases:
             batch = vars(base).get("batch")
-            lucks = [Luck(self.dynamics, generator) for _ in range(1 if batch is None else batch.copies)]
-            taps: list[Tap] = list(lucks)
-            if isinstance(base, EncSchedEnv):
-                base.attach_taps(taps, length)
-            elif batch is not None:
-                batch.attach_taps(taps, length)
+            lucks = [_luck(self.dynamics, generator) for _ in range(1 if batch is None else batch.copies)]
+            (batch or base).attach_taps(lucks, length)  # type: ignore[union-attr]  # a base is one of ours
             self.lucks += lucks
         for layer in stack.layers:
             if length is not None and isinstance(layer, gym.wrappers.TimeLimit):
                 layer._max_episode_steps = sys.maxsize
         self.copies = len(self.lucks)
-        self._seeds: set[tuple[Luck, int]] = set()
+        self._seeds: set[tuple[AnyLuck, int]] = set()
         self._endless_length: int | None = None
         self._after_autoreset: Observations | None = None
 
@@ -141,7 +145,7 @@ class Runner:
             np.flatnonzero(terminated).tolist(),
         )
 
-    def _take_episode(self, luck: Luck, terminated: bool) -> Episode:
+    def _take_episode(self, luck: AnyLuck, terminated: bool) -> Episode:
         """The base env's episode that has just ended, which must be one of the problem as it is stated."""
         played = next((index for index, episode in enumerate(luck.episodes) if episode.actions), None)
         if played is None:

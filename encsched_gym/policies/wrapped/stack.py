@@ -9,8 +9,8 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.model.kinds import AnyDynamics, any_dynamics
+from encsched_gym.model.tasks import ProblemLike, as_any
 from encsched_gym.policies.libraries import is_vec_env
 from encsched_gym.policies.wrapped.remote import fetch_envs, is_remote
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 Layer: TypeAlias = "gym.Env | VectorEnv | VecEnv"
-EnvLike: TypeAlias = "Layer | ProblemLike"
+EnvLike: TypeAlias = "Layer | ProblemLike | Settings"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +63,10 @@ class Stack:
         return self.path[-1]
 
     @property
-    def dynamics(self) -> Dynamics:
+    def dynamics(self) -> AnyDynamics:
         return settings_of(self.chains[0][0]).dynamics
 
-    def is_of(self, dynamics: Dynamics) -> bool:
+    def is_of(self, dynamics: AnyDynamics) -> bool:
         """Whether every copy runs this problem under this view."""
         found = (settings_of(base).dynamics for base in self.bases)
         return all((each.problem, each.view.name) == (dynamics.problem, dynamics.view.name) for each in found)
@@ -104,11 +104,13 @@ def stack_of(env: Layer) -> Stack:
     return Stack(tuple(map(peel, envs)), core, tuple(wrappers))
 
 
-def locate(env: EnvLike, view: str | None = None) -> tuple[Dynamics, Stack | None]:
+def locate(env: EnvLike, view: str | None = None) -> tuple[AnyDynamics, Stack | None]:
     """From an env id, an env with its wrappers, a vector env, or a problem and a view."""
     stack = None
     if isinstance(env, str) and "EncSched/" in env:
         dynamics = settings_for(**env_options(env)).dynamics
+    elif isinstance(env, Settings):
+        dynamics = env.dynamics
     elif hasattr(env, "observation_space"):
         stack = stack_of(env)  # type: ignore[arg-type]
         if not stack.is_of(dynamics := stack.dynamics):
@@ -116,13 +118,13 @@ def locate(env: EnvLike, view: str | None = None) -> tuple[Dynamics, Stack | Non
                 "the copies in this vector env have different problems or views; pass one of them"
             )
     else:
-        return dynamics_for(as_problem(env), view or "full"), None
+        return any_dynamics(as_any(env), view or "full"), None
     if view not in (None, dynamics.view.name):
         raise ValueError(f"view is {view!r}, but the env has the {dynamics.view.name} view")
     return dynamics, stack
 
 
-def dynamics_of(env: EnvLike, view: str | None = None) -> Dynamics:
+def dynamics_of(env: EnvLike, view: str | None = None) -> AnyDynamics:
     return locate(env, view)[0]
 
 
@@ -134,8 +136,3 @@ def action_space_of(env: Layer) -> gym.Space:
 def observation_space_of(env: Layer) -> gym.Space:
     """That of one copy."""
     return env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
-
-
-def count_actions(space: gym.Space) -> int | None:
-    """None unless the actions are numbered from 0."""
-    return int(space.n) if isinstance(space, gym.spaces.Discrete) and space.start == 0 else None

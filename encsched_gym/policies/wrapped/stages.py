@@ -14,8 +14,9 @@ from gymnasium.vector import SyncVectorEnv, VectorActionWrapper, VectorObservati
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, collate, split, take
+from encsched_gym.policies.choices import choices_of
 from encsched_gym.policies.libraries import is_vec_env, is_vec_frame_stack, is_vec_normalize
-from encsched_gym.policies.wrapped.stack import Layer, action_space_of, count_actions
+from encsched_gym.policies.wrapped.stack import Layer, action_space_of
 
 
 def through(layers: Iterable[Layer], actor: Actor) -> Actor:
@@ -85,9 +86,13 @@ def _stacked(outer: Actor, size: int, space: gym.Space, padding: Array | None) -
 def _act_through(layer: Layer, outer: Actor) -> Actor:
     if not isinstance(layer, gym.ActionWrapper | VectorActionWrapper):
         return outer
-    asked, passed = (count_actions(action_space_of(side)) for side in (layer, layer.env))
-    if asked is None or passed is None:
+    spaces = [action_space_of(side) for side in (layer, layer.env)]
+    if all(space.shape for space in spaces):  # a network's are too many to tabulate
+        return outer
+    outside, inside = map(choices_of, spaces)
+    if outside is None or inside is None:
         raise ValueError(f"the actions of {type(layer).__name__} are not numbered from 0")
+    asked, passed = outside.actions, inside.actions
     if isinstance(layer, gym.ActionWrapper):
         table = [int(layer.action(action)) for action in range(asked)]
     else:

@@ -1,0 +1,119 @@
+"""The Gymnasium env of a network. It applies the model's own definition, to one copy."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from numpy.typing import NDArray
+
+from encsched_gym.envs.inspection import Inspectable, NetworkTap
+from encsched_gym.envs.network_actions import actions_that_run
+from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
+from encsched_gym.envs.specs import self_contained
+from encsched_gym.model.arrays import Array, Bools
+from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.model.states import States
+from encsched_gym.model.tasks import ProblemLike
+
+Observation = NDArray[np.float32]
+
+
+class NetworkEnv(Inspectable, gym.Env[Array, object]):
+    """Share one crypto engine or radio among several sensors, while Eve listens to them all.
+
+    ## Actions
+    A request per sensor, as an index into its `actions`. Requests are served in the sensors' order, and one
+    that does not fit the capacity runs as action 0. With `control="priority"` it is a number per sensor
+    instead: those with a positive one get action 1, highest first, where it fits.
+
+    ## Observations
+    A float32 vector named by `observation_names`: the step, and then each sensor's ages and channel states.
+
+    ## Reward
+    Minus the sum of the sensors' expected stage costs. It is not discounted.
+
+    ## Start
+    All ages are 0, and each channel is in its stationary law.
+
+    ## End
+    `terminated` at the horizon. A shorter episode is `truncated`.
+
+    ## Info
+    Empty.
+
+    ## Arguments
+    `problem` (a Network, a task's name, a path or a dict), `control`, `capacity`, `reward`, `truncate_after`,
+    `render_mode`, and any keyword of Problem, which then holds for every sensor.
+    """
+
+    metadata = METADATA
+    _spec: EnvSpec | None = None
+
+    def __init__(self, problem: ProblemLike = "trio", view: str = "full", **options: Any) -> None:
+        self.settings = settings = settings_for(problem, view, kind="network", **options)
+        settings.warn_about_float32()
+        assert isinstance(settings.dynamics, NetworkDynamics)
+        self._dynamics = dynamics = settings.dynamics
+        self.problem, self.view, self.observation_names = dynamics.problem, view, dynamics.view.names
+        self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
+        self.render_mode = settings.render_mode
+        self._states: States | None = None
+        self._running, self._length, self.steps_taken = False, settings.length, 0
+        self._tap: NetworkTap | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = self_contained(spec, self.settings)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[Observation, dict[str, object]]:
+        super().reset(seed=plain_seed(seed))
+        if options:
+            raise ValueError(f"reset takes no options, got {options!r}; pass settings to gym.make")
+        if self._tap is None:
+            self._states = self._dynamics.draw_starts(1, self.np_random)
+        else:
+            self._states = self._dynamics.start(*self._tap.start(seed)[:, None])
+        self._running = True
+        return self._dynamics.view.observe(self._states)[0], {}
+
+    def step(self, action: object) -> tuple[Observation, float, bool, bool, dict[str, object]]:
+        if not self._running or self._states is None:
+            raise gym.error.ResetNeeded("call reset() before the first step and after an episode ends")
+        dynamics, states = self._dynamics, self._states
+        actions = actions_that_run(dynamics, action)
+        if self._tap is None:
+            uniforms = self.np_random.random((2, len(dynamics.sensors)))
+        else:
+            uniforms = self._tap.step(states, 0, actions[0])
+        bob = dynamics.bob.events(states.bob_channel, actions, uniforms[0])
+        eve = dynamics.eve.events(states.eve_channel, actions, uniforms[1])
+        self._states = after = dynamics.advance(states, actions, bob, eve)
+        errors = dynamics.errors(states, actions)
+        if self.settings.sampled:
+            errors = (
+                dynamics.by_age[dynamics.each, after.bob_age],
+                dynamics.by_age[dynamics.each, after.eve_age],
+            )
+
+        self.steps_taken += 1
+        self._running, terminates = bool(after.step[0] != self._length), self.settings.terminates
+        reward, ended = -float(dynamics.stage_cost(*errors, actions)[0]), not self._running
+        return dynamics.view.observe(after)[0], reward, ended and terminates, ended and not terminates, {}
+
+    def action_masks(self) -> Bools:
+        """Sensor by sensor, as MaskablePPO wants them: which actions fit the capacity on their own."""
+        return self._dynamics.masks(States.zeros(1))[0]
+
+    def render(self) -> str | NDArray[np.uint8] | None:
+        from encsched_gym.envs.render import render
+
+        if self._states is None:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return render(self._dynamics, self._dynamics.view.observe(self._states)[0], self.render_mode)

@@ -1,0 +1,45 @@
+"""Text and a picture of a network's state: each sensor's ages."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.network_dynamics import NetworkDynamics
+
+_BOB, _EVE = "#0072B2", "#D55E00"
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _MIDDLE, _REACH = 640, 304, 16, 624, 156, 116
+
+
+def text(dynamics: NetworkDynamics, observation: Array) -> str:
+    lines = [f"step {observation[0]:g} of {dynamics.horizon}"]
+    for sensor, columns in enumerate(dynamics.view.columns.T):
+        labels = zip(("Bob's age", "Eve's age", "Bob's channel", "Eve's channel"), columns, strict=True)
+        lines.append(
+            " | ".join([f"sensor {sensor}", *(f"{name} {observation[at]:g}" for name, at in labels if at)])
+        )
+    return "\n".join(lines)
+
+
+def picture(dynamics: NetworkDynamics, observation: Array) -> NDArray[np.uint8]:
+    """A bar per sensor, upwards for Bob's age and downwards for Eve's. The horizon fills either half."""
+    from PIL import Image, ImageDraw, ImageFont
+
+    image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
+    draw, font, sensors = ImageDraw.Draw(image), ImageFont.load_default(15), len(dynamics.sensors)
+    draw.rectangle((_LEFT, _MIDDLE - _REACH, _RIGHT, _MIDDLE + _REACH), fill="#EEEEEE")
+    edges = np.linspace(_LEFT, _RIGHT, sensors + 1)
+    gap = (edges[1] - edges[0]) / 8
+    for columns, sign, colour in zip(dynamics.view.columns[:2], (-1, 1), (_BOB, _EVE), strict=True):
+        for sensor in np.flatnonzero(observation[columns]):
+            top, bottom = sorted(
+                [_MIDDLE, _MIDDLE + sign * _REACH * observation[columns[sensor]] / dynamics.horizon]
+            )
+            draw.rectangle((edges[sensor] + gap, top, edges[sensor + 1] - gap, bottom), fill=colour)
+    draw.line((_LEFT, _MIDDLE, _RIGHT, _MIDDLE), fill="black")
+    draw.text((_LEFT, 14), "Bob's age", fill=_BOB, font=font)
+    draw.text(
+        (_RIGHT, 14), f"step {observation[0]:g} of {dynamics.horizon}", fill="black", font=font, anchor="ra"
+    )
+    draw.text((_LEFT, _HEIGHT - 26), "Eve's age", fill=_EVE, font=font)
+    draw.text((_RIGHT, _HEIGHT - 26), f"sensors 0 to {sensors - 1}", fill="black", font=font, anchor="ra")
+    return np.array(image)

@@ -1,0 +1,176 @@
+"""How a network moves, for any number of copies at once: its sensors' own tables, stacked.
+
+The methods are those of `Dynamics`. Ages, channels, actions and events have a further axis, [copy, sensor].
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from encsched_gym.errors import LimitError, unknown
+from encsched_gym.model.arrays import Bools, Floats, Ints
+from encsched_gym.model.capacity import count_capacity
+from encsched_gym.model.dynamics import Dynamics, dynamics_for
+from encsched_gym.model.link import Link, arrive, edges_of
+from encsched_gym.model.network import Network, naming_sensor
+from encsched_gym.model.network_view import NetworkView, first_states
+from encsched_gym.model.options import MarkovChannel
+from encsched_gym.model.orders import CHANCE, ordered_odds
+from encsched_gym.model.states import States
+
+CONTROLS = ("actions", "priority")
+MAX_TABLE = 2e7
+"""Entries in the largest table of a receiver's odds or errors."""
+
+
+def stacked(tables: Sequence[Floats], fill: float = 0.0) -> Floats:
+    """[sensor, ...]. Channels with fewer states than the most are padded with states that never occur."""
+    result = np.full((len(tables), *np.max([table.shape for table in tables], axis=0)), fill)
+    for sensor, table in enumerate(tables):
+        result[sensor][tuple(map(slice, table.shape))] = table
+    return result
+
+
+class Links:
+    """One receiver's `Link` of every sensor. `errors` [sensor, age] is t."""
+
+    def __init__(self, links: Sequence[Link], errors: Floats) -> None:
+        self.each, self._sensors = links, np.arange(len(links))
+        self.states = np.array([link.states for link in links])
+        self.stationary = stacked([link.stationary for link in links])
+        self.odds = stacked([link.odds for link in links])
+        """[sensor, action, channel, event]"""
+        self.edges = stacked([link.edges for link in links], np.inf)
+        self.expected = stacked([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
+        """[sensor, action, channel, age]: the expected error after a step."""
+
+    @cached_property
+    def ordered_odds(self) -> Floats:
+        """[sensor, order, action, channel, event]"""
+        return stacked([ordered_odds(link) for link in self.each])
+
+    @cached_property
+    def _ordered_edges(self) -> Floats:
+        return stacked([edges_of(ordered_odds(link)) for link in self.each], np.inf)
+
+    def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
+        if self.states.max() == 1:
+            return np.zeros((copies, len(self.each)), np.intp)
+        return (generator.random((copies, len(self.each), 1)) >= edges_of(self.stationary)).sum(axis=2)
+
+    def events(self, channel: Ints, actions: Ints, uniforms: Floats, orders: Ints | None = None) -> Ints:
+        """The events that uniform numbers give, by chance or to order."""
+        if orders is None:
+            edges = self.edges[self._sensors, actions, channel]
+        else:
+            edges = self._ordered_edges[self._sensors, orders, actions, channel]
+        return (uniforms[..., None] >= edges).sum(axis=-1)
+
+    def uniforms(self, channel: Ints, actions: Ints, events: Ints) -> Floats:
+        """The least uniform numbers that give these events by chance."""
+        return np.where(
+            events > 0, self._ordered_edges[self._sensors, CHANCE, actions, channel, events - 1], 0
+        )
+
+
+class NetworkDynamics:
+    """Get one from `network_dynamics`. `control` says what a policy's answers mean."""
+
+    sees_bob = sees_eve = True
+
+    def __init__(self, network: Network, sensors: Sequence[Dynamics], control: str) -> None:
+        self.problem, self.sensors, self.control = network, sensors, control
+        self.horizon = self.longest_episode = network.horizon
+        self.actions, self.capacity = sensors[0].actions, count_capacity(network)
+        self.discounts: Floats = network.discount ** np.arange(network.horizon, dtype=float)
+        self.view = NetworkView([sensor.view for sensor in sensors])
+        self.costs = np.stack([sensor.costs for sensor in sensors])
+        """[sensor, action]"""
+        self.beta = np.array([sensor.beta for sensor in network.sensors])
+        self.by_age = np.stack([sensor.errors(network.horizon) for sensor in network.sensors])
+        """[sensor, age]: t."""
+        self.bob = Links([sensor.bob for sensor in sensors], self.by_age)
+        self.eve = Links([sensor.eve for sensor in sensors], self.by_age)
+        self.unit = float(np.mean([sensor.unit for sensor in sensors]))
+        """The size of one sensor's ordinary stage cost."""
+        self.each = np.arange(len(sensors))
+        """To index a table's first axis with."""
+
+    @cached_property
+    def action_names(self) -> tuple[str, ...]:
+        """The sensors' own, where they agree."""
+        names = zip(
+            *([action.name for action in sensor.actions] for sensor in self.problem.sensors), strict=True
+        )
+        shared = [own[0] if len(set(own)) == 1 else "" for own in names]
+        return tuple(shared if all(shared) else [f"action {number}" for number in range(self.actions)])
+
+    @property
+    def largest_costs(self) -> Floats:
+        """[step]: a bound on the size of its cost."""
+        return self.by_age[:, 1:].sum(axis=0) + np.abs(self.costs).max(axis=1).sum()
+
+    def start(self, bob_channel: Ints, eve_channel: Ints) -> States:
+        return first_states(bob_channel, eve_channel)
+
+    def draw_starts(self, copies: int, generator: np.random.Generator) -> States:
+        return self.start(self.bob.draw_starts(copies, generator), self.eve.draw_starts(copies, generator))
+
+    def masks(self, states: States) -> Bools:
+        """[copy, sensor and action]: which actions fit the capacity on their own."""
+        return np.tile((self.capacity.price <= self.capacity.supply).ravel(), (len(states), 1))
+
+    def afford(self, states: States, actions: Ints) -> Ints:
+        """The actions that really run."""
+        return self.capacity.serve(actions)
+
+    def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
+        bob_age, bob_channel = arrive(states.bob_age, bob_event)
+        eve_age, eve_channel = arrive(states.eve_age, eve_event)
+        return replace(
+            states,
+            step=states.step + 1,
+            bob_age=bob_age,
+            bob_channel=bob_channel,
+            eve_age=eve_age,
+            eve_channel=eve_channel,
+        )
+
+    def errors(self, states: States, actions: Ints) -> tuple[Floats, Floats]:
+        """Each sensor's expected errors for Bob and for Eve after `actions`."""
+        bob = self.bob.expected[self.each, actions, states.bob_channel, states.bob_age]
+        return bob, self.eve.expected[self.each, actions, states.eve_channel, states.eve_age]
+
+    def stage_cost(self, bob_errors: Floats, eve_errors: Floats, actions: Ints) -> Floats:
+        """[copy]: the sum over the sensors."""
+        each = self.beta * bob_errors - (1 - self.beta) * eve_errors + self.costs[self.each, actions]
+        return each.sum(axis=-1)
+
+
+def network_dynamics(network: Network, view: str = "full", control: str = CONTROLS[0]) -> NetworkDynamics:
+    if view != "full":
+        raise ValueError(f"a network has only the full view, got view={view!r}")
+    if control not in CONTROLS:
+        raise unknown("control", control, CONTROLS)
+    if control == "priority" and (actions := len(network.sensors[0].actions)) != 2:
+        raise ValueError(f'control="priority" needs two actions per sensor, and this network has {actions}')
+    return _checked(network, control)
+
+
+@lru_cache(maxsize=8)
+def _checked(network: Network, control: str) -> NetworkDynamics:
+    rates = [rate for sensor in network.sensors for rate in (sensor.bob_rate, sensor.eve_rate)]
+    states = max(len(rate.rates) if isinstance(rate, MarkovChannel) else 1 for rate in rates)
+    rows = len(network.sensors) * len(network.sensors[0].actions) * states
+    if (size := rows * max(network.horizon, 6 * states)) > MAX_TABLE:
+        raise LimitError(
+            f"this network's sensors, actions, channel states and horizon need tables of {size:.3g} entries; "
+            f"the limit is {MAX_TABLE:g}"
+        )
+    sensors = []
+    for index, sensor in enumerate(network.sensors):
+        with naming_sensor(index):
+            sensors.append(dynamics_for(sensor, "full"))
+    return NetworkDynamics(network, sensors, control)

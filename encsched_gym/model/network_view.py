@@ -1,0 +1,74 @@
+"""What a network shows: the step, and then each sensor's full view without its step."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from encsched_gym.model.arrays import Ints
+from encsched_gym.model.states import States
+from encsched_gym.model.views import View
+
+VARIABLES = ("bob_age", "eve_age", "bob_channel", "eve_channel")
+
+
+def first_states(bob_channel: Ints, eve_channel: Ints) -> States:
+    """Fresh copies of a network, given its channels' states [copy, sensor]."""
+    bob_age, eve_age = np.zeros((2, *bob_channel.shape), np.intp)
+    return replace(
+        States.zeros(len(bob_channel)),
+        bob_age=bob_age,
+        eve_age=eve_age,
+        bob_channel=bob_channel,
+        eve_channel=eve_channel,
+    )
+
+
+class NetworkView:
+    """It has the attributes of `View` that do not concern a belief."""
+
+    name = "full"
+
+    def __init__(self, sensors: Sequence[View]) -> None:
+        entries = [(sensor, name) for sensor, view in enumerate(sensors) for name in view.names[1:]]
+        self.names = ("step", *(f"{name}_{sensor}" for sensor, name in entries))
+        self.largest = np.concatenate([sensors[0].largest[:1], *(view.largest[1:] for view in sensors)])
+        self.upper_bounds = np.maximum(self.largest, 1).astype(np.float32)
+        self.is_counter = np.ones(len(self.names), bool)
+        self.columns = np.zeros((len(VARIABLES), len(sensors)), np.intp)
+        """[variable, sensor]: its column, or 0 for a channel that has no state."""
+        for column, (sensor, name) in enumerate(entries, 1):
+            self.columns[VARIABLES.index(name), sensor] = column
+        self._has_channels = bool(self.columns[2:].any())
+
+    def observe(self, states: States) -> NDArray[np.float32]:
+        """[copy, column]"""
+        observations = np.empty((len(states), len(self.names)), np.float32)
+        if self._has_channels:
+            for name, columns in zip(VARIABLES, self.columns, strict=True):
+                observations[:, columns] = vars(states)[name]
+        else:  # slices are several times faster
+            observations[:, 1::2], observations[:, 2::2] = states.bob_age, states.eve_age
+        observations[:, 0] = states.step
+        return observations
+
+    def read(self, observations: ArrayLike) -> States:
+        """The states behind observations [copy, column], at which an action must be due."""
+        values = np.asarray(observations, dtype=float)
+        if values.ndim != 2 or values.shape[1] != len(self.names):
+            raise ValueError(
+                f"an observation of this network has {len(self.names)} entries, got shape {values.shape[1:]}"
+            )
+        largest = np.tile(self.largest, (len(values), 1))
+        largest[:, 0] -= 1
+        largest[:, self.columns[:2].ravel()] = values[:, :1]  # no age exceeds the step
+        if not (is_fine := (values >= 0) & (values <= largest) & (values == np.floor(values))).all():
+            row, column = np.argwhere(~is_fine)[0]
+            raise ValueError(
+                f"{self.names[column]} must be a whole number from 0 to {largest[row, column]:g} where an "
+                f"action is due at step {values[row, 0]:g}, got {values[row, column]:g}"
+            )
+        whole = values.astype(np.intp)
+        found = {name: whole[:, at] * (at > 0) for name, at in zip(VARIABLES, self.columns, strict=True)}
+        return States(**vars(States.zeros(len(whole))) | found | {"step": whole[:, 0]})

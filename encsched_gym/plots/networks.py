@@ -1,0 +1,68 @@
+"""A picture of an episode of a network."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from encsched_gym.model.arrays import Ints
+from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.plots.style import BOB, EVE, colour, legend, literal, new_axes, whole_ticks
+from encsched_gym.policies.intake import subject_of
+from encsched_gym.policies.subject import Policy, Subject
+from encsched_gym.policies.wrapped.luck import retrace
+from encsched_gym.policies.wrapped.stack import EnvLike
+from encsched_gym.scoring.playing import real_episodes
+
+_TINT = "59"  # an alpha, so that the marks stand out
+
+
+def _episode(subject: Subject, dynamics: NetworkDynamics, seed: int | None) -> tuple[Ints, Ints]:
+    """The actions that ran [step, sensor], and the events [step, receiver, sensor]."""
+    with real_episodes(subject, dynamics.horizon, seed) as real:
+        steps = list(retrace(dynamics, real.play(1)[:1]))
+    return np.array([actions[0] for _, actions, _ in steps]), np.array(
+        [events[:, 0] for _, _, events in steps]
+    )
+
+
+def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | None = None) -> Axes:
+    """One episode of a network, sensors against time: the action that ran, and who received the packet."""
+    subject = subject_of(policy, env)
+    if not isinstance(dynamics := subject.dynamics, NetworkDynamics):
+        raise TypeError("schedule draws a Network; for a single Problem use timeline")
+    actions, events = _episode(subject, dynamics, seed)
+    steps, sensors = actions.shape
+    width, height = np.clip(0.3 * steps, 4, 10), np.clip(0.16 * sensors, 1.6, 9)
+    ax = new_axes(ax, (width + 2.2, height + 1))
+    shades = ["#F7F7F7", *(colour(action + 1) + _TINT for action in range(1, dynamics.actions))]
+    edges = np.arange(steps + 1) - 0.5, np.arange(sensors + 1) - 0.5
+    ax.pcolormesh(
+        *edges,
+        actions.T,
+        cmap=ListedColormap(shades),
+        vmin=-0.5,
+        vmax=len(shades) - 0.5,
+        edgecolors="white",
+        linewidth=0.5 * (sensors <= 100),
+    )
+
+    size = min(6.0, 72 * height / sensors / 2, 72 * width / steps / 4)
+    marks = []
+    for receiver, (name, shade, shape, shift) in enumerate((("Bob", BOB, "o", -0.2), ("Eve", EVE, "x", 0.2))):
+        when, who = np.nonzero(events[:, receiver] % 2 == 0)
+        marks += ax.plot(when + shift, who, shape, color=shade, markersize=size, label=f"{name} receives")
+    keys = [
+        Patch(facecolor=shade, edgecolor="#BBBBBB", label=literal(name))
+        for shade, name in zip(shades, dynamics.action_names, strict=True)
+    ]
+    ax.set(
+        xlabel="Step",
+        ylabel="Sensor",
+        title="One episode",
+        xlim=(-0.5, steps - 0.5),
+        ylim=(sensors - 0.5, -0.5),
+    )
+    whole_ticks(ax.xaxis, ax.yaxis)
+    legend(ax, handles=[*keys, *marks], markerscale=6 / size)
+    return ax

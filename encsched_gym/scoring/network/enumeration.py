@@ -1,0 +1,138 @@
+"""Exact evaluation on a small network: carry the distribution over joint states and memories forwards.
+
+The sensors' actions and events are independent given the state. So each step branches on one sensor at a
+time and merges what then agrees, which keeps the rows far fewer than all combinations.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.link import arrive
+from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.model.network_view import VARIABLES
+from encsched_gym.model.states import States
+from encsched_gym.policies.actor import Actor
+from encsched_gym.scoring.enumeration import TooManyStatesError
+from encsched_gym.scoring.grouping import group_rows, number_rows
+from encsched_gym.scoring.tally import Tally
+from encsched_gym.solvers.network.joint import log_states
+from encsched_gym.solvers.network.sampling import Yardstick
+
+_WORTH_TRYING = 20
+"""Times the most states per step. A policy reaches fewer than all if some outcomes are certain."""
+_ROWS_PER_STATE = 10
+_MAX_TOTAL = 80
+"""Summed over the steps, this many times the most states per step."""
+_MAX_ENTRIES = 1e8
+_BOB_AGE, _EVE_AGE, _BOB_CHANNEL, _EVE_CHANNEL, _ACTION = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Outcomes so far, with their probabilities."""
+
+    table: Ints
+    """[variable, sensor, row]: the state's `VARIABLES`, then the action that runs."""
+    memory: Ints
+    """[row]: which of the step's memories."""
+    weights: Floats
+
+    def split(self, odds: Floats, most: float) -> tuple["_Rows", Ints]:
+        """A row for each outcome of odds [row, outcome] that can happen, and that outcome."""
+        if np.count_nonzero(odds) > most:
+            raise TooManyStatesError
+        rows, outcomes = np.nonzero(odds)
+        weights = self.weights[rows] * odds[rows, outcomes]
+        return _Rows(self.table.take(rows, axis=2), self.memory[rows], weights), outcomes
+
+    def merged(self) -> "_Rows":
+        groups, members = group_rows([self.memory, *self.table.reshape(-1, len(self.weights))])
+        weights = np.bincount(groups, self.weights).astype(float, copy=False)
+        return _Rows(self.table.take(members, axis=2), self.memory[members], weights)
+
+    def states(self, step: int) -> States:
+        found = {name: values.T.astype(np.intp) for name, values in zip(VARIABLES, self.table, strict=False)}
+        return States(
+            **vars(States.zeros(len(self.weights))) | found | {"step": np.full(len(self.weights), step)}
+        )
+
+
+def _first_rows(dynamics: NetworkDynamics, most: float) -> _Rows:
+    largest = max(
+        dynamics.horizon, dynamics.actions, 2 * dynamics.bob.states.max(), 2 * dynamics.eve.states.max()
+    )
+    table = np.zeros((5, len(dynamics.sensors), 1), np.min_scalar_type(largest))
+    rows = _Rows(table, np.zeros(1, np.intp), np.ones(1))
+    for variable, links in ((_BOB_CHANNEL, dynamics.bob), (_EVE_CHANNEL, dynamics.eve)):
+        for sensor, odds in enumerate(links.stationary):
+            rows, channels = rows.split(np.tile(odds, (len(rows.weights), 1)), most)
+            rows.table[variable, sensor] = channels
+    return rows
+
+
+def _with_actions(dynamics: NetworkDynamics, rows: _Rows, probabilities: Floats, most: float) -> _Rows:
+    """Given the probabilities [row, sensor, action] of the requests. `memory` must number the rows."""
+    capacity = dynamics.capacity
+    for sensor, prices in enumerate(capacity.price):
+        earlier = rows.table[_ACTION, :sensor]
+        left = capacity.supply - capacity.price[np.arange(sensor)[:, None], earlier].sum(axis=0)
+        asked, fits = probabilities[rows.memory, sensor], prices <= left[:, None]
+        served = asked * fits
+        served[:, 0] += (asked * ~fits).sum(axis=1)
+        rows, actions = rows.split(served, most)
+        rows.table[_ACTION, sensor] = actions
+    return rows
+
+
+def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
+    receivers = (_BOB_AGE, _BOB_CHANNEL, dynamics.bob), (_EVE_AGE, _EVE_CHANNEL, dynamics.eve)
+    for sensor in dynamics.each:
+        for age, channel, links in receivers:
+            rows, events = rows.split(
+                links.odds[sensor, rows.table[_ACTION, sensor], rows.table[channel, sensor]], most
+            )
+            rows.table[age, sensor], rows.table[channel, sensor] = arrive(rows.table[age, sensor], events)
+        rows.table[_ACTION, sensor] = 0  # it has done its work, and must not keep rows apart
+        rows = rows.merged()
+    return rows
+
+
+def enumerate_network(
+    dynamics: NetworkDynamics, actor: Actor, yardstick: Yardstick, max_states: int
+) -> Tally:
+    """Raises TooManyStatesError."""
+    if log_states(dynamics)[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
+        raise TooManyStatesError
+    most = min(_ROWS_PER_STATE * max_states, _MAX_ENTRIES / (5 * len(dynamics.sensors)))
+    limit = min(max_states, _MAX_ENTRIES / 2 / max(len(actor.initial), 1))
+    rows, memories, total = _first_rows(dynamics, most), actor.start(1), 0
+    tally, regret, cost = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0, 0.0
+    for step, discount in enumerate(dynamics.discounts):
+        count, total = len(rows.weights), total + len(rows.weights)
+        if count > limit or total > _MAX_TOTAL * limit:
+            raise TooManyStatesError
+        states = rows.states(step)
+        probabilities, memories = actor.act(
+            dynamics.view.observe(states), dynamics.masks(states), memories[rows.memory]
+        )
+        by_sensor = probabilities.reshape(count, -1, dynamics.actions)
+        rows = _with_actions(dynamics, replace(rows, memory=np.arange(count)), by_sensor, most)
+
+        states, actions, weights = (
+            states.take(rows.memory),
+            rows.table[_ACTION].T.astype(np.intp),
+            discount * rows.weights,
+        )
+        bob, eve = dynamics.errors(states, actions)
+        tally.bob_error += float(weights @ bob.sum(axis=1))
+        tally.eve_error += float(weights @ eve.sum(axis=1))
+        tally.counts += sum(np.bincount(column, weights, dynamics.actions) for column in actions.T)
+        regret += float(weights @ yardstick.regrets(step, states, actions))
+        cost += float(weights @ dynamics.stage_cost(bob, eve, actions))
+        if step + 1 < dynamics.horizon:
+            kinds = number_rows(memories) if memories.size else np.zeros(count, np.intp)
+            memories = memories[np.unique(kinds, return_index=True)[1]]
+            rows = _moved(dynamics, replace(rows, memory=kinds[rows.memory]), most)
+    return replace(tally, regret=regret, cost=cost)

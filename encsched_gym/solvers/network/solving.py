@@ -1,0 +1,169 @@
+"""Solve a network: exactly if it is small or has capacity to spare, else with a bound and a good policy."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from encsched_gym.errors import LimitError
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.network import Network
+from encsched_gym.model.network_dynamics import NetworkDynamics, network_dynamics
+from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds, Goal
+from encsched_gym.solvers.network import joint, rules, sampling
+from encsched_gym.solvers.network.allocation import best_allocation
+from encsched_gym.solvers.network.costs import SensorCosts, sensor_costs
+from encsched_gym.solvers.network.open_loop import constant, uniform
+from encsched_gym.solvers.network.priced import Priced, at_prices
+from encsched_gym.solvers.network.prices import best_prices
+
+DEFAULT_TOLERANCE = 1e-6
+MAX_KNAPSACK = 1e8
+"""Sensors times units of capacity."""
+_METHODS = ["auto", "exact", "bounded"]
+_MATERIAL = 1e-6
+_SURE = 4
+"""The best known policy is taken to cost no more than its estimate plus this many standard errors."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """`yardstick` is the optimum if `is_exact`, and else the bound. `rule` is the best policy known."""
+
+    name: str
+    yardstick: joint.Joint | Priced
+    is_exact: bool
+    rule: rules.Rule
+    allocation: Ints
+    """The best fixed one."""
+    regret: float = 0.0
+    """That of `rule`, like `stderr`."""
+    stderr: float = 0.0
+    limit_notes: tuple[str, ...] = ()
+    sample_notes: tuple[str, ...] = ()
+    """Why `stderr` cannot be trusted."""
+    shortfall: float = 0.0
+    """How much higher better prices might take the bound, if the search for them ended as it should."""
+
+    @property
+    def dynamics(self) -> NetworkDynamics:
+        return self.yardstick.costs.dynamics
+
+    @cached_property
+    def trivial_regret(self) -> float:
+        """The lesser of the best fixed allocation's and that of uniformly random requests. It is exact."""
+        trivial = constant(self.allocation, self.dynamics.actions), uniform(self.dynamics.capacity)
+        return min(map(self.yardstick.regret_of, trivial))
+
+    @property
+    def gap(self) -> float:
+        """The most by which the optimum lies above the yardstick."""
+        if self.is_exact:
+            return 0.0
+        return min(np.inf if self.sample_notes else self.regret + _SURE * self.stderr, self.trivial_regret)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        costs, least = self.yardstick.costs, self.yardstick.cost
+        notes, in_regret = self.limit_notes + self.sample_notes, costs.slack * self.yardstick.size
+        round_off = in_regret + costs.slack * costs.baseline_size
+        if in_regret > _MATERIAL * max(self.dynamics.unit, 0 if self.is_exact else self.trivial_regret):
+            notes += (f"round-off may move a regret by {in_regret:.2g}; a shorter horizon avoids this",)
+        elif round_off > _MATERIAL * max(abs(least), self.dynamics.unit):
+            notes += (
+                f"Bob's and Eve's errors nearly cancel, so costs are only known to within {round_off:.3g}",
+            )
+        elif self.is_exact:
+            return Bounds(least, least, least, 0.0)
+        upper = least + round_off + (0.0 if self.is_exact else self.trivial_regret)
+        return Bounds(least + self.regret, least - round_off, upper, self.gap, not self.limit_notes, notes)
+
+
+def _constant_regrets(free: Priced) -> Floats:
+    """[action, sensor]: the regret of always taking it, against the sensor's optimum with free energy."""
+    dynamics = free.costs.dynamics
+    always = (constant(np.full(len(dynamics.sensors), a), dynamics.actions) for a in range(dynamics.actions))
+    return np.array([free.sensor_regrets(requests.odds) for requests in always])
+
+
+def _bounded(free: Priced, constant_regrets: Floats, allocation: Ints, goal: Goal) -> Solved:
+    dynamics = free.costs.dynamics
+    found = best_prices(
+        free, constant_regrets[0], float(constant_regrets[allocation, dynamics.each].sum()), goal
+    )
+    priced, runs = at_prices(free.costs, found.prices), sampling.ForcedRuns.of(dynamics)
+
+    def estimate(rule: rules.Rule, episodes: int, seed: int) -> sampling.Estimates:
+        batches = sampling.play(runs, rule, episodes, np.random.default_rng(seed))
+        return sampling.estimate(runs, priced, batches, episodes)
+
+    # The rules meet the same luck, and the winner is measured afresh, so that its luck does not flatter it.
+    episodes, candidates = sampling.usual_episodes(dynamics), [rules.index(priced), rules.myopic(dynamics)]
+    rule = min(candidates, key=lambda each: estimate(each, episodes // 4, seed=1).regret[0])
+    measured = estimate(rule, episodes, seed=2)
+    (regret, stderr), notes = (
+        measured.regret,
+        (f"for the best known policy {sampling.HEAVY_TAIL}",) * measured.is_heavy_tailed,
+    )
+    if (of_fixed := priced.regret_of(constant(allocation, dynamics.actions))) <= regret:
+        rule, regret, stderr, notes = rules.fixed(allocation), of_fixed, 0.0, ()
+    limit = (
+        f"the solver reached its {found.limit} before the tolerance {goal.tolerance:g}: the lower bound "
+        f"holds, but may be up to {found.shortfall:.3g} below the best that prices can give"
+    )
+    limits = (limit,) * (found.limit is not None)
+    return Solved(
+        "priced sensors",
+        priced,
+        False,
+        rule,
+        allocation,
+        max(regret, 0.0),
+        stderr,
+        limits,
+        notes,
+        0.0 if limits else found.shortfall,
+    )
+
+
+def _costs(dynamics: NetworkDynamics) -> SensorCosts:
+    capacity = dynamics.capacity
+    if not capacity.is_slack and len(dynamics.sensors) * capacity.supply > MAX_KNAPSACK:
+        raise LimitError(
+            f"the capacity is {capacity.supply} times the energies' common unit of {capacity.unit:g}, and "
+            f"with these sensors the limit is {MAX_KNAPSACK / len(dynamics.sensors):.0f}; round the energies"
+        )
+    return sensor_costs(dynamics)
+
+
+def solve_network(network: Network, tolerance: float | None, time_limit: float, method: str) -> Solved:
+    if method not in _METHODS:
+        raise ValueError(f"method must be one of {_METHODS} for a network, got {method!r}")
+    goal, dynamics = (
+        Goal(tolerance or DEFAULT_TOLERANCE, time.monotonic() + time_limit),
+        network_dynamics(network),
+    )
+    longest, is_slack = joint.longest_horizon(dynamics), dynamics.capacity.is_slack
+    if method == "exact" and longest < network.horizon and not is_slack:
+        raise LimitError(
+            f"{len(network.sensors)} sensors at horizon {network.horizon} have too many joint states for an "
+            f"exact solve; the longest horizon that works is {longest}"
+        )
+    free = at_prices(_costs(dynamics), np.zeros(network.horizon))
+    regrets = _constant_regrets(free)
+    [allocation] = best_allocation((regrets[0] - regrets)[:, None], dynamics.capacity)
+    if is_slack:
+        return Solved("separate optima", free, True, rules.index(free), allocation)
+    if method == "bounded" or longest < network.horizon:
+        return _bounded(free, regrets, allocation, goal)
+    optimum = joint.solve_joint(free.costs)
+    return Solved("backward induction over joint states", optimum, True, optimum.decide, allocation)
+
+
+@lru_cache(maxsize=3)
+def shared_solved(network: Network, method: str) -> Solved:
+    """With the defaults, kept for the next caller."""
+    if method == "bounded" and joint.longest_horizon(network_dynamics(network)) < network.horizon:
+        return shared_solved(network, "auto")
+    return solve_network(network, None, TIME_LIMIT, method)
