@@ -46,19 +46,26 @@ def step(name: str) -> tuple[float, float]:
     return race(stepping(f"EncSched/{name}-v0"), stepping("FrozenLake-v1"), 9, per=50_000)
 
 
+def stepping_together(env_id: str, sensors: int = 4096) -> Work:
+    copies = sensors // int(np.prod(gym.make(env_id).action_space.shape))
+    envs = gym.make_vec(env_id, copies, vectorization_mode="vector_entry_point")
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(2, size=(520, *envs.action_space.shape))
+
+    def work() -> None:
+        for row in actions:
+            envs.step(row)
+
+    return work
+
+
 def vector(name: str) -> tuple[float, float]:
-    def stepping(env_id: str) -> Work:
-        envs = gym.make_vec(env_id, 4096, vectorization_mode="vector_entry_point")
-        envs.reset(seed=0)
-        actions = np.random.default_rng(0).integers(2, size=(520, 4096))
+    return race(stepping_together(f"EncSched/{name}-v0"), stepping_together("CartPole-v1"), 15, per=520)
 
-        def work() -> None:
-            for row in actions:
-                envs.step(row)
 
-        return work
-
-    return race(stepping(f"EncSched/{name}-v0"), stepping("CartPole-v1"), 15, per=520)
+def network_vector() -> tuple[float, float]:
+    sensors = 85 * len(es.task("fleet").sensors)
+    return race(*(stepping_together(each, sensors) for each in ("EncSched/Fleet-Full-v0", ENV)), 15, per=520)
 
 
 def solve(with_policy: bool) -> tuple[float, float]:
@@ -134,6 +141,7 @@ VIEWS = (
 ROWS = {
     **{f"step, {name}": (partial(step, name), "FrozenLake-v1") for name in VIEWS},
     **{f"vector, {name}": (partial(vector, name), "CartPole-v1's native vector env") for name in VIEWS[:2]},
+    "vector, Fleet-Full": (network_vector, "as many copies of Balanced-Full"),
     "full solve": (partial(solve, False), "QuantEcon's backward_induction"),
     "full solve and policy": (partial(solve, True), "QuantEcon's backward_induction"),
     **({"belief solve": (belief, "Storm's belief unfolding")} if find_spec("stormpy") else {}),

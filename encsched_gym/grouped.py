@@ -6,6 +6,7 @@ that 1.96 standard errors make a 95% interval however few the groups are.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,9 @@ from encsched_gym.model.arrays import Floats
 
 WORST_RELATIVE_ERROR = 0.2
 """Beyond it a few groups carry a positive sum, and its spread says little."""
-_FEWEST_TO_REGRESS = 10
+_GROUPS_PER_SLOPE = 10
+_SAME_LUCK = 1e-6
+"""Sums that agree to this share count as one."""
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -49,23 +52,36 @@ class Groups:
         return total, max(_widening(len(self.mass) - 1) * mean_and_stderr(deviations)[1], round_off)
 
     def regret(
-        self, regrets: Floats, costs: Floats, optimal_cost: float, weights: Floats
+        self,
+        regrets: Floats,
+        costs: Floats,
+        optimal_cost: float,
+        weights: Floats,
+        more_luck: Sequence[Floats] = (),
     ) -> tuple[float, float]:
         """The sum of advantages and its standard error, with the sample's luck regressed out.
 
         The costs' sum is the optimum plus the advantages' sum plus a term whose mean is 0: the luck.
         Advantages alone vary little near the optimum, but a poor policy's vary as much as its costs.
+        `more_luck` are further sums whose means are 0.
         """
-        regret, spread, round_off = self.deviations(regrets, weights)
+        groups, (regret, spread, round_off) = len(self.mass), self.deviations(regrets, weights)
         cost, cost_spread, cost_round_off = self.deviations(costs, weights)
-        scale = float(np.abs(cost_spread - spread).max())
-        if len(self.mass) < _FEWEST_TO_REGRESS or not scale > 1e4 * cost_round_off:
+        lucks = [(cost - optimal_cost - regret, cost_spread - spread, cost_round_off)]
+        lucks += [self.deviations(sums, weights) for sums in more_luck]
+        # Each is scaled to a largest deviation of 1, and left out if that is near its round-off.
+        scaled = [
+            (total / scale, deviations / scale, error / scale)
+            for total, deviations, error in lucks[: groups // _GROUPS_PER_SLOPE]
+            if (scale := float(np.abs(deviations).max())) > 1e4 * error
+        ]
+        if not scaled:
             return self.estimate(regrets, weights)
-        luck, luck_spread = (cost - optimal_cost - regret) / scale, (cost_spread - spread) / scale
-        squares = float(luck_spread @ luck_spread)
-        slope = float(spread @ luck_spread) / squares
-        residual = mean_and_stderr(spread - slope * luck_spread)[1]
-        # The textbook error of a fitted line's intercept.
-        inflation = (len(self.mass) - 1) / (len(self.mass) - 2) * (1 + len(self.mass) * luck**2 / squares)
-        stderr = _widening(len(self.mass) - 2) * residual * math.sqrt(inflation)
-        return regret - slope * luck, max(stderr, round_off + abs(slope) * cost_round_off / scale)
+        totals, design, errors = map(np.array, zip(*scaled, strict=True))
+        inverse = np.linalg.pinv(design.T, rcond=_SAME_LUCK)
+        slopes, freedom = inverse @ spread, groups - 1 - len(scaled)
+        residual = mean_and_stderr(spread - slopes @ design)[1]
+        # The textbook error of a fitted plane's intercept.
+        inflation = (groups - 1) / freedom * (1 + groups * float(((totals @ inverse) ** 2).sum()))
+        stderr = _widening(freedom) * residual * math.sqrt(inflation)
+        return regret - float(slopes @ totals), max(stderr, round_off + float(np.abs(slopes) @ errors))

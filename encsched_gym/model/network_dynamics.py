@@ -42,6 +42,7 @@ class Links:
         self.stationary = stacked([link.stationary for link in links])
         self.odds = stacked([link.odds for link in links])
         """[sensor, action, channel, event]"""
+        self.miss_chance = self.odds[..., 1::2].sum(axis=-1)
         self.edges = stacked([link.edges for link in links], np.inf)
         self.expected = stacked([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
         """[sensor, action, channel, age]: the expected error after a step."""

@@ -25,3 +25,9 @@ def test_pictures(picture, task):
     run(f"plot {picture} {task} --set horizon=6 --out p.png")
     with Image.open("p.png") as image:
         assert len(image.getcolors(10**6)) > 50
+
+
+def test_an_episode_of_a_network():
+    run("plot timeline trio --policy oldest-first --out p.png")
+    with Image.open("p.png") as image:
+        assert len(image.getcolors(10**6)) > 50

@@ -2,6 +2,7 @@ import pytest
 
 import encsched_gym as es
 from tests.command_line import run
+from tests.networks import REFERENCE
 
 
 @pytest.fixture(autouse=True)
@@ -25,3 +26,14 @@ def test_paper_and_simulate():
         assert row["monte_carlo"]["cost"] == pytest.approx(row["cost"], abs=4 * row["stderr"]["cost"])
     found = run("simulate balanced --out t.npz --json")
     assert found["cost"] == pytest.approx(found["model"]["cost"], abs=4 * found["stderrs"]["cost"])
+
+
+def test_networks(tmp_path):
+    es.save_problem(REFERENCE, path := tmp_path / "n.toml")
+    assert run(f"solve {path} --json")["cost"] == pytest.approx(-5.242533)
+    assert "Lower bound on any policy's cost: -5.67709" in run(f"solve {path} --method bounded")
+    assert (
+        run("compare EncSched/Trio-Full-v0 --set horizon=3 --set capacity=2 --json")["optimum"]["score"] == 1
+    )
+    assert [task["name"] for task in run("tasks --kind network --json")] == es.tasks("network")
+    assert "EncSched/Radio-Full-v0" in run("tasks")

@@ -3,6 +3,7 @@ import pytest
 from scipy.io import savemat
 
 import encsched_gym as es
+from tests.networks import REFERENCE, random_network
 from tests.oracle import OPTIONS, random_problem
 
 PAPER = es.task("paper")
@@ -46,3 +47,30 @@ def test_a_repeated_key_is_refused(name, text, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=r"is repeated"):
         es.load_problem(tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", ["toml", "json", "yaml", "mat", "npz"])
+@pytest.mark.parametrize(("seed", "sensors"), [(1, 4), (2, 1), (3, 1)])
+def test_a_network_reads_back_equal(suffix, seed, sensors, tmp_path):
+    network, path = random_network(seed, sensors), tmp_path / f"network.{suffix}"
+    es.save_problem(network, path)
+    assert es.load_problem(path) == network
+    assert es.load_problem(path, N=7, capacity=0) == network.replace(horizon=7, capacity=0)
+
+
+def test_a_networks_sensors_share_the_top_level(tmp_path):
+    path, shared = (
+        tmp_path / "n.yaml",
+        "C: 1\nQ: 1\nR: 1\nN: 5\nbeta: .5\nencryption_cost: 0\nepsilon_1: .2\nepsilon_2: .25\n",
+    )
+    sensors = (
+        "sensors:\n- {A: 1.05, lambda: .8, lambda_e: .6}\n- {A: 1.1, bob_rate: .9, eve_rate: .7, beta: %s}\n"
+    )
+    path.write_text(f"capacity: 1\n{shared}{sensors % 0.3}")
+    assert es.load_problem(path).sensors == (REFERENCE.sensors[0], REFERENCE.sensors[1].replace(beta=0.3))
+    path.write_text(f"capacity: 1\n{shared}{sensors % 30}")
+    with pytest.raises(ValueError, match=r"n\.yaml: sensor 1: beta"):
+        es.load_problem(path)
+    path.write_text(shared + sensors % 0.3)
+    with pytest.raises(ValueError, match="missing capacity"):
+        es.load_problem(path)

@@ -10,3 +10,8 @@ def test_every_way_to_name_a_problem(tmp_path):
         assert as_problem(source, horizon=9) == paper.replace(horizon=9)
     with pytest.raises(TypeError, match="problem must be"):
         as_problem(3)
+
+
+def test_networks_are_listed_apart():
+    assert es.tasks("network") == ["trio", "fleet", "radio"] and "trio" not in es.tasks()
+    assert [len(es.task(name).sensors) for name in es.tasks("network")] == [3, 48, 24]

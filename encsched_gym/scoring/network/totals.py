@@ -16,6 +16,7 @@ from encsched_gym.scoring.network.enumeration import enumerate_network
 from encsched_gym.scoring.playing import real_episodes
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.network import sampling
+from encsched_gym.solvers.network.forced_runs import ForcedRuns, Steps
 from encsched_gym.solvers.network.solving import Solved
 
 _ROLLOUTS, _ROLLOUTS_AT_ONCE = 1000, 256
@@ -49,7 +50,7 @@ def network_totals(
         probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), before)
         return choices.draw(probabilities, generator)
 
-    runs, episodes = sampling.ForcedRuns.of(dynamics), episodes or sampling.usual_episodes(dynamics)
+    runs, episodes = ForcedRuns.of(dynamics), episodes or sampling.usual_episodes(dynamics)
     found = sampling.estimate(
         runs, solved.yardstick, sampling.play(runs, choose, episodes, generator), episodes
     )
@@ -61,7 +62,7 @@ def network_totals(
 def roll_out_network(
     subject: Subject, solved: Solved, episodes: int | None, seed: int | None, why: str
 ) -> Tally:
-    dynamics, runs = solved.dynamics, sampling.ForcedRuns.of(solved.dynamics)
+    dynamics, runs = solved.dynamics, ForcedRuns.of(solved.dynamics)
     count, played = episodes or min(_ROLLOUTS, sampling.usual_episodes(dynamics)), list[Floats]()
 
     def regrets(episodes: list[Episode]) -> Floats:
@@ -72,7 +73,7 @@ def roll_out_network(
 
     with real_episodes(subject, dynamics.horizon, seed) as real:
 
-        def batches() -> Iterator[sampling.Steps]:
+        def batches() -> Iterator[Steps]:
             for done in range(0, count, _ROLLOUTS_AT_ONCE):
                 batch = real.play(min(_ROLLOUTS_AT_ONCE, count - done))[: count - done][:_ROLLOUTS_AT_ONCE]
                 played.append(regrets(batch))

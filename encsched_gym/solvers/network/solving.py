@@ -1,5 +1,6 @@
 """Solve a network: exactly if it is small or has capacity to spare, else with a bound and a good policy."""
 
+import math
 import time
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -14,6 +15,7 @@ from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds, Goal
 from encsched_gym.solvers.network import joint, rules, sampling
 from encsched_gym.solvers.network.allocation import best_allocation
 from encsched_gym.solvers.network.costs import SensorCosts, sensor_costs
+from encsched_gym.solvers.network.forced_runs import ForcedRuns
 from encsched_gym.solvers.network.open_loop import constant, uniform
 from encsched_gym.solvers.network.priced import Priced, at_prices
 from encsched_gym.solvers.network.prices import best_prices
@@ -24,7 +26,7 @@ MAX_KNAPSACK = 1e8
 _METHODS = ["auto", "exact", "bounded"]
 _MATERIAL = 1e-6
 _SURE = 4
-"""The best known policy is taken to cost no more than its estimate plus this many standard errors."""
+"""An estimate is taken to be within this many standard errors of the truth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,21 +94,23 @@ def _bounded(free: Priced, constant_regrets: Floats, allocation: Ints, goal: Goa
     found = best_prices(
         free, constant_regrets[0], float(constant_regrets[allocation, dynamics.each].sum()), goal
     )
-    priced, runs = at_prices(free.costs, found.prices), sampling.ForcedRuns.of(dynamics)
+    priced, runs = at_prices(free.costs, found.prices), ForcedRuns.of(dynamics)
 
     def estimate(rule: rules.Rule, episodes: int, seed: int) -> sampling.Estimates:
         batches = sampling.play(runs, rule, episodes, np.random.default_rng(seed))
         return sampling.estimate(runs, priced, batches, episodes)
 
-    # The rules meet the same luck, and the winner is measured afresh, so that its luck does not flatter it.
+    # Another rule displaces the index only if it is surely better. The winner is measured afresh, so that
+    # its luck does not flatter it.
     episodes, candidates = sampling.usual_episodes(dynamics), [rules.index(priced), rules.myopic(dynamics)]
-    rule = min(candidates, key=lambda each: estimate(each, episodes // 4, seed=1).regret[0])
+    index, myopic = (estimate(rule, episodes // 4, seed=1).regret for rule in candidates)
+    rule = candidates[myopic[0] + _SURE * math.hypot(index[1], myopic[1]) < index[0]]
     measured = estimate(rule, episodes, seed=2)
     (regret, stderr), notes = (
         measured.regret,
         (f"for the best known policy {sampling.HEAVY_TAIL}",) * measured.is_heavy_tailed,
     )
-    if (of_fixed := priced.regret_of(constant(allocation, dynamics.actions))) <= regret:
+    if (of_fixed := priced.regret_of(constant(allocation, dynamics.actions))) <= regret - _SURE * stderr:
         rule, regret, stderr, notes = rules.fixed(allocation), of_fixed, 0.0, ()
     limit = (
         f"the solver reached its {found.limit} before the tolerance {goal.tolerance:g}: the lower bound "

@@ -1,0 +1,76 @@
+"""Reach the runs of misses that carry much of an unstable plant's error, and that plain sampling misses.
+
+In some episodes one receiver of one sensor misses every packet from a random step on. Let p[r, s] be the
+chance that this is receiver r from step s. Against chance alone, an episode's first k steps are then made
+likelier by the factor
+
+    1 - sum over r and s < k of p[r, s] * (1 - the product of (ordered odds / real odds) from s to k - 1),
+
+and each step is weighted by its inverse. That leaves every expectation as it was, and no weight is above 2.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.miss_runs import miss_rate
+from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.model.orders import CHANCE, MISS
+from encsched_gym.model.states import States
+
+Steps: TypeAlias = Iterable[tuple[States, Ints, Ints]]
+"""Episodes side by side. By step: the states, the actions that ran, and events [receiver, copy, sensor]."""
+_FORCED = 0.3
+"""The share of the episodes that have a run of ordered misses."""
+_LARGEST_GAIN = 1e290
+
+
+@dataclass(frozen=True, eq=False)
+class ForcedRuns:
+    dynamics: NetworkDynamics
+    starts: Floats
+    """p, as [receiver, sensor, step]."""
+
+    @classmethod
+    def of(cls, dynamics: NetworkDynamics) -> "ForcedRuns":
+        """Half the runs start anywhere, and half by what they could add to the errors."""
+        rates = [
+            [miss_rate(link, int(link.factors.argmin())) for link in links.each]
+            for links in (dynamics.bob, dynamics.eve)
+        ]
+        lengths = np.arange(dynamics.horizon, 0, -1)
+        potential = (
+            np.array(rates)[:, :, None] ** lengths * dynamics.by_age[:, lengths] + np.finfo(float).tiny
+        )
+        return cls(dynamics, _FORCED * (1 / potential.size + potential / potential.sum()) / 2)
+
+    def first_steps(self, copies: int, generator: np.random.Generator) -> Ints:
+        """[receiver, copy, sensor]: the step from which misses are ordered, or the horizon for none."""
+        first = np.full((2, copies, len(self.dynamics.sensors)), self.dynamics.horizon)
+        drawn = np.searchsorted(np.cumsum(self.starts), generator.random(copies))
+        forced = np.flatnonzero(drawn < self.starts.size)
+        receiver, sensor, step = np.unravel_index(drawn[forced], self.starts.shape)
+        first[receiver, forced, sensor] = step
+        return first
+
+    def plan(self, generator: np.random.Generator) -> Ints:
+        """One episode's orders [step, receiver, sensor]."""
+        is_ordered = np.arange(self.dynamics.horizon)[:, None, None] >= self.first_steps(1, generator)[:, 0]
+        return np.where(is_ordered, MISS, CHANCE)
+
+    def weighted(self, steps: Steps) -> Iterator[tuple[States, Ints, Ints, Floats]]:
+        """Each step with its weights [copy], which do not yet depend on its events."""
+        dynamics, running = self.dynamics, np.zeros((2, 1, 1))
+        ratios = [
+            links.ordered_odds[:, MISS] / np.where(links.odds > 0, links.odds, 1)
+            for links in (dynamics.bob, dynamics.eve)
+        ]
+        for step, (states, actions, events) in enumerate(steps):
+            gains = 1 - self.starts[:, :, :step].sum() + running.sum(axis=(0, 2))
+            yield states, actions, events, np.broadcast_to(1 / gains, len(states))
+            channels = states.bob_channel, states.eve_channel
+            now = [ratios[r][dynamics.each, actions, channels[r], events[r]] for r in range(2)]
+            running = np.minimum((running + self.starts[:, None, :, step]) * now, _LARGEST_GAIN)

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+import encsched_gym as es
+from tests.networks import JointOracle, ages, random_network, random_policy
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", ["deterministic", "stochastic", "memory"])
+def test_against_brute_force(seed, kind):
+    network = random_network(seed, 2, 4)
+    policy, eve = random_policy(network, seed, kind == "stochastic"), ages(network, "eve")
+    if kind == "memory":
+        policy = es.MemoryPolicy(lambda seen, n: (np.array([n % 2, n > 1], int), n + int(seen[eve].sum())), 0)
+    oracle, result = JointOracle(network), es.evaluate(policy, network)
+    assert result.exact and result.cost == pytest.approx(oracle.cost(policy), rel=1e-10)
+    assert result.regret == pytest.approx(result.cost - oracle.cost(), abs=1e-9)
+    assert sum(result.action_counts.values()) == pytest.approx(2 * (network.discount ** np.arange(4)).sum())
+
+
+def test_one_sensor_scores_as_its_problem():
+    single = es.evaluate(lambda seen: int(seen[1] < seen[2]), "bursty")
+    alone = es.evaluate(lambda seen: [int(seen[1] < seen[2])], es.Network([es.task("bursty")], 1))
+    for key in ("cost", "regret", "score", "bob_error", "eve_error", "encryptions", "action_counts", "exact"):
+        assert getattr(alone, key) == pytest.approx(getattr(single, key)), key

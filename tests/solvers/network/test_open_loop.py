@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+
+from encsched_gym.solvers.network.joint import solve_joint
+from encsched_gym.solvers.network.open_loop import Requests
+from encsched_gym.solvers.network.priced import at_prices
+from tests.networks import JointOracle, costs_of, random_network
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_cost_of_random_requests_against_brute_force(seed):
+    network = random_network(seed, 3, 2)
+    costs, odds = costs_of(network), np.random.default_rng(seed).dirichlet([1] * (2 + seed % 2), 3)
+    wanted = JointOracle(network).cost(lambda _: odds)
+    for yardstick in (solve_joint(costs), at_prices(costs, np.array([0.3, 1.0]))):
+        assert yardstick.cost + yardstick.regret_of(Requests(odds)) == pytest.approx(wanted, rel=1e-10)
