@@ -20,7 +20,7 @@ def test_a_study_of_networks(tmp_path):
     )
     (tmp_path / "s.toml").write_text(
         'seeds = 1\nsteps = 2000\ncurve_points = 1\nagents = ["ppo", "mine:train"]\n'
-        'envs = [{id = "EncSched/Fleet-Full-v0", name = "f", horizon = 3, capacity = 5, control = "priority"}]'
+        'envs = [{id = "EncSched/Fleet-Full-v0", name="f", horizon = 3, capacity = 5, control = "priority"}]'
     )
     scores = [row["score"] for row in run("study s.toml --out out --workers 1 --json")["runs"]]
     network = es.task("fleet").replace(horizon=3, capacity=5)
