@@ -22,7 +22,9 @@ def python(*arguments, **options):
     ).stdout
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scoring.md", "docs/wrappers.md", "docs/networks.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/scoring.md", "docs/wrappers.md", "docs/networks.md"]
+)
 def test_the_docs_run(page, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     assert "optimum" in python("-c", code, cwd=tmp_path)

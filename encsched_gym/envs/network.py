@@ -4,13 +4,12 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from encsched_gym.envs.inspection import Inspectable, NetworkTap
 from encsched_gym.envs.network_actions import actions_that_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
-from encsched_gym.envs.specs import self_contained
+from encsched_gym.envs.specs import SelfContainedSpec
 from encsched_gym.model.arrays import Array, Bools
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.states import States
@@ -19,7 +18,7 @@ from encsched_gym.model.tasks import ProblemLike
 Observation = NDArray[np.float32]
 
 
-class NetworkEnv(Inspectable, gym.Env[Array, object]):
+class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
     """Share one crypto engine or radio among several sensors, while Eve listens to them all.
 
     ## Actions
@@ -48,7 +47,6 @@ class NetworkEnv(Inspectable, gym.Env[Array, object]):
     """
 
     metadata = METADATA
-    _spec: EnvSpec | None = None
 
     def __init__(self, problem: ProblemLike = "trio", view: str = "full", **options: Any) -> None:
         self.settings = settings = settings_for(problem, view, kind="network", **options)
@@ -61,14 +59,6 @@ class NetworkEnv(Inspectable, gym.Env[Array, object]):
         self._states: States | None = None
         self._running, self._length, self.steps_taken = False, settings.length, 0
         self._tap: NetworkTap | None = None
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = self_contained(spec, self.settings)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None

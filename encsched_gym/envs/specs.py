@@ -34,6 +34,21 @@ def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:
     return replace(spec, kwargs=kwargs)
 
 
+class SelfContainedSpec:
+    """For an env: whatever spec Gymnasium gives it is made self-contained."""
+
+    settings: Settings
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = self_contained(spec, self.settings)
+
+
 def _plain(value: object) -> object:
     if isinstance(value, Enum):
         return value.value

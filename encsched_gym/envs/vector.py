@@ -5,7 +5,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 from encsched_gym.envs.network_batch import NetworkBatch
 from encsched_gym.envs.problem_batch import ProblemBatch
 from encsched_gym.envs.settings import METADATA, Settings, plain_seed, settings_for
-from encsched_gym.envs.specs import self_contained
+from encsched_gym.envs.specs import SelfContainedSpec
 from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import whole
@@ -26,11 +25,10 @@ def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch:
     return ProblemBatch(settings, settings.dynamics, copies)
 
 
-class EncSchedVectorEnv(VectorEnv):
+class EncSchedVectorEnv(SelfContainedSpec, VectorEnv):
     """`num_envs` copies of `EncSchedEnv`, which documents the other arguments. They share one generator."""
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    _spec: EnvSpec | None = None
     _kind = "problem"
 
     def __init__(
@@ -58,14 +56,6 @@ class EncSchedVectorEnv(VectorEnv):
         self.single_action_space = settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = self_contained(spec, self.settings)
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None

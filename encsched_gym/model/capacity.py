@@ -28,6 +28,16 @@ class Capacity:
         """Whether every request always fits."""
         return bool(self.price.max(axis=1).sum() <= self.supply)
 
+    @cached_property
+    def fits(self) -> Bools:
+        """[sensor, action]: whether it does on its own."""
+        return self.price <= self.supply
+
+    @property
+    def is_uncontested(self) -> bool:
+        """Whether all requests that fit on their own also fit together, so that the sensors are separate."""
+        return bool((self.price * self.fits).max(axis=1).sum() <= self.supply)
+
     def prices_of(self, actions: Ints) -> Ints:
         """[copy, sensor]"""
         return self.price[np.arange(len(self.price)), actions]

@@ -176,7 +176,11 @@ def _network(values: dict[str, Any], changes: dict[str, Any]) -> Network:
         with naming_sensor(index):
             if not isinstance(entry, dict):
                 raise TypeError(f"a sensor must be a table of the keywords of Problem, got {entry!r}")
-            sensors.append(_problem(overlaid(defaults, normalise(entry)), for_all))
+            if "capacity" in entry:
+                raise ValueError("capacity belongs to the whole network; move it above the sensors")
+            # A MATLAB struct array holds [] in a field that only other sensors set.
+            stated = {key: value for key, value in entry.items() if getattr(value, "size", 1)}
+            sensors.append(_problem(overlaid(defaults, normalise(stated)), for_all))
     return build_network(own | {"sensors": sensors})
 
 

@@ -10,7 +10,7 @@ from encsched_gym.model.problem import Problem, build_problem
 
 AnyProblem: TypeAlias = Problem | Network
 AnyDynamics: TypeAlias = Dynamics | NetworkDynamics
-NOT_FOR_NETWORKS = "this takes a single Problem and not a Network; pass one of network.sensors"
+NOT_FOR_NETWORKS = "this is for a single sensor's problem, and was given a network"
 
 
 def build(keywords: Mapping[str, object], changes: Mapping[str, object] | None = None) -> AnyProblem:

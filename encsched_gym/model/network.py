@@ -1,5 +1,6 @@
 """The immutable, validated statement of a network: several sensors that share one capacity."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -81,6 +82,10 @@ class Network:
                 problems.append(_sensor(entry, {}, {}))
                 _require_fit(problems[-1], problems[0])
         object.__setattr__(self, "sensors", tuple(problems))
+        if len(problems[0].actions) > 1 and not any(a.energy for each in problems for a in each.actions):
+            warnings.warn(
+                "no action of any sensor has an energy, so the capacity limits nothing", stacklevel=2
+            )
 
     @property
     def horizon(self) -> int:

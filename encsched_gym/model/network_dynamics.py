@@ -121,7 +121,7 @@ class NetworkDynamics:
 
     def masks(self, states: States) -> Bools:
         """[copy, sensor and action]: which actions fit the capacity on their own."""
-        return np.tile((self.capacity.price <= self.capacity.supply).ravel(), (len(states), 1))
+        return np.tile(self.capacity.fits.ravel(), (len(states), 1))
 
     def afford(self, states: States, actions: Ints) -> Ints:
         """The actions that really run."""

@@ -15,7 +15,8 @@ from encsched_gym.studies.folder import Row, read_rows
 from encsched_gym.tables import figure
 
 METHOD = (
-    "Score is 1 for the optimum and 0 for the best trivial policy. A cell is the median over seeds, and an "
+    "Score is 1 for the optimum, or for a lower bound on it where a row says so, and 0 for the best trivial "
+    "policy. A cell is the median over seeds, and an "
     "aggregate is the interquartile mean (IQM) of runs; brackets hold 95% bootstrap intervals, rough "
     "with few seeds. A run that failed or has not run counts as the worst. A * marks a figure that rests on "
     "sampled evaluation. An env without a score shows regret, and stays out of the aggregates."

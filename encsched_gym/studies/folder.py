@@ -41,6 +41,7 @@ class Row:
             **{key: getattr(self, key) for key in ("env", "agent", "seed", "status")},
             **{key: found.get(key) for key in keys},
             **{key: self.record.get(key) for key in ("steps", "seconds", "error")},
+            "to_a_lower_bound": self.is_to_a_bound,
         }
 
 

@@ -74,3 +74,10 @@ def test_a_networks_sensors_share_the_top_level(tmp_path):
     path.write_text(shared + sensors % 0.3)
     with pytest.raises(ValueError, match="missing capacity"):
         es.load_problem(path)
+
+
+def test_a_struct_arrays_empty_fields_are_unset(tmp_path):
+    shared = {key: value for key, value in REFERENCE.sensors[0].to_dict().items() if key != "A"}
+    sensors = np.array([(1.05, np.zeros(0)), (1.05, 0.3)], [("A", object), ("beta", object)])
+    savemat(tmp_path / "n.mat", shared | {"capacity": 1, "sensors": sensors})
+    assert [sensor.beta for sensor in es.load_problem(tmp_path / "n.mat").sensors] == [0.5, 0.3]

@@ -53,3 +53,8 @@ def test_a_bad_sensor_is_named_with_its_field(second, cause):
 def test_bad_networks(sensors, capacity, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         es.Network(sensors, capacity)
+
+
+def test_forgotten_energies():
+    with pytest.warns(UserWarning, match="limits nothing"):
+        es.Network([ONE.replace(actions=[es.Action("plain", 1, 1), es.Action("encrypt", 0.5, 0.1)])], 1)

@@ -18,15 +18,6 @@ def reloaded(model, folder, **options):
     return type(model).load(folder / "model", **options)
 
 
-@pytest.fixture(params=[PPO, DQN])
-def normalised(request):
-    envs = VecNormalize(make_vec_env(ENV, 2, seed=0))
-    model = trained(request.param, envs)
-    cost = by_hand(model, envs.normalize_obs)
-    assert abs(cost - by_hand(model)) > 0.1
-    return model, envs, cost
-
-
 def test_a_loaded_model_needs_its_statistics(normalised, tmp_path):
     model, envs, cost = normalised
     envs.save(tmp_path / "statistics")

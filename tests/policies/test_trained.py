@@ -1,7 +1,7 @@
 import gymnasium as gym
 import pytest
 import torch
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
@@ -10,15 +10,6 @@ from tests.models import ENV, assert_right, by_hand, fresh, trained
 from tests.wrappers import NeverTwice
 
 pytestmark = pytest.mark.filterwarnings("error::encsched_gym.AccuracyWarning")
-
-
-@pytest.fixture(params=[PPO, DQN])
-def normalised(request):
-    envs = VecNormalize(make_vec_env(ENV, 2, seed=0))
-    model = trained(request.param, envs)
-    cost = by_hand(model, envs.normalize_obs)
-    assert abs(cost - by_hand(model)) > 0.1
-    return model, envs, cost
 
 
 def test_a_model_with_its_env_is_scored_with_its_statistics(normalised):

@@ -15,6 +15,7 @@ import numpy as np
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.orders import CHANCE, HIT, MISS
 from encsched_gym.policies.actor import Actor, Observations, collate
 from encsched_gym.policies.audit import Query
@@ -178,6 +179,8 @@ class Replay:
         stack = self._stack
         if (choices := choices_of(action_space_of(stack.env), stack.dynamics)) is None:
             return NOT_NUMBERED
+        if choices.sensors is None and isinstance(stack.dynamics, NetworkDynamics):
+            return "a wrapper turns one action into those of all sensors"
         is_foreign = has_foreign_code(stack)
         lifts = self._any_length or stack.dynamics.horizon is None
         runner = Runner(stack, self._steps if lifts else None, self._generator)

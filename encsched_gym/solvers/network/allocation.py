@@ -35,8 +35,8 @@ def _knapsack(savings: Floats, price: Ints, supply: int) -> Ints:
 
 def best_allocation(savings: Floats, capacity: Capacity) -> Ints:
     """Exact."""
-    if capacity.is_slack:
-        return savings.argmax(axis=0)
+    if capacity.is_uncontested:
+        return np.where(capacity.fits.T[:, None], savings, -np.inf).argmax(axis=0)
     return compiled(_knapsack)(np.ascontiguousarray(savings), capacity.price, capacity.supply)
 
 
@@ -62,5 +62,5 @@ def allocate(savings: Floats, capacity: Capacity) -> Ints:
     """Exact for a small network, and for one paid action of the same energy everywhere. Else greedy."""
     if len(savings) == 2 and np.ptp(capacity.price[:, 1]) == 0:
         return capacity.serve_by_priority(savings[1])
-    is_small = capacity.is_slack or capacity.price.size * capacity.supply <= _WORTH_SOLVING
+    is_small = capacity.is_uncontested or capacity.price.size * capacity.supply <= _WORTH_SOLVING
     return (best_allocation if is_small else _greedily)(savings, capacity)

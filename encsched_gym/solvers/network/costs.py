@@ -1,6 +1,6 @@
 """The sensors' stage costs, less the errors that no policy can change (see `shaping`)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class SensorCosts:
     def slack(self) -> float:
         """The round-off of a value, as a share of its size."""
         return self.shaped[0].slack
+
+    def without_unfit_actions(self) -> "SensorCosts":
+        """With an infinite cost for each action that is more than the capacity on its own."""
+        bar = np.where(self.dynamics.capacity.fits, 0, np.inf)[:, :, None, None]
+        return replace(self, eve=[table + bar for table in self.eve])
 
     def baselines(self, step: int, states: States) -> Floats:
         """[copy]: what shaping takes out of the cost to go."""

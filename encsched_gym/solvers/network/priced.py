@@ -118,7 +118,7 @@ class Priced:
             best, later = q.min(axis=0), []
             for action in np.flatnonzero(shares.any(axis=0)):
                 flow = mass * shares[:, action].reshape(-1, 1, 1, 1, 1)
-                total += discount * (flow * (q[action] - best)).sum(axis=(1, 2, 3, 4))
+                total += discount * (flow * np.where(flow > 0, q[action] - best, 0)).sum(axis=(1, 2, 3, 4))
                 later.append(_push(dynamics, flow, np.full(flow.shape, action, np.int16))[0])
             mass = np.sum(later, axis=0)
         return total

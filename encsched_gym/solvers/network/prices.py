@@ -10,6 +10,7 @@ Whatever happens here, the bound is valid. Only how high it gets is at stake.
 """
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -22,9 +23,10 @@ from encsched_gym.solvers.network.priced import Priced, at_prices
 _MOST_GROUPS = 12
 """Sensors are cut in this many groups. More groups need fewer evaluations, but make larger programmes."""
 _CLIMBS = 60
-_FIRST_RADIUS, _LEAST_RADIUS = 0.05, 1e-5
-_KEPT_PER_PRICE = 25
-"""The programmes keep this many cuts per price: those that lie lowest at the best prices."""
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.05, 1e-5, 10.0
+"""The box, relative to the prices."""
+_KEPT_PER_PRICE = 20
+"""The programmes keep this many cuts per price: those that were made, or were binding, most recently."""
 _MOST_ROUNDS = 3000
 _MOST_SCALE = 10
 """Times the distance from the bound to the best fixed allocation."""
@@ -46,10 +48,12 @@ class _Cuts:
         self._costs, dynamics = free.costs, free.costs.dynamics
         self._members = np.eye(min(len(dynamics.sensors), _MOST_GROUPS))[dynamics.each % _MOST_GROUPS].T
         self._rents = dynamics.problem.capacity * dynamics.discounts
-        # The cuts of always taking action 0 are flat, which keeps the programmes bounded. They stay first.
+        # The cuts of always taking action 0 are flat, which keeps the programmes bounded. They always stay.
         self._group = np.arange(len(self._members))
         self._offset = self._members @ (free.first_values + idle_regrets)
         self._slope = np.zeros((len(self._members), dynamics.horizon))
+        self._last_used = np.full(len(self._members), np.inf)
+        self._clock = count()
         self.best, self.best_prices, self._best_values = -np.inf, free.prices, self._offset
 
     def evaluate(self, prices: Floats) -> tuple[float, Floats]:
@@ -60,6 +64,7 @@ class _Cuts:
         self._group = np.append(self._group, np.arange(len(values)))
         self._offset = np.append(self._offset, values - slopes @ prices)
         self._slope = np.vstack([self._slope, slopes])
+        self._last_used = np.append(self._last_used, np.full(len(values), next(self._clock)))
         if (bound := float(values.sum()) - priced.rent) > self.best:
             self.best, self.best_prices, self._best_values = bound, prices, values
         return bound, slopes.sum(axis=0) - self._rents
@@ -71,8 +76,7 @@ class _Cuts:
         """
         groups, centre = len(self._members), self.best_prices
         heights = self._offset + self._slope @ centre - self._best_values[self._group]
-        rows = np.argsort(heights)[: _KEPT_PER_PRICE * (len(centre) + groups)]
-        rows = np.union1d(rows, np.r_[:groups, len(heights) - groups : len(heights)])
+        rows = np.argsort(-self._last_used, kind="stable")[: _KEPT_PER_PRICE * (len(centre) + groups)]
         gains = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), self._group[rows])))
         lowest = np.maximum(-centre / reach, -1 if is_boxed else -np.inf)
         found = linprog(
@@ -84,6 +88,8 @@ class _Cuts:
         )
         if not found.success:
             return np.inf, centre
+        binding = rows[found.ineqlin.marginals < 0]
+        self._last_used[binding] = np.maximum(self._last_used[binding], next(self._clock))
         return -found.fun * unit, centre + found.x[: len(centre)] * reach
 
 
@@ -124,17 +130,18 @@ def best_prices(free: Priced, idle_regrets: Floats, fixed_regret: float, goal: G
         above_bound = float(free.first_values.sum()) + fixed_regret - cuts.best
         size = max(min(abs(costs.baseline + cuts.best), _MOST_SCALE * above_bound), NEAR_ZERO * dynamics.unit)
         allowed = max(goal.tolerance * size, costs.slack * (free.size + fixed_regret))
-        reach, before = radius * (cuts.best_prices + cuts.best_prices.mean() / 10 + 1e-6 * typical), cuts.best
-        promised, prices = cuts.highest(reach, allowed, is_boxed=True)
+        scales, before = cuts.best_prices + (cuts.best_prices.mean() or typical) / 10, cuts.best
+        promised, prices = cuts.highest(radius * scales, allowed, is_boxed=True)
         if promised <= allowed or goal.is_overdue:
-            shortfall, _ = cuts.highest(reach, allowed, is_boxed=False)
+            shortfall, far = cuts.highest(_FIRST_RADIUS * scales, allowed, is_boxed=False)
             if shortfall <= allowed:
                 return Found(cuts.best_prices, shortfall, None)
             if goal.is_overdue:
                 return Found(cuts.best_prices, shortfall, "time limit")
+            cuts.evaluate(far)  # the cuts are too few out there
         gained = cuts.evaluate(prices)[0] - before
         if gained > promised / 2 or promised <= allowed:
-            radius *= 2
+            radius = min(2 * radius, _MOST_RADIUS)
         elif gained < 0:
             radius = max(radius * 0.8, _LEAST_RADIUS)
     return Found(cuts.best_prices, shortfall, "limit of rounds")

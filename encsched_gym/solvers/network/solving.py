@@ -3,7 +3,8 @@
 import math
 import time
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
+from operator import or_
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class Solved:
             )
         elif self.is_exact:
             return Bounds(least, least, least, 0.0)
+        notes += () if self.is_exact else _needless_slack(self.dynamics)
         upper = least + round_off + (0.0 if self.is_exact else self.trivial_regret)
         return Bounds(least + self.regret, least - round_off, upper, self.gap, not self.limit_notes, notes)
 
@@ -87,6 +89,21 @@ def _constant_regrets(free: Priced) -> Floats:
     dynamics = free.costs.dynamics
     always = (constant(np.full(len(dynamics.sensors), a), dynamics.actions) for a in range(dynamics.actions))
     return np.array([free.sensor_regrets(requests.odds) for requests in always])
+
+
+def _needless_slack(dynamics: NetworkDynamics) -> tuple[str, ...]:
+    """The linear programme takes the capacity as it is stated, and counts on what no allocation can use."""
+    capacity, notes = dynamics.capacity, []
+    totals = 1  # bit n is set if some allocation uses n units
+    for prices in capacity.price.tolist():
+        totals = reduce(or_, (totals << price for price in prices if price <= capacity.supply))
+        totals &= (2 << capacity.supply) - 1
+    if (most := (totals.bit_length() - 1) * capacity.unit) < dynamics.problem.capacity * (1 - 1e-9):
+        notes.append(f"no allocation uses more energy than {most:g}, so state capacity={most:g}")
+    if capacity.supply and not capacity.fits.all():
+        sensor, action = np.argwhere(~capacity.fits)[0]
+        notes.append(f"action {action} of sensor {sensor} never fits, so make it a copy of action 0")
+    return tuple(f"the lower bound, and so each score, is lower than it need be: {note}" for note in notes)
 
 
 def _bounded(free: Priced, constant_regrets: Floats, allocation: Ints, goal: Goal) -> Solved:
@@ -148,16 +165,19 @@ def solve_network(network: Network, tolerance: float | None, time_limit: float, 
         Goal(tolerance or DEFAULT_TOLERANCE, time.monotonic() + time_limit),
         network_dynamics(network),
     )
-    longest, is_slack = joint.longest_horizon(dynamics), dynamics.capacity.is_slack
-    if method == "exact" and longest < network.horizon and not is_slack:
+    longest, capacity = joint.longest_horizon(dynamics), dynamics.capacity
+    is_separate = capacity.is_slack if method == "bounded" and network.capacity else capacity.is_uncontested
+    if method == "exact" and longest < network.horizon and not is_separate:
+        shorter = f"the longest horizon that works is {longest}, or " * (longest > 0)
         raise LimitError(
             f"{len(network.sensors)} sensors at horizon {network.horizon} have too many joint states for an "
-            f"exact solve; the longest horizon that works is {longest}"
+            f'exact solve; {shorter}use method="bounded"'
         )
     free = at_prices(_costs(dynamics), np.zeros(network.horizon))
     regrets = _constant_regrets(free)
     [allocation] = best_allocation((regrets[0] - regrets)[:, None], dynamics.capacity)
-    if is_slack:
+    if is_separate:
+        free = free if capacity.is_slack else at_prices(free.costs.without_unfit_actions(), free.prices)
         return Solved("separate optima", free, True, rules.index(free), allocation)
     if method == "bounded" or longest < network.horizon:
         return _bounded(free, regrets, allocation, goal)

@@ -26,7 +26,7 @@ def test_one_sensor_that_cannot_pay_is_its_problem_without_that_action():
     problem = es.task("three-modes")
     without = problem.replace(actions=[action for action in problem.actions if not action.energy])
     solution = es.solve(es.Network([problem], 0.5))
-    assert solution.prices is None and solution.cost == pytest.approx(es.solve(without).cost)
+    assert solution.exact and solution.cost == pytest.approx(es.solve(without).cost)
 
 
 def test_past_its_size_it_is_refused():

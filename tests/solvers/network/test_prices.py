@@ -30,3 +30,22 @@ def test_out_of_time_the_bound_still_holds():
     with pytest.warns(es.AccuracyWarning, match="time limit"):
         solution = es.solve(REFERENCE, method="bounded", time_limit=0)
     assert not solution.converged and solution.lower_bound < -5.677098
+
+
+@pytest.mark.filterwarnings("ignore:the lower bound, and so each score")
+@pytest.mark.parametrize(
+    ("energies", "idle", "horizon", "capacity"),
+    [
+        ([1, 0.8], 6, 5, 1.5),
+        ([1] * 7 + [2], 0, 5, 1),
+        ([0.3337, 0.5001, 0.7123, 0.2119, 0.9001] * 4, 0, 10, 3.1),
+    ],
+)
+def test_sensors_that_are_alike_make_long_ridges(energies, idle, horizon, capacity):
+    base = es.task("balanced").replace(horizon=horizon)
+    paying = [
+        base.replace(actions=[es.Action("p", 1, 1), es.Action("e", 0.3, 0.2, energy=e)]) for e in energies
+    ]
+    network = es.Network(paying + [base.replace(encryption_cost=100)] * idle, capacity)
+    solution = es.solve(network, method="bounded")
+    assert solution.converged and solution.lower_bound == pytest.approx(linear_programme(network), rel=2e-6)

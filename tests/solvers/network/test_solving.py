@@ -1,7 +1,7 @@
 import pytest
 
 import encsched_gym as es
-from tests.networks import random_network, random_policy
+from tests.networks import REFERENCE, random_network, random_policy
 from tests.oracle import random_problem
 
 
@@ -32,3 +32,19 @@ def test_the_large_tasks_are_nearly_attained_and_not_by_simple_rules(name, least
     }
     scores = {key: result.score for key, result in es.compare(others, name, episodes=500).items()}
     assert scores.pop("best known") == scores.pop("index") > least and max(scores.values()) < 0.7
+
+
+def test_capacity_that_cannot_be_used():
+    sensor = REFERENCE.sensors[0]
+    with pytest.warns(es.AccuracyWarning, match="state capacity=1$"):
+        es.solve(es.Network([sensor] * 8, 1.9))
+    dear = sensor.replace(actions=[es.Action("p", 1, 1), es.Action("e", 0.2, 0.2, energy=2)])
+    with pytest.warns(es.AccuracyWarning, match="action 1 of sensor 7 never fits"):
+        es.solve(es.Network([sensor] * 7 + [dear], 1))
+    solution = es.solve(network := es.Network([sensor] + [dear] * 20, 1))
+    plain = es.evaluate(lambda _: 0, sensor).cost
+    assert solution.exact and solution.cost == pytest.approx(es.solve(sensor).cost + 20 * plain)
+    result = es.evaluate(es.baselines.random(network), network, episodes=500)
+    assert result.cost == pytest.approx(
+        es.evaluate(lambda _: [0.5, 0.5], sensor).cost + 20 * plain, abs=4 * result.stderr
+    )
