@@ -22,10 +22,10 @@ from encsched_gym.solvers.network.sampling import Yardstick
 
 _WORTH_TRYING = 20
 """Times the most states per step. A policy reaches fewer than all if some outcomes are certain."""
-_ROWS_PER_STATE = 10
+_STATES_AT_ONCE = 16_384
 _MAX_TOTAL = 80
 """Summed over the steps, this many times the most states per step."""
-_MAX_ENTRIES = 1e8
+_MAX_ENTRIES = 5e7
 _BOB_AGE, _EVE_AGE, _BOB_CHANNEL, _EVE_CHANNEL, _ACTION = range(5)
 
 
@@ -39,18 +39,25 @@ class _Rows:
     """[row]: which of the step's memories."""
     weights: Floats
 
+    def take(self, rows: Ints) -> "_Rows":
+        return _Rows(self.table.take(rows, axis=2), self.memory[rows], self.weights[rows])
+
+    def joined(self, other: "_Rows") -> "_Rows":
+        parts = zip(vars(self).values(), vars(other).values(), strict=True)
+        return _Rows(*(np.concatenate(pair, axis=-1) for pair in parts))
+
     def split(self, odds: Floats, most: float) -> tuple["_Rows", Ints]:
         """A row for each outcome of odds [row, outcome] that can happen, and that outcome."""
         if np.count_nonzero(odds) > most:
             raise TooManyStatesError
         rows, outcomes = np.nonzero(odds)
         weights = self.weights[rows] * odds[rows, outcomes]
-        return _Rows(self.table.take(rows, axis=2), self.memory[rows], weights), outcomes
+        return replace(self.take(rows), weights=weights), outcomes
 
     def merged(self) -> "_Rows":
         groups, members = group_rows([self.memory, *self.table.reshape(-1, len(self.weights))])
         weights = np.bincount(groups, self.weights).astype(float, copy=False)
-        return _Rows(self.table.take(members, axis=2), self.memory[members], weights)
+        return replace(self.take(members), weights=weights)
 
     def states(self, step: int) -> States:
         found = {name: values.T.astype(np.intp) for name, values in zip(VARIABLES, self.table, strict=False)}
@@ -99,40 +106,51 @@ def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
     return rows
 
 
+def _add(tally: Tally, dynamics: NetworkDynamics, yardstick: Yardstick, step: int, rows: _Rows) -> None:
+    states, actions = rows.states(step), rows.table[_ACTION].T.astype(np.intp)
+    weights, (bob, eve) = dynamics.discounts[step] * rows.weights, dynamics.errors(states, actions)
+    tally.bob_error += float(weights @ bob.sum(axis=1))
+    tally.eve_error += float(weights @ eve.sum(axis=1))
+    tally.counts += sum(np.bincount(column, weights, dynamics.actions) for column in actions.T)
+    tally.regret = (tally.regret or 0.0) + float(weights @ yardstick.regrets(step, states, actions))
+    tally.cost = (tally.cost or 0.0) + float(weights @ dynamics.stage_cost(bob, eve, actions))
+
+
 def enumerate_network(
     dynamics: NetworkDynamics, actor: Actor, yardstick: Yardstick, max_states: int
 ) -> Tally:
     """Raises TooManyStatesError."""
-    if log_states(dynamics)[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
+    if (all_states := log_states(dynamics))[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
         raise TooManyStatesError
-    most = min(_ROWS_PER_STATE * max_states, _MAX_ENTRIES / (5 * len(dynamics.sensors)))
-    limit = min(max_states, _MAX_ENTRIES / 2 / max(len(actor.initial), 1))
-    rows, memories, total = _first_rows(dynamics, most), actor.start(1), 0
-    tally, regret, cost = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0, 0.0
-    for step, discount in enumerate(dynamics.discounts):
+    limit = min(max_states, _MAX_ENTRIES / (len(actor.initial) + dynamics.costs.size))
+    most, total = _MAX_ENTRIES / (5 * len(dynamics.sensors)), 0
+    rows, memories, tally = (
+        _first_rows(dynamics, most),
+        actor.start(1),
+        Tally(0.0, 0.0, np.zeros(dynamics.actions)),
+    )
+    for step in range(dynamics.horizon):
         count, total = len(rows.weights), total + len(rows.weights)
-        if count > limit or total > _MAX_TOTAL * limit:
+        # Once they are many, the states that are reached are taken to stay the same share of all.
+        in_the_end = count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count
+        if count > limit or in_the_end > 2 * limit or total > _MAX_TOTAL * limit:
             raise TooManyStatesError
         states = rows.states(step)
         probabilities, memories = actor.act(
             dynamics.view.observe(states), dynamics.masks(states), memories[rows.memory]
         )
-        by_sensor = probabilities.reshape(count, -1, dynamics.actions)
-        rows = _with_actions(dynamics, replace(rows, memory=np.arange(count)), by_sensor, most)
+        kinds = number_rows(memories) if memories.size else np.zeros(count, np.intp)
+        memories = memories[np.unique(kinds, return_index=True)[1]]
 
-        states, actions, weights = (
-            states.take(rows.memory),
-            rows.table[_ACTION].T.astype(np.intp),
-            discount * rows.weights,
-        )
-        bob, eve = dynamics.errors(states, actions)
-        tally.bob_error += float(weights @ bob.sum(axis=1))
-        tally.eve_error += float(weights @ eve.sum(axis=1))
-        tally.counts += sum(np.bincount(column, weights, dynamics.actions) for column in actions.T)
-        regret += float(weights @ yardstick.regrets(step, states, actions))
-        cost += float(weights @ dynamics.stage_cost(bob, eve, actions))
-        if step + 1 < dynamics.horizon:
-            kinds = number_rows(memories) if memories.size else np.zeros(count, np.intp)
-            memories = memories[np.unique(kinds, return_index=True)[1]]
-            rows = _moved(dynamics, replace(rows, memory=kinds[rows.memory]), most)
-    return replace(tally, regret=regret, cost=cost)
+        later, by_sensor = rows.take(np.arange(0)), probabilities.reshape(count, -1, dynamics.actions)
+        for part in np.array_split(np.arange(count), -(-count // _STATES_AT_ONCE)):
+            acting = _with_actions(dynamics, replace(rows.take(part), memory=part), by_sensor, most)
+            _add(tally, dynamics, yardstick, step, acting)
+            if step + 1 < dynamics.horizon:
+                later = later.joined(
+                    _moved(dynamics, replace(acting, memory=kinds[acting.memory]), most)
+                ).merged()
+                if len(later.weights) > limit:
+                    raise TooManyStatesError
+        rows = later
+    return tally

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import encsched_gym as es
+from encsched_gym.solvers.network.open_loop import uniform
+from encsched_gym.solvers.network.solution import solved_of
 from tests.networks import JointOracle, ages, random_network, random_policy
 
 
@@ -23,3 +25,12 @@ def test_one_sensor_scores_as_its_problem():
     alone = es.evaluate(lambda seen: [int(seen[1] < seen[2])], es.Network([es.task("bursty")], 1))
     for key in ("cost", "regret", "score", "bob_error", "eve_error", "encryptions", "action_counts", "exact"):
         assert getattr(alone, key) == pytest.approx(getattr(single, key)), key
+
+
+def test_many_states_and_allocations_are_carried_in_parts():
+    network = es.Network(es.task("radio").sensors[:3], 4).replace(horizon=7)
+    result = es.evaluate(es.baselines.random(network), network)
+    joint = solved_of(es.solve(network)).yardstick
+    assert result.exact and result.regret == pytest.approx(
+        joint.regret_of(uniform(joint.costs.dynamics.capacity))
+    )
