@@ -75,8 +75,9 @@ class EnvFactory:
     def reward_scale(self) -> float:
         """One over the size of a typical reward, judged from the constant policies alone."""
         dynamics = self._settings.dynamics
-        sensors = dynamics.sensors if isinstance(dynamics, NetworkDynamics) else [dynamics]
-        return 1 / (sum(map(_typical_reward, sensors)) or 1.0)
+        if isinstance(dynamics, NetworkDynamics):
+            return 1 / sum(float(np.exp(_log_of_typical_reward(sensor))) for sensor in dynamics.sensors)
+        return float(np.exp(-_log_of_typical_reward(dynamics)))
 
 
 def settings_of(factory: EnvFactory) -> Settings:
@@ -84,7 +85,7 @@ def settings_of(factory: EnvFactory) -> Settings:
     return factory._settings  # noqa: SLF001 - this module's own class
 
 
-def _typical_reward(dynamics: Dynamics) -> float:
+def _log_of_typical_reward(dynamics: Dynamics) -> float:
     problem, size = dynamics.problem, np.abs(dynamics.costs)
     actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
     for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):
@@ -94,4 +95,4 @@ def _typical_reward(dynamics: Dynamics) -> float:
             state = moments.update(state, actions)
             size = size + weight * moments.error(state) / steps
     # The geometric mean, so that one runaway action does not shrink every reward to nothing.
-    return float(np.exp(np.log(size[size > 0]).mean())) if size.any() else 0.0
+    return float(np.log(size[size > 0]).mean()) if size.any() else 0.0

@@ -1,5 +1,6 @@
 """Add up a policy's totals on a network: by enumeration, by sampling, or from rollouts of its env."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -63,26 +64,27 @@ def roll_out_network(
     subject: Subject, solved: Solved, episodes: int | None, seed: int | None, why: str
 ) -> Tally:
     dynamics, runs = solved.dynamics, ForcedRuns.of(solved.dynamics)
-    count, played = episodes or min(_ROLLOUTS, sampling.usual_episodes(dynamics)), list[Floats]()
+    played: list[Floats] = []
 
     def regrets(episodes: list[Episode]) -> Floats:
         steps = enumerate(retrace(dynamics, episodes))
-        return dynamics.discounts @ [
-            solved.yardstick.regrets(step, states, ran) for step, (states, ran, _) in steps
-        ]
+        terms = [solved.yardstick.regrets(step, states, ran) for step, (states, ran, _) in steps]
+        return dynamics.discounts @ terms
 
     with real_episodes(subject, dynamics.horizon, seed) as real:
+        # Whole rounds of all copies, since their wrappers may differ.
+        wanted = episodes or min(_ROLLOUTS, sampling.usual_episodes(dynamics)), _ROLLOUTS_AT_ONCE
+        count, at_once = (math.ceil(each / real.runner.copies) * real.runner.copies for each in wanted)
 
         def batches() -> Iterator[Steps]:
-            for done in range(0, count, _ROLLOUTS_AT_ONCE):
-                batch = real.play(min(_ROLLOUTS_AT_ONCE, count - done))[: count - done][:_ROLLOUTS_AT_ONCE]
+            for done in range(0, count, at_once):
+                batch = real.play(min(at_once, count - done))
                 played.append(regrets(batch))
                 yield retrace(dynamics, batch)
 
         real.runner.follow(lambda: runs.plan(real.generator))
         found = sampling.estimate(runs, solved.yardstick, batches(), count)
         tally = _tally(found, f"{why}, so this is estimated from {count} rollouts of the env")
-        tally.warnings += real.rare_coin(regrets, np.concatenate(played), found.regret[1]) + real.late_change(
-            why
-        )
+        tally.warnings += real.rare_coin(regrets, np.concatenate(played), found.regret[1])
+        tally.warnings += real.late_change(why)
     return tally

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from operator import or_
 
@@ -106,46 +106,38 @@ def _needless_slack(dynamics: NetworkDynamics) -> tuple[str, ...]:
     return tuple(f"the lower bound, and so each score, is lower than it need be: {note}" for note in notes)
 
 
-def _bounded(free: Priced, constant_regrets: Floats, allocation: Ints, goal: Goal) -> Solved:
-    dynamics = free.costs.dynamics
-    found = best_prices(
-        free, constant_regrets[0], float(constant_regrets[allocation, dynamics.each].sum()), goal
-    )
-    priced, runs = at_prices(free.costs, found.prices), ForcedRuns.of(dynamics)
+def _with_best_known(priced: Priced, allocation: Ints) -> Solved:
+    """Another rule displaces the index only if it is surely better."""
+    dynamics, runs = priced.costs.dynamics, ForcedRuns.of(priced.costs.dynamics)
 
     def estimate(rule: rules.Rule, episodes: int, seed: int) -> sampling.Estimates:
         batches = sampling.play(runs, rule, episodes, np.random.default_rng(seed))
         return sampling.estimate(runs, priced, batches, episodes)
 
-    # Another rule displaces the index only if it is surely better. The winner is measured afresh, so that
-    # its luck does not flatter it.
     episodes, candidates = sampling.usual_episodes(dynamics), [rules.index(priced), rules.myopic(dynamics)]
     index, myopic = (estimate(rule, episodes // 4, seed=1).regret for rule in candidates)
     rule = candidates[myopic[0] + _SURE * math.hypot(index[1], myopic[1]) < index[0]]
-    measured = estimate(rule, episodes, seed=2)
-    (regret, stderr), notes = (
-        measured.regret,
-        (f"for the best known policy {sampling.HEAVY_TAIL}",) * measured.is_heavy_tailed,
-    )
+    measured = estimate(rule, episodes, seed=2)  # afresh, so that the winner's luck does not flatter it
+    regret, stderr = measured.regret
+
+    solved = Solved("priced sensors", priced, False, rule, allocation)
     if (of_fixed := priced.regret_of(constant(allocation, dynamics.actions))) <= regret - _SURE * stderr:
-        rule, regret, stderr, notes = rules.fixed(allocation), of_fixed, 0.0, ()
-    limit = (
+        return replace(solved, rule=rules.fixed(allocation), regret=of_fixed)
+    notes = (f"for the best known policy {sampling.HEAVY_TAIL}",) * measured.is_heavy_tailed
+    return replace(solved, regret=max(regret, 0.0), stderr=stderr, sample_notes=notes)
+
+
+def _bounded(free: Priced, constant_regrets: Floats, allocation: Ints, goal: Goal) -> Solved:
+    fixed_regret = float(constant_regrets[allocation, free.costs.dynamics.each].sum())
+    found = best_prices(free, constant_regrets[0], fixed_regret, goal)
+    solved = _with_best_known(at_prices(free.costs, found.prices), allocation)
+    if found.limit is None:
+        return replace(solved, shortfall=found.shortfall)
+    note = (
         f"the solver reached its {found.limit} before the tolerance {goal.tolerance:g}: the lower bound "
         f"holds, but may be up to {found.shortfall:.3g} below the best that prices can give"
     )
-    limits = (limit,) * (found.limit is not None)
-    return Solved(
-        "priced sensors",
-        priced,
-        False,
-        rule,
-        allocation,
-        max(regret, 0.0),
-        stderr,
-        limits,
-        notes,
-        0.0 if limits else found.shortfall,
-    )
+    return replace(solved, limit_notes=(note,))
 
 
 def _costs(dynamics: NetworkDynamics) -> SensorCosts:
@@ -161,11 +153,10 @@ def _costs(dynamics: NetworkDynamics) -> SensorCosts:
 def solve_network(network: Network, tolerance: float | None, time_limit: float, method: str) -> Solved:
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS} for a network, got {method!r}")
-    goal, dynamics = (
-        Goal(tolerance or DEFAULT_TOLERANCE, time.monotonic() + time_limit),
-        network_dynamics(network),
-    )
+    goal = Goal(tolerance or DEFAULT_TOLERANCE, time.monotonic() + time_limit)
+    dynamics = network_dynamics(network)
     longest, capacity = joint.longest_horizon(dynamics), dynamics.capacity
+    # "bounded" gives the linear programme, which can use a share of an action that never fits.
     is_separate = capacity.is_slack if method == "bounded" and network.capacity else capacity.is_uncontested
     if method == "exact" and longest < network.horizon and not is_separate:
         shorter = f"the longest horizon that works is {longest}, or " * (longest > 0)

@@ -117,3 +117,14 @@ def test_a_policy_with_a_coin_is_refused_or_rolled_out():
         es.evaluate(lambda _: rng.integers(2, size=3), SMALL)
     rolled = es.evaluate(lambda _: rng.integers(2, size=3), SMALL, method="rollouts", episodes=400)
     assert_agrees(rolled, es.evaluate(es.baselines.random(SMALL), SMALL).cost)
+
+
+def test_copies_with_unlike_wrappers_count_alike():
+    def jammed():
+        return w.TransformAction(gym.make(ID, problem=SMALL), np.zeros_like, None)
+
+    envs = gym.vector.SyncVectorEnv([lambda: gym.make(ID, problem=SMALL)] * 200 + [jammed] * 100)
+    free, idle = (es.evaluate(policy, SMALL).cost for policy in (RULE, lambda _: [0, 0, 0]))
+    result = es.evaluate(RULE, envs, episodes=500)
+    assert result.encryptions == pytest.approx(2 / 3 * es.evaluate(RULE, SMALL).encryptions, rel=0.03)
+    assert_agrees(result, (2 * free + idle) / 3)

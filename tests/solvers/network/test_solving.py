@@ -5,6 +5,7 @@ from tests.networks import REFERENCE, random_network, random_policy
 from tests.oracle import random_problem
 
 
+@pytest.mark.filterwarnings("ignore:the lower bound, and so each score")
 @pytest.mark.parametrize("seed", range(8))
 def test_bound_optimum_and_every_policy_are_in_order(seed):
     network = random_network(seed, 3, 4)
