@@ -32,9 +32,9 @@ def random_network(seed, sensors=2, horizon=3, radius=None):
         channel = [[], ["bob_channel"], [], ["eve_channel"]][(seed // 2 + index) % 4]
         problem = random_problem(10 * seed + index, horizon, shared + channel, radius=radius)
         actions = [vars(action) | {"cost": action.cost / 5} for action in problem.actions]
-        actions[1]["energy"] = rng.choice([0.5, 1, 1.5])
+        actions[1]["energy"] = rng.choice([0.75, 1, 1.25])
         problems.append(problem.replace(actions=actions))
-    return es.Network(problems, capacity=rng.choice([1, 1.25, 1.5]) * max(1, sensors // 3))
+    return es.Network(problems, capacity=rng.choice([1.25, 1.4]) * max(1, sensors // 3))  # always contested
 
 
 def costs_of(network):

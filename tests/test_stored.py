@@ -16,10 +16,15 @@ def test_problem_and_thresholds():
     assert es.evaluate(es.ThresholdPolicy.load(V1 / "thresholds.json"), "paper").score == 1
 
 
-@pytest.mark.parametrize("algo", ["ppo", "q-learning"])
+@pytest.mark.parametrize("algo", ["ppo", "q-learning", "shared-ppo"])
 def test_a_run_scores_as_it_did(algo):
     run = es.load_run(V1 / algo)
     assert 0 < run.result.score == pytest.approx(es.evaluate(run.policy, run.problem).score)
+
+
+def test_a_network():
+    network = es.load_problem(V1 / "network.toml")
+    assert network.capacity == 1 and es.solve(network).cost == pytest.approx(-5.242533)
 
 
 def test_a_study_reports(tmp_path):

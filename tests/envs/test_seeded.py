@@ -27,6 +27,7 @@ EVERY_OPTION = {
     "budget": 4.1,
 }
 CHANGES = {"plain": {}, "sampled": {"reward": "sampled"}, "every option": EVERY_OPTION}
+CHANGES["channels"] = {key: EVERY_OPTION[key] for key in ("bob_rate", "eve_rate")}
 
 
 def single(env_id, keywords, actions):
@@ -61,8 +62,9 @@ def sb3(env_id, keywords, actions):
 
 
 def fingerprints(env_id, keywords):
-    choices = gym.make(env_id, **keywords).action_space.n
-    actions = (np.arange(STEPS * COPIES) ** 2 // 7 % choices).reshape(STEPS, COPIES)
+    env = gym.make(env_id, **keywords)
+    choices, shape = env.unwrapped.settings.dynamics.actions, (STEPS, COPIES, *env.action_space.shape)
+    actions = (np.arange(np.prod(shape)) ** 2 // 7 % choices).reshape(shape)
     runs = [single(env_id, keywords, actions), sb3(env_id, keywords, actions)]
     runs += [vector(env_id, keywords, actions, mode) for mode in AutoresetMode]
     digest, totals = hashlib.sha256(), []

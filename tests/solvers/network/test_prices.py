@@ -3,6 +3,8 @@ import pytest
 import encsched_gym as es
 from tests.networks import REFERENCE, linear_programme, random_network
 
+pytestmark = pytest.mark.filterwarnings("ignore:the lower bound, and so each score")
+
 
 def test_the_reference():
     solution = es.solve(REFERENCE, method="bounded")
@@ -32,7 +34,6 @@ def test_out_of_time_the_bound_still_holds():
     assert not solution.converged and solution.lower_bound < -5.677098
 
 
-@pytest.mark.filterwarnings("ignore:the lower bound, and so each score")
 @pytest.mark.parametrize(
     ("energies", "idle", "horizon", "capacity"),
     [

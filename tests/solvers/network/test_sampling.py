@@ -15,7 +15,8 @@ def test_intervals_hold_exact_values_on_unstable_plants():
         policy = random_policy(network, seed, stochastic=seed % 4 < 2)
         exact = es.evaluate(policy, network)
         with warnings.catch_warnings(record=True, action="always") as raised:
-            sampled = es.evaluate(policy, network, max_states=0, episodes=2000, seed=seed)
+            # Another stream than the one that drew the network and the policy.
+            sampled = es.evaluate(policy, network, max_states=0, episodes=2000, seed=1000 + seed)
         assert exact.exact and not sampled.exact
         if not raised:
             errors = sampled.stderrs | {"cost": sampled.stderr}
