@@ -9,13 +9,14 @@ ENV = "EncSched/Paper-Full-v0"
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_a_run_repeats_and_reloads(algo, tmp_path):
-    options = {"seed": 3, "steps": 2048, "progress": False, "horizon": 4, "budget": 2}
-    run, again = es.train(ENV, algo, out=tmp_path, **options), es.train(ENV, algo, curve_points=0, **options)
+    env, limit = ("EncSched/Trio-Full-v0", "capacity") if algo == "shared-ppo" else (ENV, "budget")
+    options = {"seed": 3, "steps": 2048, "progress": False, "horizon": 4, limit: 2}
+    run, again = es.train(env, algo, out=tmp_path, **options), es.train(env, algo, curve_points=0, **options)
     loaded = es.load_run(tmp_path)
     assert run.result == again.result == loaded.result == es.evaluate(loaded.policy, loaded.problem)
     assert 0 < run.steps <= 2048 and len(run.curve) > 1 and run.curve[-1]["regret"] == run.result.regret
     with pytest.raises(FileExistsError):
-        es.train(ENV, algo, out=tmp_path, **options)
+        es.train(env, algo, out=tmp_path, **options)
 
 
 def test_weights_are_never_unpickled(tmp_path):

@@ -3,7 +3,8 @@ import numpy as np
 
 import encsched_gym as es
 from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.policies.wrapped.luck import HIT, MISS, Luck, retrace
+from encsched_gym.model.orders import HIT, MISS
+from encsched_gym.policies.wrapped.luck import Luck, retrace
 
 
 def test_the_env_follows_orders_and_the_record_retraces_it():
