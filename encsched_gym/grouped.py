@@ -16,6 +16,7 @@ from encsched_gym.model.arrays import Floats
 
 WORST_RELATIVE_ERROR = 0.2
 """Beyond it a few groups carry a positive sum, and its spread says little."""
+_FEW_DIFFERENT = 10
 _GROUPS_PER_SLOPE = 10
 _SAME_LUCK = 1e-6
 """Sums that agree to this share count as one."""
@@ -26,6 +27,11 @@ def mean_and_stderr(values: Floats) -> tuple[float, float]:
     scale = float(np.abs(values).max()) or 1.0  # squares of huge errors would overflow
     scaled = values / scale
     return scale * float(scaled.mean()), scale * float(scaled.std(ddof=1)) / math.sqrt(len(values))
+
+
+def nearly_all_agree(values: Floats) -> bool:
+    """Episodes that all agree do not show that none would differ, so their spread understates the error."""
+    return bool(np.count_nonzero(values != np.median(values)) < _FEW_DIFFERENT)
 
 
 def _widening(degrees_of_freedom: int) -> float:

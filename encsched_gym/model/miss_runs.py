@@ -21,6 +21,11 @@ def miss_rate(link: Link, action: int) -> float:
     return spectral_radius(link.miss[action])
 
 
+def worst_miss_rate(link: Link) -> float:
+    """Under the action that is worst for this receiver."""
+    return miss_rate(link, int(link.factors.argmin()))
+
+
 def critical_miss_rate(problem: Problem) -> float:
     """The miss rate from which a receiver's expected error, weighted by the discount, is unbounded."""
     growth = plant_of(problem).growth * problem.discount

@@ -15,9 +15,9 @@ from encsched_gym.model.capacity import count_capacity
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.link import Link, arrive, edges_of
 from encsched_gym.model.network import Network, naming_sensor
-from encsched_gym.model.network_view import NetworkView, first_states
+from encsched_gym.model.network_view import NetworkView, network_states
 from encsched_gym.model.options import MarkovChannel
-from encsched_gym.model.orders import CHANCE, ordered_odds
+from encsched_gym.model.orders import ordered_odds
 from encsched_gym.model.states import States
 
 CONTROLS = ("actions", "priority")
@@ -48,13 +48,17 @@ class Links:
         """[sensor, action, channel, age]: the expected error after a step."""
 
     @cached_property
+    def _each_ordered(self) -> list[Floats]:
+        return [ordered_odds(link) for link in self.each]
+
+    @cached_property
     def ordered_odds(self) -> Floats:
         """[sensor, order, action, channel, event]"""
-        return stacked([ordered_odds(link) for link in self.each])
+        return stacked(self._each_ordered)
 
     @cached_property
     def _ordered_edges(self) -> Floats:
-        return stacked([edges_of(ordered_odds(link)) for link in self.each], np.inf)
+        return stacked([edges_of(odds) for odds in self._each_ordered], np.inf)
 
     def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
         if self.states.max() == 1:
@@ -71,9 +75,7 @@ class Links:
 
     def uniforms(self, channel: Ints, actions: Ints, events: Ints) -> Floats:
         """The least uniform numbers that give these events by chance."""
-        return np.where(
-            events > 0, self._ordered_edges[self._sensors, CHANCE, actions, channel, events - 1], 0
-        )
+        return np.where(events > 0, self.edges[self._sensors, actions, channel, events - 1], 0)
 
 
 class NetworkDynamics:
@@ -114,7 +116,8 @@ class NetworkDynamics:
         return self.by_age[:, 1:].sum(axis=0) + np.abs(self.costs).max(axis=1).sum()
 
     def start(self, bob_channel: Ints, eve_channel: Ints) -> States:
-        return first_states(bob_channel, eve_channel)
+        bob_age, eve_age = np.zeros((2, *bob_channel.shape), np.intp)
+        return network_states(np.zeros(len(bob_age), np.intp), (bob_age, eve_age, bob_channel, eve_channel))
 
     def draw_starts(self, copies: int, generator: np.random.Generator) -> States:
         return self.start(self.bob.draw_starts(copies, generator), self.eve.draw_starts(copies, generator))

@@ -1,7 +1,6 @@
 """What a network shows: the step, and then each sensor's full view without its step."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,16 +12,10 @@ from encsched_gym.model.views import View
 VARIABLES = ("bob_age", "eve_age", "bob_channel", "eve_channel")
 
 
-def first_states(bob_channel: Ints, eve_channel: Ints) -> States:
-    """Fresh copies of a network, given its channels' states [copy, sensor]."""
-    bob_age, eve_age = np.zeros((2, *bob_channel.shape), np.intp)
-    return replace(
-        States.zeros(len(bob_channel)),
-        bob_age=bob_age,
-        eve_age=eve_age,
-        bob_channel=bob_channel,
-        eve_channel=eve_channel,
-    )
+def network_states(step: Ints, variables: Iterable[Ints]) -> States:
+    """From the steps [copy] and each of the `VARIABLES` [copy, sensor]."""
+    own = {"step": step, **dict(zip(VARIABLES, variables, strict=True))}
+    return States(**vars(States.zeros(len(step))) | own)
 
 
 class NetworkView:
@@ -70,5 +63,4 @@ class NetworkView:
                 f"action is due at step {values[row, 0]:g}, got {values[row, column]:g}"
             )
         whole = values.astype(np.intp)
-        found = {name: whole[:, at] * (at > 0) for name, at in zip(VARIABLES, self.columns, strict=True)}
-        return States(**vars(States.zeros(len(whole))) | found | {"step": whole[:, 0]})
+        return network_states(whole[:, 0], (whole[:, at] * (at > 0) for at in self.columns))

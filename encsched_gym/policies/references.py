@@ -21,7 +21,6 @@ from encsched_gym.envs.settings import Settings
 from encsched_gym.envs.step_tables import StepTables
 from encsched_gym.envs.unseen import BeliefTable
 from encsched_gym.model.kinds import AnyDynamics, AnyProblem
-from encsched_gym.model.network_dynamics import Links
 from encsched_gym.policies.libraries import is_algorithm
 
 _MAX_OBJECTS = 200_000  # the nearest come first, so this cuts short only the insides of large tables
@@ -90,7 +89,6 @@ def is_fixture(item: object) -> bool:
         | StepTables
         | BeliefTable
         | AnyDynamics
-        | Links
         | AnyProblem
         | ModuleType
         | FrameType

@@ -94,10 +94,10 @@ def from_module(module: torch.nn.Module, choices: Choices, deterministic: bool) 
     def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
         nonlocal gives_scores
         outputs = call(observations)
+        has_one_per_action = actions > 1 and outputs.size == len(observations) * choices.size
         if gives_scores is None:
-            has_one_per_action = actions > 1 and outputs.size == len(observations) * choices.size
             gives_scores = has_one_per_action and not are_probabilities(outputs.reshape(-1, actions))
-        if outputs.size == len(observations) * choices.size and actions > 1:
+        if has_one_per_action:
             outputs = outputs.reshape(-1, *choices.shape)
         if gives_scores and not np.isnan(outputs).any():
             scores = torch.as_tensor(outputs, dtype=torch.float64)

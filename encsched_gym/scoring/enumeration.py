@@ -24,7 +24,7 @@ from encsched_gym.solvers.method import Method
 
 _MAX_ENTRIES = 4e7
 _LONGEST_HISTORY = 2**40
-_MAX_TOTAL = 80
+MAX_TOTAL = 80
 """Summed over the steps, this many times the most states per step."""
 
 
@@ -141,7 +141,7 @@ def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps:
         count, total = len(spread.weights), total + len(spread.weights)
         if (
             count > limit
-            or total > _MAX_TOTAL * limit
+            or total > MAX_TOTAL * limit
             or _is_doomed(len(states), count, steps - step - 2, limit)
         ):
             raise TooManyStatesError

@@ -8,7 +8,7 @@ from encsched_gym.grouped import WORST_RELATIVE_ERROR, Groups
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link
-from encsched_gym.model.miss_runs import miss_rate
+from encsched_gym.model.miss_runs import worst_miss_rate
 from encsched_gym.model.problem import plant_of
 from encsched_gym.model.states import States
 from encsched_gym.scoring.tally import Tally
@@ -24,7 +24,7 @@ _MASS, _REGRET, _ERRORS, _OLD_ERRORS, _COUNTS = 0, 1, slice(2, 4), slice(4, 6), 
 def worst_growth(dynamics: Dynamics, link: Link) -> float:
     """The most by which one more miss multiplies what a run of misses adds to the objective."""
     problem = dynamics.problem
-    return miss_rate(link, int(link.factors.argmin())) * max(plant_of(problem).growth, 1) * problem.discount
+    return worst_miss_rate(link) * max(plant_of(problem).growth, 1) * problem.discount
 
 
 def sampled_steps(dynamics: Dynamics) -> int:

@@ -118,9 +118,8 @@ def _on_problem(request: _Request, dynamics: Dynamics, solution: Solution | None
             from encsched_gym.scoring.rollouts import roll_out
 
             tally = roll_out(request.subject, optimum, request.episodes, request.seed, why)
-    return result_without_optimum(dynamics, tally) if optimum is None else result_against(
-        optimum, tally
-    ), tally
+    result = result_without_optimum(dynamics, tally) if optimum is None else result_against(optimum, tally)
+    return result, tally
 
 
 def _on_network(

@@ -63,12 +63,8 @@ class CappedAge:
 
         is_same, stretches = True, []
         for ages in self._older_ages(cap):
-            rows, older = _pairs(len(states), ages)
-            probe = replace(states.take(rows), **{self.age: older})
             try:
-                probabilities, after = self._actor.act(
-                    shown.view.observe(probe), shown.masks(probe), memory[rows]
-                )
+                rows, probe, probabilities, after = self._ask_at(ages, states, memory, _ROWS_PER_STRETCH)
             except LimitError:  # one of our own policies, at an age whose error overflows
                 break
             except LookupError:
@@ -93,18 +89,22 @@ class CappedAge:
         if self.age not in shown.view.columns or not self._can_be_lost or not self._rates.min():
             return None, False
         for ages in self._older_ages(sampled):
-            rows, older = _pairs(len(states), ages, _FEW_ROWS)
-            probe = replace(states.take(rows), **{self.age: older})
             try:
-                probabilities, _ = self._actor.act(
-                    shown.view.observe(probe), shown.masks(probe), memory[rows]
-                )
+                _, probe, probabilities, _ = self._ask_at(ages, states, memory, _FEW_ROWS)
             except (LimitError, LookupError):
                 return found, False
             least = self._misses(probe, probabilities).reshape(_STRETCH, -1).min(axis=1)
             is_neglected = bool(np.prod(least * problem.discount * max(shown.plant.growth, 1)) >= 1 - 1e-9)
             found = int(ages[0]) if found is None and is_neglected else found
         return found, is_neglected and self._bound is None
+
+    def _ask_at(
+        self, ages: Array, states: States, memory: Array, most: int
+    ) -> tuple[Array, States, Array, Array]:
+        """The rows given these ages, the states so made, and the actor's answers and next memory."""
+        rows, older = _pairs(len(states), ages, most)
+        probe, shown = replace(states.take(rows), **{self.age: older}), self._shown
+        return rows, probe, *self._actor.act(shown.view.observe(probe), shown.masks(probe), memory[rows])
 
     def _misses(self, states: States, probabilities: Array) -> Array:
         """[copy]: the rate at which packets are missed under these answers."""
@@ -137,7 +137,7 @@ class CappedAge:
         return bool(np.log(max(mass, 1e-320)) + log_total <= np.log(_NEGLIGIBLE * shown.unit))
 
 
-def _pairs(states: int, ages: Array, most: int = _ROWS_PER_STRETCH) -> tuple[Array, Array]:
+def _pairs(states: int, ages: Array, most: int) -> tuple[Array, Array]:
     """Each age with every state, or if those are many, with the next few in rotation."""
     each = min(states, most // len(ages))
     return (ages[0] * each + np.arange(each * len(ages))) % states, ages.repeat(each)

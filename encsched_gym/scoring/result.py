@@ -42,19 +42,6 @@ class Result:
     score_bounds: tuple[float, float] | None = None
     """The same for the score. None where there is none."""
 
-    def bounded(self, optimum_below: float, optimum_above: float) -> "Result":
-        """With its bounds, given how far below and above `optimal_cost` the true optimum may lie."""
-        least, most = (self.regret + sign * _STANDARD_ERRORS * self.stderr for sign in (-1, 1))
-        regrets = (least if math.isnan(least) else max(least - optimum_above, 0.0), most + optimum_below)
-        if self.score is None:
-            return replace(self, regret_bounds=regrets)
-        # The score is what the policy gains over the trivial one, as a share of what the optimum gains.
-        spread, trivial = _STANDARD_ERRORS * self.stderrs.get("score", 0.0), self.trivial_regret
-        rescalings = (trivial / (trivial + optimum_below), trivial / max(trivial - optimum_above, 1e-300))
-        scores = [(self.score + sign * spread) * factor for sign in (-1, 1) for factor in rescalings]
-        lowest = -math.inf if optimum_above >= trivial and min(scores) < 0 else min(*scores, self.score)
-        return replace(self, regret_bounds=regrets, score_bounds=(lowest, min(max(scores), 1.0)))
-
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -64,8 +51,22 @@ class Result:
         fields: dict[str, Any] = {k: float(v) if isinstance(v, str) else v for k, v in values.items()}
         fields |= {key: tuple(values.get(key, ())) for key in ("notes", "wrappers")}
         if "regret_bounds" not in values:  # only single problems were stored without them
-            return cls(**fields).bounded(optimum_below=fields["gap"], optimum_above=0.0)
+            return with_bounds(cls(**fields), optimum_below=fields["gap"], optimum_above=0.0)
         bounds = {
             key: values[key] and tuple(map(float, values[key])) for key in ("regret_bounds", "score_bounds")
         }
         return cls(**fields | bounds)
+
+
+def with_bounds(result: Result, optimum_below: float, optimum_above: float) -> Result:
+    """The result with its bounds, given how far below and above `optimal_cost` the true optimum may lie."""
+    least, most = (result.regret + sign * _STANDARD_ERRORS * result.stderr for sign in (-1, 1))
+    regrets = (least if math.isnan(least) else max(least - optimum_above, 0.0), most + optimum_below)
+    if result.score is None:
+        return replace(result, regret_bounds=regrets)
+    # The score is what the policy gains over the trivial one, as a share of what the optimum gains.
+    spread, trivial = _STANDARD_ERRORS * result.stderrs.get("score", 0.0), result.trivial_regret
+    rescalings = (trivial / (trivial + optimum_below), trivial / max(trivial - optimum_above, 1e-300))
+    scores = [(result.score + sign * spread) * factor for sign in (-1, 1) for factor in rescalings]
+    lowest = -math.inf if optimum_above >= trivial and min(scores) < 0 else min(*scores, result.score)
+    return replace(result, regret_bounds=regrets, score_bounds=(lowest, min(max(scores), 1.0)))

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from encsched_gym.grouped import nearly_all_agree
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.kinds import single
@@ -19,6 +20,7 @@ from encsched_gym.model.miss_runs import miss_rate
 from encsched_gym.model.orders import CHANCE, MISS, ordered_odds
 from encsched_gym.policies.subject import Subject
 from encsched_gym.policies.wrapped.luck import Episode, retrace
+from encsched_gym.scoring.enumeration import regrets_of
 from encsched_gym.scoring.estimates import (
     RECEIVERS,
     Sums,
@@ -42,7 +44,6 @@ _BOTH_AT_ONCE = 0.2
 _LARGEST_GAIN = 1e290
 _ENOUGH_EFFECTIVE = 20
 _UNEVEN = 4
-_FEW_DIFFERENT = 10
 
 
 class _ForcedRuns:
@@ -138,11 +139,11 @@ def roll_out(
             forced = _Paths(real.play(episodes))
             is_rare = (forced.ages >= rare_from[:, None, None]).any(axis=0)
             samples.append((forced, is_rare / proposal.gains(forced)))
-        tally = _tally(dynamics, method, samples, why)
+        tally, sampled = _tally(dynamics, method, samples, why)
 
         if tally.regret is not None and method is not None:
             regrets = partial(_regrets, dynamics, method)
-            tally.warnings += real.rare_coin(regrets, regrets(ordinary.episodes), tally.stderr["cost"])
+            tally.warnings += real.rare_coin(regrets, sampled, tally.stderr["cost"])
         tally.warnings += real.long_memory() if later_steps_count(dynamics, longest) else ()
         tally.warnings += real.late_change(why)
     return tally
@@ -150,12 +151,15 @@ def roll_out(
 
 def _regrets(dynamics: Dynamics, method: Method, episodes: list[Episode]) -> Array:
     """[episode]: the sum of advantages."""
-    weights, rows = step_weights(dynamics, len(episodes[0].actions)), np.arange(len(episodes))
+    weights = step_weights(dynamics, len(episodes[0].actions))
     steps = enumerate(retrace(dynamics, episodes))
-    return weights @ [method.regret_terms(step, states)[rows, ran] for step, (states, ran, _) in steps]
+    return weights @ [regrets_of(method, step, states, ran) for step, (states, ran, _) in steps]
 
 
-def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths, Array]], why: str) -> Tally:
+def _tally(
+    dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths, Array]], why: str
+) -> tuple[Tally, Array]:
+    """With the regret of each ordinary episode."""
     ordinary = samples[0][0]
     steps, count = ordinary.actions.shape
     groups = min(_GROUPS, count)
@@ -175,15 +179,14 @@ def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[_Paths
         None if method is None else method.bounds.cost,
         f"{why}, so this is estimated from {count * len(samples)} rollouts of the env",
     )
-    if tally.regret is not None and np.count_nonzero(regrets != np.median(regrets)) < _FEW_DIFFERENT:
-        # Episodes that all agree do not show that none would differ: allow for one typical mistake more.
+    if tally.regret is not None and nearly_all_agree(regrets):  # allow for one typical mistake more
         tally.stderr["cost"] = math.hypot(tally.stderr["cost"], mistake / count)
     for side, key in enumerate(("bob_error", "eve_error")):
         value, warning = getattr(tally, key), heavy_tail(RECEIVERS[side])
         unresolved = _unresolved_error(dynamics, side, *samples[-1], weights)
         if math.isfinite(value) and unresolved > max(tally.stderr[key], 1e-6 * value):
             tally.warnings += (warning,) * (warning not in tally.warnings)
-    return tally
+    return tally, regrets
 
 
 def _unresolved_error(dynamics: Dynamics, side: int, paths: _Paths, mass: Array, weights: Array) -> float:

@@ -178,14 +178,15 @@ def _sums(
     dynamics: Dynamics, actor: Actor, method: Method | None, first: States, generator: np.random.Generator
 ) -> Sums:
     sums = Sums(dynamics, count_populations(len(first)), sampled_steps(dynamics))
-    likeliest = []
+    watches_memory, calls = later_steps_count(dynamics, sums.steps), []
     for step, each in enumerate(split_episodes(dynamics, dynamics, actor, first, sums.steps, generator)):
         regrets = None if method is None else regrets_of(method, step, each.states, each.actions)
         sums.add(step, each.populations, each.weights, each.states, each.actions, regrets)
-        likeliest.append(each.states.take(each.weights.argmax(axis=0, keepdims=True)))
-    if later_steps_count(dynamics, sums.steps):
-        calls = [(dynamics.view.observe(one), dynamics.masks(one)) for one in likeliest[: sums.steps // 2]]
-        sums.warnings += (LONG_MEMORY,) * memory_outlasts(actor, calls)
+        if watches_memory and step < sums.steps // 2:
+            likeliest = each.states.take(each.weights.argmax(axis=0, keepdims=True))
+            calls.append((dynamics.view.observe(likeliest), dynamics.masks(likeliest)))
+    if watches_memory and memory_outlasts(actor, calls):
+        sums.warnings += (LONG_MEMORY,)
     if dynamics.horizon is None:  # a mistake at ages that these steps do not reach
         ages = (CappedAge(dynamics, actor, age) for age in AGES)
         sums.neglect = [age.neglected_from(each.states, each.memory, sums.steps // 2) for age in ages]

@@ -1,11 +1,12 @@
 """Turn a policy's totals into a `Result`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.scoring.regret import Regret, regret_of, trivial_regret
-from encsched_gym.scoring.result import Result
+from encsched_gym.scoring.result import Result, with_bounds
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.finiteness import unbounded
 from encsched_gym.solvers.method import Method
@@ -54,7 +55,7 @@ def result_against(method: Method, tally: Tally) -> Result:
 
     # Of two estimates of the cost, the one from advantages is the closer.
     cost = bounds.cost + tally.regret if tally.stderr and tally.regret is not None else own.cost
-    return replace(
+    result = replace(
         own,
         cost=float(cost),
         optimal_cost=float(bounds.cost),
@@ -65,13 +66,20 @@ def result_against(method: Method, tally: Tally) -> Result:
         trivial_regret=float(trivial.value),
         stderrs=stderrs,
         notes=tuple(notes),
-    ).bounded(optimum_below=float(gap), optimum_above=0.0)
+    )
+    return with_bounds(result, optimum_below=float(gap), optimum_above=0.0)
 
 
 def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
+    return own_figures(
+        tally, sum(tally.terms(dynamics)), [action.name for action in dynamics.problem.actions]
+    )
+
+
+def own_figures(tally: Tally, cost: float, action_names: Sequence[str]) -> Result:
     """A result with all that does not depend on the optimum."""
     return Result(
-        cost=sum(tally.terms(dynamics)),
+        cost=cost,
         optimal_cost=math.nan,
         regret=math.nan,
         score=None,
@@ -82,7 +90,7 @@ def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
         stderr=tally.stderr.get("cost", 0.0),
         gap=0.0,
         trivial_regret=math.nan,
-        action_counts={a.name: float(n) for a, n in zip(dynamics.problem.actions, tally.counts, strict=True)},
+        action_counts=dict(zip(action_names, map(float, tally.counts), strict=True)),
         stderrs={key: value for key, value in tally.stderr.items() if key != "cost"},
         notes=tally.notes,
     )
@@ -95,4 +103,4 @@ def result_without_optimum(dynamics: Dynamics, tally: Tally) -> Result:
     if math.isnan(own.cost):
         notes.append("the cost is undefined, because both errors are infinite")
     result = replace(own, optimal_cost=verdict.cost, regret=own.cost - verdict.cost, notes=tuple(notes))
-    return result.bounded(optimum_below=0.0, optimum_above=0.0)
+    return with_bounds(result, optimum_below=0.0, optimum_above=0.0)

@@ -3,7 +3,6 @@
 None of this enters an estimate. What it finds is a reason not to trust the standard errors.
 """
 
-import copy
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -52,7 +51,7 @@ def changes_with_use(
     generator: np.random.Generator,
 ) -> bool:
     """Whether the same luck leads to other actions once the counters among `objects` are wound on."""
-    first_state = copy.deepcopy(generator.bit_generator.state)
+    first_state = generator.bit_generator.state
 
     def actions_under_the_same_luck() -> list[list[object]]:
         generator.bit_generator.state = first_state

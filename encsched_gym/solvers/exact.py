@@ -13,7 +13,7 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.solvers.bounds import EPSILON, Bounds
 from encsched_gym.solvers.shaping import Shaping
 
-_MATERIAL = 1e-6
+MATERIAL = 1e-6
 """Round-off is worth reporting once it reaches this share of an ordinary stage cost."""
 
 
@@ -43,14 +43,14 @@ class Shaped:
 
     @property
     def material(self) -> float:
-        return _MATERIAL * self.dynamics.unit
+        return MATERIAL * self.dynamics.unit
 
     def bounds(self, value: float, size: float, undecided: str | None) -> Bounds:
         """From the first state's shaped value and its size. `undecided` is a note on choices, if any."""
         bob, eve = self.bob.baseline_at_start(), self.eve.baseline_at_start()
         cost, error = bob - eve + value, self.slack * (bob + eve + size)
         notes: tuple[str, ...] = () if undecided is None else (undecided,)
-        if error > max(_MATERIAL * abs(cost), self.material):
+        if error > max(MATERIAL * abs(cost), self.material):
             cancels = f"Bob's and Eve's errors nearly cancel, so the cost is only known to within {error:.3g}"
             notes = (*notes, cancels)
         if not notes:  # "exact" means to within round-off that is not material

@@ -16,13 +16,8 @@ from encsched_gym.policies.wrapped.runner import Runner
 
 Outcome = TypeVar("Outcome")
 LATE = "the env or the policy acts differently after long use, or at very old ages"
-_ROUND_VALUES = (
-    10**3,
-    10**4,
-    10**5,
-    10**6,
-    2**12 * 3**2 * 5**9 * 7,
-)  # the last is a multiple of most periods
+_MULTIPLE_OF_MOST_PERIODS = 2**12 * 3**2 * 5**9 * 7
+_ROUND_VALUES = (10**3, 10**4, 10**5, 10**6, _MULTIPLE_OF_MOST_PERIODS)
 _LOOKS = 4
 _SHORT = 64  # a longer list or dict is data
 

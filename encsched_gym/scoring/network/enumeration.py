@@ -11,10 +11,10 @@ import numpy as np
 from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.link import arrive
 from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.network_view import VARIABLES
+from encsched_gym.model.network_view import network_states
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
-from encsched_gym.scoring.enumeration import TooManyStatesError
+from encsched_gym.scoring.enumeration import MAX_TOTAL, TooManyStatesError
 from encsched_gym.scoring.grouping import group_rows, number_rows
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.network.joint import log_states
@@ -23,8 +23,6 @@ from encsched_gym.solvers.network.sampling import Yardstick
 _WORTH_TRYING = 20
 """Times the most states per step. A policy reaches fewer than all if some outcomes are certain."""
 _STATES_AT_ONCE = 16_384
-_MAX_TOTAL = 80
-"""Summed over the steps, this many times the most states per step."""
 _MAX_ENTRIES = 5e7
 _BOB_AGE, _EVE_AGE, _BOB_CHANNEL, _EVE_CHANNEL, _ACTION = range(5)
 
@@ -60,10 +58,8 @@ class _Rows:
         return replace(self.take(members), weights=weights)
 
     def states(self, step: int) -> States:
-        found = {name: values.T.astype(np.intp) for name, values in zip(VARIABLES, self.table, strict=False)}
-        return States(
-            **vars(States.zeros(len(self.weights))) | found | {"step": np.full(len(self.weights), step)}
-        )
+        variables = (values.T.astype(np.intp) for values in self.table[:_ACTION])
+        return network_states(np.full(len(self.weights), step), variables)
 
 
 def _first_rows(dynamics: NetworkDynamics, most: float) -> _Rows:
@@ -133,7 +129,7 @@ def enumerate_network(
         count, total = len(rows.weights), total + len(rows.weights)
         # Once they are many, the states that are reached are taken to stay the same share of all.
         in_the_end = count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count
-        if count > limit or in_the_end > 2 * limit or total > _MAX_TOTAL * limit:
+        if count > limit or in_the_end > 2 * limit or total > MAX_TOTAL * limit:
             raise TooManyStatesError
         states = rows.states(step)
         probabilities, memories = actor.act(

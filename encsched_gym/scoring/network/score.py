@@ -1,7 +1,9 @@
 """Turn a policy's totals on a network into a `Result`."""
 
-from encsched_gym.scoring.result import Result
-from encsched_gym.scoring.score import NO_GAIN, score_of
+from dataclasses import replace
+
+from encsched_gym.scoring.result import Result, with_bounds
+from encsched_gym.scoring.score import NO_GAIN, own_figures, score_of
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.network.solving import Solved
 
@@ -9,8 +11,9 @@ from encsched_gym.solvers.network.solving import Solved
 def network_result(solved: Solved, tally: Tally) -> Result:
     assert tally.regret is not None
     dynamics, least, trivial = solved.dynamics, solved.yardstick.cost, solved.trivial_regret
-    regret, stderr = max(tally.regret, 0.0), tally.stderr.get("cost", 0.0)
-    stderrs = {key: value for key, value in tally.stderr.items() if key != "cost"}
+    regret = max(tally.regret, 0.0)
+    own = own_figures(tally, least + regret if tally.cost is None else tally.cost, dynamics.action_names)
+    stderrs = dict(own.stderrs)
     notes, score = [*tally.notes, *solved.bounds.notes], None
     if not solved.is_exact:
         notes.append(
@@ -22,21 +25,15 @@ def network_result(solved: Solved, tally: Tally) -> Result:
         notes.append("there is no score, because a trivial policy is already optimal; compare regrets")
     else:
         score = score_of(regret, trivial)
-        stderrs |= {"score": stderr / trivial} if tally.stderr else {}
-    result = Result(
-        cost=least + regret if tally.cost is None else tally.cost,
+        stderrs |= {"score": own.stderr / trivial} if tally.stderr else {}
+    result = replace(
+        own,
         optimal_cost=least,
         regret=regret,
         score=score,
-        bob_error=tally.bob_error,
-        eve_error=tally.eve_error,
-        encryptions=float(tally.counts[1:].sum()),
-        exact=not tally.stderr,
-        stderr=stderr,
         gap=solved.gap,
         trivial_regret=trivial,
-        action_counts=dict(zip(dynamics.action_names, tally.counts.tolist(), strict=True)),
         stderrs=stderrs,
         notes=tuple(notes),
     )
-    return result.bounded(optimum_below=0.0, optimum_above=solved.gap)
+    return with_bounds(result, optimum_below=0.0, optimum_above=solved.gap)

@@ -8,7 +8,7 @@ import numpy as np
 from encsched_gym.errors import AccuracyWarning
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.miss_runs import miss_rate
+from encsched_gym.model.miss_runs import worst_miss_rate
 
 _LEAST_FLOAT32 = float(np.finfo(np.float32).smallest_subnormal)
 _MATERIAL = 1e-6
@@ -65,11 +65,12 @@ def _moments_by_age(dynamics: Dynamics) -> Array:
 
 def _warn_of_lost_ages(dynamics: Dynamics, belief: Array, steps: int) -> None:
     """An observation holds no chance below float32's least, yet such ages may carry much of Eve's error."""
-    link, errors = dynamics.eve, dynamics.problem.errors(belief.shape[1] - 1)
-    most = miss_rate(link, int(link.factors.argmin()))
     oldest = belief.shape[1] - 1 - (belief[:, ::-1] > 0).argmax(axis=1)
     has_underflowed = belief[np.arange(len(belief)), oldest] < np.finfo(np.float32).smallest_normal
-    for age in np.unique(oldest[has_underflowed & (oldest < steps)]):
+    if not len(last_ages := np.unique(oldest[has_underflowed & (oldest < steps)])):
+        return
+    most, errors = worst_miss_rate(dynamics.eve), dynamics.problem.errors(belief.shape[1] - 1)
+    for age in last_ages:
         lost = _LEAST_FLOAT32 * most ** np.arange(steps - age) @ errors[age + 1 : steps + 1]
         if lost > _MATERIAL * (belief[has_underflowed & (oldest == age)] @ errors).min():
             warnings.warn(

@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.miss_runs import miss_rate
+from encsched_gym.model.miss_runs import worst_miss_rate
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.orders import CHANCE, MISS
 from encsched_gym.model.states import States
@@ -37,10 +37,7 @@ class ForcedRuns:
     @classmethod
     def of(cls, dynamics: NetworkDynamics) -> "ForcedRuns":
         """Half the runs start anywhere, and half by what they could add to the errors."""
-        rates = [
-            [miss_rate(link, int(link.factors.argmin())) for link in links.each]
-            for links in (dynamics.bob, dynamics.eve)
-        ]
+        rates = [[worst_miss_rate(link) for link in links.each] for links in (dynamics.bob, dynamics.eve)]
         lengths = np.arange(dynamics.horizon, 0, -1)
         potential = (
             np.array(rates)[:, :, None] ** lengths * dynamics.by_age[:, lengths] + np.finfo(float).tiny

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.capacity import Capacity
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link, arrive
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.states import States
@@ -60,6 +61,11 @@ def _receiver_moves(link: Link, action: int, ages: int) -> sparse.csr_array:
     return sparse.csr_array((link.odds[action, channel, event], places), shape=shape)
 
 
+def _sensor_moves(sensor: Dynamics, action: int, ages: int) -> sparse.csr_array:
+    bob, eve = (_receiver_moves(link, action, ages) for link in (sensor.bob, sensor.eve))
+    return sparse.kron(bob, eve, "csr")
+
+
 def _cells(dynamics: NetworkDynamics, step: int, states: States) -> Ints:
     """[copy]: the place in a table. A sensor's axis runs over Bob's channel and age, then Eve's."""
     cells, ages = np.zeros(len(states), np.intp), step + 1
@@ -85,19 +91,11 @@ def _look_ahead(
     for n, sensor in enumerate(dynamics.sensors):
         moves, stage = [], []
         for action in range(dynamics.actions):
-            bob, eve = (
-                costs.bob[step][n, action, : sensor.bob.states],
-                costs.eve[step][n, action, : sensor.eve.states],
-            )
+            bob = costs.bob[step][n, action, : sensor.bob.states]
+            eve = costs.eve[step][n, action, : sensor.eve.states]
             stage.append(np.add.outer(bob, eve).reshape(-1, 1) * with_costs)
-            if later is None:
-                moves.append(sparse.csr_array(np.ones(stage[-1].shape)))
-            else:
-                moves.append(
-                    sparse.kron(
-                        *(_receiver_moves(link, action, ages) for link in (sensor.bob, sensor.eve)), "csr"
-                    )
-                )
+            to_the_end = sparse.csr_array(np.ones(stage[-1].shape))  # after the last step there is one state
+            moves.append(to_the_end if later is None else _sensor_moves(sensor, action, ages))
         # This sensor's axis is the first. Transposing makes it the last, and the next sensor's the first.
         tables = {
             (*begun, action): (

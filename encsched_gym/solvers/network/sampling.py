@@ -1,21 +1,21 @@
 """Estimate a policy's regret on a network from episodes, by summing the terms of `priced` or `joint`."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 
-from encsched_gym.grouped import WORST_RELATIVE_ERROR, Groups
+from encsched_gym.grouped import WORST_RELATIVE_ERROR, Groups, nearly_all_agree
 from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.orders import CHANCE, MISS
 from encsched_gym.model.states import States
 from encsched_gym.solvers.network.forced_runs import ForcedRuns, Steps
 from encsched_gym.solvers.network.luck import PacketLuck
+from encsched_gym.solvers.network.rules import Rule
 
-Chooser: TypeAlias = Callable[[int, States], Ints]
 HEAVY_TAIL = (
     "the figures come largely from runs of missed packets that are too rare for this sample, so the standard "
     "errors cannot be trusted"
@@ -23,7 +23,6 @@ HEAVY_TAIL = (
 _SENSOR_STEPS, _FEWEST_EPISODES, _MOST_EPISODES = 3_840_000, 256, 5000
 _SENSORS_AT_ONCE = 50_000
 _GROUPS = 128
-_FEW_DIFFERENT = 10
 _DOMINANT = 0.5
 """If one of many groups makes this share of the variance, the variance is not known."""
 _MASS, _REGRET, _COST, _BOB, _EVE, _COUNTS = 0, 1, 2, 3, 4, slice(5, None)
@@ -43,7 +42,7 @@ def usual_episodes(dynamics: NetworkDynamics) -> int:
     return int(np.clip(_SENSOR_STEPS // dynamics.by_age[:, 1:].size, _FEWEST_EPISODES, _MOST_EPISODES))
 
 
-def _play(runs: ForcedRuns, choose: Chooser, copies: int, generator: np.random.Generator) -> Steps:
+def _play(runs: ForcedRuns, choose: Rule, copies: int, generator: np.random.Generator) -> Steps:
     dynamics, first_steps = runs.dynamics, runs.first_steps(copies, generator)
     states = dynamics.draw_starts(copies, generator)
     for step in range(dynamics.horizon):
@@ -55,7 +54,7 @@ def _play(runs: ForcedRuns, choose: Chooser, copies: int, generator: np.random.G
         states = dynamics.advance(states, actions, bob, eve)
 
 
-def play(runs: ForcedRuns, choose: Chooser, episodes: int, generator: np.random.Generator) -> Iterator[Steps]:
+def play(runs: ForcedRuns, choose: Rule, episodes: int, generator: np.random.Generator) -> Iterator[Steps]:
     """Episodes in batches. `choose` is asked for the steps of one batch in order, and then for the next's."""
     at_once = max(1, _SENSORS_AT_ONCE // len(runs.dynamics.sensors))
     for done in range(0, episodes, at_once):
@@ -99,8 +98,7 @@ def estimate(runs: ForcedRuns, yardstick: Yardstick, batches: Iterable[Steps], e
 
     groups, discounts = Groups(sums[_MASS]), dynamics.discounts
     regret, stderr = groups.regret(sums[_REGRET], sums[_COST], yardstick.cost, discounts, list(luck_sums))
-    if np.count_nonzero(plain_regrets != np.median(plain_regrets)) < _FEW_DIFFERENT:
-        # Episodes that all agree do not show that none would differ: allow for one mistake more.
+    if nearly_all_agree(plain_regrets):  # allow for one mistake more
         stderr = math.hypot(stderr, dynamics.unit / episodes)
     bob_error, eve_error = (groups.estimate(sums[figure], discounts) for figure in (_BOB, _EVE))
     return Estimates(

@@ -13,6 +13,7 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.network import Network
 from encsched_gym.model.network_dynamics import NetworkDynamics, network_dynamics
 from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds, Goal
+from encsched_gym.solvers.exact import MATERIAL
 from encsched_gym.solvers.network import joint, rules, sampling
 from encsched_gym.solvers.network.allocation import best_allocation
 from encsched_gym.solvers.network.costs import SensorCosts, sensor_costs
@@ -25,7 +26,6 @@ DEFAULT_TOLERANCE = 1e-6
 MAX_KNAPSACK = 1e8
 """Sensors times units of capacity."""
 _METHODS = ["auto", "exact", "bounded"]
-_MATERIAL = 1e-6
 _SURE = 4
 """An estimate is taken to be within this many standard errors of the truth."""
 
@@ -71,9 +71,9 @@ class Solved:
         costs, least = self.yardstick.costs, self.yardstick.cost
         notes, in_regret = self.limit_notes + self.sample_notes, costs.slack * self.yardstick.size
         round_off = in_regret + costs.slack * costs.baseline_size
-        if in_regret > _MATERIAL * max(self.dynamics.unit, 0 if self.is_exact else self.trivial_regret):
+        if in_regret > MATERIAL * max(self.dynamics.unit, 0 if self.is_exact else self.trivial_regret):
             notes += (f"round-off may move a regret by {in_regret:.2g}; a shorter horizon avoids this",)
-        elif round_off > _MATERIAL * max(abs(least), self.dynamics.unit):
+        elif round_off > MATERIAL * max(abs(least), self.dynamics.unit):
             notes += (
                 f"Bob's and Eve's errors nearly cancel, so costs are only known to within {round_off:.3g}",
             )
