@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from encsched_gym.envs.ids import register as _register
 from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, PolicyError
+from encsched_gym.model.family import Family
 from encsched_gym.model.network import Network
 from encsched_gym.model.options import Action, MarkovChannel
 from encsched_gym.model.problem import Problem
@@ -38,6 +39,7 @@ __all__ = [
     "BatchedPolicy",
     "Comparison",
     "EnvFactory",
+    "Family",
     "InfiniteCostError",
     "LimitError",
     "MarkovChannel",

@@ -1,10 +1,12 @@
 """Simple policies to compare with. They read raw observations.
 
 Each function takes an env id, an env, or a problem with `view=`. Where a problem lists its own actions,
-"plain" means the one that is best for Bob and "encrypt" the one that is worst for Eve. `random`,
-`myopic` and `optimal` also take a network, and the last four take only that.
+"plain" means the one that is best for Bob and "encrypt" the one that is worst for Eve, in a family on
+average. `random`, `myopic` and `optimal` also take a network. `best_fixed`, `round_robin`, `oldest_first` and
+`index` take only a network, and `posterior_mean` and `thompson` only a family that is not shown.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +14,21 @@ import numpy as np
 from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family_dynamics import FamilyDynamics
+from encsched_gym.model.family_view import FamilyView
 from encsched_gym.model.fields import whole
-from encsched_gym.model.kinds import single
+from encsched_gym.model.kinds import AnyDynamics, single
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.model.states import States
 from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief.histories import recover_moments
+from encsched_gym.solvers.family import rules as learning
+from encsched_gym.solvers.family.dispatch import by_member
+from encsched_gym.solvers.family.evidence import Evidence
+from encsched_gym.solvers.family.solving import shared_family
+from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.network import rules
 
 __all__ = [
@@ -31,14 +40,25 @@ __all__ = [
     "oldest_first",
     "optimal",
     "periodic",
+    "posterior_mean",
     "random",
     "round_robin",
+    "thompson",
     "threshold",
 ]
 
 
-def _plain_and_encrypt(dynamics: Dynamics) -> tuple[int, int]:
-    return int(dynamics.bob.factors.argmax()), dynamics.actions - 1 - int(dynamics.eve.factors[::-1].argmin())
+def _one_sensor(env: EnvLike, view: str | None) -> Dynamics | FamilyDynamics:
+    dynamics = dynamics_of(env, view)
+    return dynamics if isinstance(dynamics, FamilyDynamics) else single(dynamics)
+
+
+def _plain_and_encrypt(dynamics: Dynamics | FamilyDynamics) -> tuple[int, int]:
+    members, weights = (
+        ([dynamics], [1]) if isinstance(dynamics, Dynamics) else (dynamics.members, dynamics.weights)
+    )
+    bob, eve = np.average([(each.bob.factors, each.eve.factors) for each in members], 0, weights)
+    return int(bob.argmax()), dynamics.actions - 1 - int(eve[::-1].argmin())
 
 
 def _constant(answer: int | Array) -> BatchedPolicy:
@@ -47,13 +67,13 @@ def _constant(answer: int | Array) -> BatchedPolicy:
 
 def never(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     """Always send plain."""
-    return _constant(_plain_and_encrypt(single(dynamics_of(env, view)))[0])
+    return _constant(_plain_and_encrypt(_one_sensor(env, view))[0])
 
 
 def always(env: EnvLike, action: str | None = None, *, view: str | None = None) -> BatchedPolicy:
     """Always encrypt, or always take the action of that name."""
-    dynamics = single(dynamics_of(env, view))
-    names = [mode.name for mode in dynamics.problem.actions]
+    dynamics = _one_sensor(env, view)
+    names = dynamics.action_names
     if action is not None and action not in names:
         raise unknown("action", action, names)
     return _constant(_plain_and_encrypt(dynamics)[1] if action is None else names.index(action))
@@ -62,12 +82,13 @@ def always(env: EnvLike, action: str | None = None, *, view: str | None = None) 
 def random(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     """Give every action the same probability."""
     dynamics = dynamics_of(env, view)
-    return _constant(np.full(dynamics.costs.shape, 1 / dynamics.actions))
+    shape = dynamics.costs.shape if isinstance(dynamics, NetworkDynamics) else dynamics.actions
+    return _constant(np.full(shape, 1 / dynamics.actions))
 
 
 def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
     """Encrypt at steps 0, period, 2 * period and so on."""
-    dynamics, period = single(dynamics_of(env, view)), whole("period", period, low=1)
+    dynamics, period = _one_sensor(env, view), whole("period", period, low=1)
     plain, encrypt = _plain_and_encrypt(dynamics)
     if dynamics.horizon is None:
         return MemoryPolicy(
@@ -80,7 +101,7 @@ def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> Batch
 
 def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> BatchedPolicy:
     """Encrypt while Bob's age is below `bob_age`."""
-    dynamics, bob_age = single(dynamics_of(env, view)), whole("bob_age", bob_age)
+    dynamics, bob_age = _one_sensor(env, view), whole("bob_age", bob_age)
     if not dynamics.sees_bob:
         raise ValueError("a threshold on Bob's age needs a view that shows it, and the blind view does not")
     plain, encrypt = _plain_and_encrypt(dynamics)
@@ -100,6 +121,14 @@ def myopic(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPo
     """Minimise the expected cost of the current step alone."""
     if isinstance(dynamics := dynamics_of(env, view), NetworkDynamics):
         return rules.as_policy(dynamics, rules.myopic(dynamics))
+    if not isinstance(dynamics, FamilyDynamics):
+        return _myopic(dynamics)
+    if isinstance(dynamics.view, FamilyView):
+        return by_member(dynamics.view, [_myopic(member) for member in dynamics.members])
+    return _on_posterior(dynamics, lambda evidence, _: learning.posterior_mean(evidence, steps_ahead=1))
+
+
+def _myopic(dynamics: Dynamics) -> BatchedPolicy | MemoryPolicy:
     if dynamics.view.name == "full":
         return BatchedPolicy(lambda observations: _cheapest(dynamics, dynamics.view.read(observations)))
     if dynamics.view.name == "belief":
@@ -195,3 +224,26 @@ def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     priced = shared_solved(dynamics.problem, "bounded").yardstick
     assert isinstance(priced, Priced)
     return rules.as_policy(dynamics, rules.index(priced))
+
+
+def _on_posterior(
+    dynamics: AnyDynamics, rule: Callable[[Evidence, Sequence[Method]], learning.Rule]
+) -> MemoryPolicy:
+    if not isinstance(dynamics, FamilyDynamics) or dynamics.problem.shown:
+        raise TypeError("this baseline keeps a posterior, so it takes a Family with shown=False, or its env")
+    solved = shared_family(dynamics.problem, "full")
+    assert solved.bayes is not None
+    return learning.as_policy(solved.bayes.evidence, rule(solved.bayes.evidence, solved.members))
+
+
+def posterior_mean(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
+    """At each step, act as is best if the odds are their posterior mean. It puts no value on information."""
+    return _on_posterior(
+        dynamics_of(env, view),
+        lambda evidence, _: learning.posterior_mean(evidence, evidence.dynamics.horizon),
+    )
+
+
+def thompson(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
+    """At each step, act as is best for a member drawn from the posterior. It answers with probabilities."""
+    return _on_posterior(dynamics_of(env, view), learning.thompson)

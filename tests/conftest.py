@@ -1,6 +1,23 @@
 import os
 
+import pytest
+
 # The tests already run one process per core.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture
+def small_splits(monkeypatch):
+    """`varied` with a few members of each split, since scoring all 576 takes seconds."""
+    from encsched_gym.model import tasks
+
+    whole = tasks._built_in
+
+    def few(name):
+        return (
+            whole(name).replace(members=whole(name).members[:6]) if name.startswith("varied") else whole(name)
+        )
+
+    monkeypatch.setattr(tasks, "_built_in", few)

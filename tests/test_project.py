@@ -89,3 +89,26 @@ def test_the_tests_mirror_the_package():
         str(path) for path in modules if not (ROOT / "tests" / path.with_stem(f"test_{path.stem}")).exists()
     }
     assert untested == {"model/arrays.py", "version.py"}  # they hold only names
+
+
+@pytest.mark.parametrize(
+    ("case", "ceiling"),
+    [
+        (("varied", "test", "full", 1), 0.6),
+        (("varied", "train", "belief", 1), 0.6),
+        (("probe", None, "full", 12), 0.5),
+    ],
+)
+def test_each_family_needs_what_it_probes(case, ceiling):
+    *_, optimum, trivial, score, share = runpy.run_path(str(ROOT / "baselines/restricted_policies.py"))[
+        "row"
+    ](*case)
+    assert float(score) < ceiling and (share == "n/a" or int(share[:-1]) < 35)
+    assert f"| {optimum} | {trivial} |" in (ROOT / "docs/families.md").read_text()
+
+
+def test_the_search_finds_the_optimum_where_one_table_is_enough():
+    search = runpy.run_path(str(ROOT / "baselines/restricted_policies.py"))["best_shared_policy"]
+    for view, shown in (("full", True), ("belief", True), ("full", False)):
+        family = es.Family([es.task("balanced").replace(horizon=8)], shown=shown)
+        assert es.evaluate(search(family, view, 1), family, view=view).score == pytest.approx(1)

@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import functools
 import io
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from encsched_gym.envs.ids import env_options
 from encsched_gym.errors import unknown
 from encsched_gym.model.kinds import AnyProblem
 from encsched_gym.model.network import Network
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 _POLICIES = ("optimal", "never", "always", "random", "periodic", "threshold", "myopic")
+_IF_NOT_SHOWN = ("posterior-mean", "thompson")
 _ON_NETWORKS = ("optimal", "random", "myopic", "best-fixed", "round-robin", "oldest-first", "index")
 
 
@@ -33,9 +36,9 @@ def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
     split = [pair.partition("=") for pair in pairs]
     if malformed := [key for key, equals, _ in split if not equals]:
         raise click.BadParameter(f"write KEY=VALUE, such as horizon=10; got {malformed[0]!r}")
-    return normalise(
-        unique_keys((key.strip(), parse_yaml(text) if "{" in text else text) for key, _, text in split)
-    )
+    given = unique_keys((key.strip(), parse_yaml(text) if "{" in text else text) for key, _, text in split)
+    of_the_task = {"split": given.pop("split")} if "split" in given else {}
+    return normalise(given) | of_the_task
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -55,28 +58,41 @@ policy = click.option(
     "--policy",
     default="optimal",
     help=f"A run folder, a thresholds file (.json), or one of {', '.join(_POLICIES)}. "
-    f"On a network: {', '.join(_ON_NETWORKS)}.",
+    f"On a network: {', '.join(_ON_NETWORKS)}. "
+    f"On a family that is not shown, also {' and '.join(_IF_NOT_SHOWN)}.",
 )
 
 
 def problem_arguments(command: Callable[..., None]) -> Callable[..., None]:
-    return click.argument("source", metavar="TASK_OR_FILE")(view(changes(command)))
+    """They reach the command as `source`, `view` and `changes`."""
+
+    @functools.wraps(command)
+    def with_split(split: str | None, changes: dict[str, object], **others: object) -> None:
+        command(changes=changes | ({} if split is None else {"split": split}), **others)
+
+    split = click.option("--split", help="Of the task varied: train, test or shifted.  [default: train]")
+    return click.argument("source", metavar="TASK_OR_FILE")(view(changes(split(with_split))))
+
+
+def find_task(source: str, view: str | None) -> tuple[str, str]:
+    """An env id's task and view. Anything else stays as it is."""
+    if "EncSched/" not in source:
+        return source, view or "full"
+    from encsched_gym.policies.wrapped.stack import dynamics_of
+
+    return env_options(source)["problem"], dynamics_of(source, view).view.name
 
 
 def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tuple[AnyProblem, str]:
     """A task's name, a problem file or an env id."""
-    if "EncSched/" not in source:
-        return as_any(source, **changes), view or "full"
-    from encsched_gym.policies.wrapped.stack import dynamics_of
-
-    dynamics = dynamics_of(source, view)
-    return as_any(dynamics.problem, **changes), dynamics.view.name
+    source, view = find_task(source, view)
+    return as_any(source, **changes), view
 
 
 def find_policy(name: str, problem: AnyProblem, view: str) -> "Policy":
     import encsched_gym as es
 
-    known = _ON_NETWORKS if isinstance(problem, Network) else _POLICIES
+    known = _ON_NETWORKS if isinstance(problem, Network) else (*_POLICIES, *_IF_NOT_SHOWN)
     if name in known:
         return getattr(es.baselines, name.replace("-", "_"))(problem, view=view)
     if not Path(name).exists():

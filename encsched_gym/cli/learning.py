@@ -1,5 +1,6 @@
 """Commands that train agents and report on them."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,20 @@ from encsched_gym.model.network_dynamics import CONTROLS
 from encsched_gym.training.agents import ALGORITHMS
 
 
-def _show(run: "es.Run", result: "es.Result", as_json: bool) -> None:
+def _show(run: "es.Run", result: "es.Result", splits: "dict[str, es.Result]", as_json: bool) -> None:
     """The result's own keys as JSON, or a table with the baselines and the optimum."""
+    from encsched_gym.training.splits import HEADLINE, split_settings
+
     if as_json:
         about = {key: run.config[key] for key in ("env", "algo", "seed")}
+        about |= {"splits": es.Comparison(splits).to_dict()} if splits else {}
         return emit(True, result.to_dict() | about | {"steps": run.steps, "seconds": run.seconds}, "")
     name = run.config["algo"] + (" (learned)" if run.config["algo"] == "threshold" else "")
-    return click.echo(es.Comparison({name: result, **es.compare({}, run.problem, view=run.view)}))
+    if splits:
+        rows = es.Comparison({f"{name} on {split}": each for split, each in splits.items()})
+        click.echo(f"{rows}\n\nOn the {HEADLINE} split:")
+    env = split_settings(run.config).get(HEADLINE, run.problem)
+    return click.echo(es.Comparison({name: result, **es.compare({}, env, view=run.view)}))
 
 
 @click.command()
@@ -44,7 +52,7 @@ def train(
     if control is not None:
         options["control"] = control
     run = es.train(env_id, **options, **changes)
-    _show(run, run.result, as_json)
+    _show(run, run.result, run.splits, as_json)
 
 
 @click.command()
@@ -53,8 +61,12 @@ def train(
 @arguments.as_json
 def score(folder: Path, stochastic: bool, as_json: bool) -> None:
     """Reload a run and score it again."""
+    from encsched_gym.training.splits import HEADLINE, split_settings
+
     run = es.load_run(folder)
-    _show(run, es.evaluate(run.policy, run.problem, view=run.view, deterministic=not stochastic), as_json)
+    scored = partial(es.evaluate, run.policy, view=run.view, deterministic=not stochastic)
+    splits = {name: scored(env) for name, env in split_settings(run.config).items()}
+    _show(run, splits[HEADLINE] if splits else scored(run.problem), splits, as_json)
 
 
 def _summarise(folder: Path, as_json: bool) -> int:

@@ -9,7 +9,8 @@ import click
 
 import encsched_gym as es
 from encsched_gym.cli import arguments
-from encsched_gym.cli.arguments import FILE, find_policy, find_problem
+from encsched_gym.cli.arguments import FILE, find_policy, find_problem, find_task
+from encsched_gym.model.tasks import SPLITS, as_any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,20 +23,30 @@ def plot() -> None:
     """Draw a picture."""
 
 
-def _picture(draw: Callable[..., "Axes"]) -> click.Command:
-    """Make a command of a function that takes a problem and a view, and returns axes."""
+def _picture_of_source(draw: Callable[..., "Axes"]) -> click.Command:
+    """Make a command of a function that takes the problem's arguments, and returns axes."""
 
     @functools.wraps(draw)
-    def command(source: str, view: str | None, changes: dict, out: Path, **options: object) -> None:
+    def command(out: Path, **options: object) -> None:
         import matplotlib
 
         matplotlib.use("agg")
-        arguments.save_picture(draw(*find_problem(source, view, changes), **options).figure, out)
+        arguments.save_picture(draw(**options).figure, out)
 
     target = click.option(
         "--out", type=FILE, default=f"{draw.__name__}.png", help="A .png, .pdf or .svg file."
     )
     return plot.command()(arguments.problem_arguments(target(command)))
+
+
+def _picture(draw: Callable[..., "Axes"]) -> click.Command:
+    """The same, of a function that takes a problem and a view."""
+
+    @functools.wraps(draw)
+    def of_source(source: str, view: str | None, changes: dict, **options: object) -> "Axes":
+        return draw(*find_problem(source, view, changes), **options)
+
+    return _picture_of_source(of_source)
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -95,3 +106,31 @@ def frontier(problem: es.Problem, view: str, betas: list[float] | None) -> "Axes
 def sweep(problem: es.Problem, view: str, parameter: str, values: list[float]) -> "Axes":
     """The optimal cost as one parameter varies."""
     return es.plots.sweep(problem, parameter, values, view=view)
+
+
+@_picture_of_source
+@click.option(
+    "--policy", required=True, help="A run folder, or one of never, always, random, periodic, threshold."
+)
+@click.option("--parameter", required=True, help="One in which the members differ, such as eve_rate.")
+@click.option("--also", multiple=True, help="The file of a further family, which was not trained on.")
+def generalisation(
+    source: str, view: str | None, changes: dict, policy: str, parameter: str, also: tuple[str, ...]
+) -> "Axes":
+    """Regret against a family's parameter, with the training range marked. A task shows all its splits."""
+    source, view = find_task(source, view)
+    splits = () if "split" in changes else SPLITS.get(source, ())
+    families = {split: as_any(source, split=split, **changes) for split in splits}
+    families = families or {Path(source).stem: as_any(source, **changes)}
+    families |= {path: as_any(path, **changes) for path in also}
+    chosen = find_policy(policy, next(iter(families.values())), view)
+    return es.plots.generalisation(chosen, families, parameter, view=view)
+
+
+@_picture
+@arguments.policy
+@click.option("--member", type=click.IntRange(min=0), help="The true member.  [default: drawn]")
+@arguments.seed
+def posterior(problem: es.Family, view: str, policy: str, member: int | None, seed: int) -> "Axes":
+    """The posterior and the actions over one episode of a family that is not shown."""
+    return es.plots.posterior(find_policy(policy, problem, view), problem, member=member, seed=seed)

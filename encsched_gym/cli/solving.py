@@ -9,7 +9,8 @@ import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
 from encsched_gym.envs.ids import env_id, task_views
-from encsched_gym.model.tasks import PROBES, as_problem
+from encsched_gym.model.kinds import kind_of
+from encsched_gym.model.tasks import KINDS, PROBES, as_problem
 from encsched_gym.storage import write_arrays
 from encsched_gym.tables import figure, text_table
 
@@ -19,7 +20,7 @@ _LONGEST_PRINTED = 16
 @click.command()
 @click.option(
     "--kind",
-    type=click.Choice(["problem", "network"]),
+    type=click.Choice(list(KINDS)),
     help="List only these.  [default: all; with --json, problem]",
 )
 @arguments.as_json
@@ -34,6 +35,7 @@ def tasks(kind: str | None, as_json: bool) -> None:
     ]
     rows = [[t["name"], t["env_ids"][0], t["probes"], str(t["horizon"] or "endless")] for t in data]
     footer = "\nIn a single sensor's id, Full can also be Belief, Hidden or (with a finite horizon) Blind."
+    footer += " In Varied-Full it can be Belief."
     emit(as_json, data, text_table(["task", "env id", "what it probes", "horizon"], rows, left=3) + footer)
 
 
@@ -45,6 +47,12 @@ def _describe_network(solution: "es.Solution") -> list[str]:
         f"Cost of the best known policy: {figure(solution.cost, solution.stderr)}",
         f"Best cost that is proven, without sampling: {solution.upper_bound:.10g}",
     ]
+
+
+def _describe_family(solution: "es.Solution") -> list[str]:
+    assert isinstance(solution.problem, es.Family)
+    told = f"Optimal cost if told the member: {solution.to_dict()['shown_cost']:.10g}"
+    return _describe(solution) + [told] * (not solution.problem.shown)
 
 
 def _describe(solution: "es.Solution") -> list[str]:
@@ -92,11 +100,14 @@ def solve(
 ) -> None:
     """Find the optimal policy and its cost."""
     problem, view = find_problem(source, view, changes)
-    if isinstance(problem, es.Network):
+    if not isinstance(problem, es.Problem):
         if table or mdp:
-            raise click.UsageError("--thresholds and --mdp are for a single problem, and this is a network")
+            raise click.UsageError(
+                f"--thresholds and --mdp are for a single problem, and this is a {kind_of(problem)}"
+            )
         solution = es.solve(problem, view, **limits)
-        return emit(as_json, solution.to_dict(), "\n".join(_describe_network(solution)))
+        describe = _describe_network if isinstance(problem, es.Network) else _describe_family
+        return emit(as_json, solution.to_dict(), "\n".join(describe(solution)))
     solution = es.solve(problem, view, **limits)
     data, lines = solution.to_dict(), _describe(solution)
     if view == "blind":

@@ -12,17 +12,18 @@ from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Bools, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.states import States
 
-Kind = TypeVar("Kind", Dynamics, NetworkDynamics)
+Kind = TypeVar("Kind", Dynamics, NetworkDynamics, FamilyDynamics)
 ItsTap = TypeVar("ItsTap")
 _MAX_ENTRIES = 10**8
 
 
 class Batch(ABC, Generic[Kind, ItsTap]):
-    """It does what `Dynamics.advance` does, but in place, and keeps no history."""
+    """It does what `Dynamics.advance` does, in place where that is faster, and keeps no history."""
 
     def __init__(self, settings: Settings, dynamics: Kind, copies: int) -> None:
         self.settings = settings

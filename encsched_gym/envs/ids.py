@@ -5,46 +5,51 @@ from typing import Any
 import gymnasium as gym
 
 from encsched_gym.envs.length import DEFAULT_LIMIT
+from encsched_gym.envs.settings import generic_id
 from encsched_gym.errors import unknown
-from encsched_gym.model.tasks import NETWORKS, TASKS
+from encsched_gym.model.tasks import KINDS, TASKS
 from encsched_gym.model.views import VIEWS
 
-_NETWORK_ENV = "encsched_gym.envs.network:NetworkEnv"
+_ENTRY_POINTS = {
+    "problem": ("encsched_gym.envs.single:EncSchedEnv", "encsched_gym.envs.vector:EncSchedVectorEnv"),
+    "network": ("encsched_gym.envs.network:NetworkEnv", "encsched_gym.envs.vector:NetworkVectorEnv"),
+    "family": ("encsched_gym.envs.family:FamilyEnv", "encsched_gym.envs.vector:FamilyVectorEnv"),
+}
+"""Of the single and of the vector env."""
+_DEFAULT_TASKS = {"problem": "paper", "network": "trio", "family": "varied"}
 
 
 def env_id(task: str, view: str) -> str:
     return f"EncSched/{task.title().replace('-', '')}-{view.title()}-v0"
 
 
-def generic_id(view: str, is_network: bool = False) -> str:
-    """The id that takes any problem of its kind."""
-    return env_id("network", view) if is_network else f"EncSched/{view.title()}-v0"
-
-
 def task_views(task: str) -> list[str]:
-    if task in NETWORKS:
-        return ["full"]
+    if task not in TASKS:
+        return ["full", "belief"] if task == "varied" else ["full"]
     return [view for view in VIEWS if view != "blind" or TASKS[task].keywords["horizon"] is not None]
 
 
-def register() -> None:
+def _register(name: str, kind: str, task: str, view: str) -> None:
+    is_endless = task in TASKS and TASKS[task].keywords["horizon"] is None
     # The env checks its own actions and call order, so Gymnasium's two default wrappers would only slow it.
-    common: dict = {
-        "entry_point": "encsched_gym.envs.single:EncSchedEnv",
-        "vector_entry_point": "encsched_gym.envs.vector:EncSchedVectorEnv",
-        "order_enforce": False,
-        "disable_env_checker": True,
-    }
-    for view in VIEWS:
-        gym.register(generic_id(view), kwargs={"view": view, "problem": "paper"}, **common)
-    for task, (_, keywords) in TASKS.items():
-        for view in task_views(task):
-            kwargs: dict = {"view": view, "problem": task}
-            limit = DEFAULT_LIMIT if keywords["horizon"] is None else None
-            gym.register(env_id(task, view), kwargs=kwargs, max_episode_steps=limit, **common)
-    common |= {"entry_point": _NETWORK_ENV, "vector_entry_point": "encsched_gym.envs.vector:NetworkVectorEnv"}
-    for name, task in {"network": "trio", **{task: task for task in NETWORKS}}.items():
-        gym.register(env_id(name, "full"), kwargs={"view": "full", "problem": task}, **common)
+    gym.register(
+        name,
+        entry_point=_ENTRY_POINTS[kind][0],
+        vector_entry_point=_ENTRY_POINTS[kind][1],
+        kwargs={"view": view, "problem": task},
+        max_episode_steps=DEFAULT_LIMIT if is_endless else None,
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def register() -> None:
+    for kind, tasks in KINDS.items():
+        for view in ["full"] if kind == "network" else VIEWS:
+            _register(generic_id(view, kind), kind, _DEFAULT_TASKS[kind], view)
+        for task in tasks:
+            for view in task_views(task):
+                _register(env_id(task, view), kind, task, view)
 
 
 def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
@@ -55,4 +60,5 @@ def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
     spec = ours.get(env_id.rpartition(":")[2])
     if spec is None:
         raise unknown("env id", env_id, ours)
-    return dict(kind="network" if spec.entry_point == _NETWORK_ENV else "problem", **spec.kwargs | keywords)
+    kind = next((kind for kind, both in _ENTRY_POINTS.items() if spec.entry_point in both), "problem")
+    return dict(kind=kind, **spec.kwargs | keywords)

@@ -30,6 +30,11 @@ class Tap(Protocol):
         """
 
 
+class FamilyTap(Tap, Protocol):
+    def member(self) -> int:
+        """That of the episode which is about to `start`."""
+
+
 class NetworkTap(Protocol):
     """A `Tap` for a network. Its arrays are [receiver, sensor]."""
 

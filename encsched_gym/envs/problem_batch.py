@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from encsched_gym.compiling import compiled
-from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.inspection import Tap
-from encsched_gym.envs.kernels import are_actions, begin, move_beliefs, move_moments, receive
+from encsched_gym.envs.kernels import begin, move_beliefs, move_moments, receive
+from encsched_gym.envs.sensor_batch import SensorBatch
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Bools, Floats, Ints
 from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
@@ -17,19 +16,8 @@ from encsched_gym.model.moments import Moments
 from encsched_gym.model.states import States
 
 
-class ProblemBatch(Batch[Dynamics, Tap]):
+class ProblemBatch(SensorBatch[Dynamics, Tap]):
     _spare_belief: Floats = np.empty(0)
-
-    def check(self, actions: ArrayLike) -> Ints:
-        values, count = np.asarray(actions), self.dynamics.actions
-        if values.shape != (self.copies,):
-            raise ValueError(f"actions must have shape ({self.copies},), got {values.shape}")
-        if values.dtype != np.intp and values.dtype.kind in "biuf":
-            values = np.where(np.isin(values, range(count)), values.astype(float), -1).astype(np.intp)
-        values = values if values.flags.carray else values.copy()  # one layout, so the loops compile once
-        if values.dtype != np.intp or not compiled(are_actions)(values, count):
-            raise ValueError(f"actions must be whole numbers from 0 to {count - 1}: {actions!r}")
-        return values
 
     def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
         dynamics, states, beta = self.dynamics, self.states, self.dynamics.problem.beta
@@ -73,21 +61,7 @@ class ProblemBatch(Batch[Dynamics, Tap]):
         return rewards
 
     def _tapped_starts(self, rows: Ints) -> States:
-        channels = np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2)
-        return self.dynamics.start(*channels.T)
-
-    def _uniforms(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
-        """[receiver in view, copy]"""
-        if not self.taps:
-            return generator.random((self.dynamics.sees_bob + self.dynamics.sees_eve, self.copies))
-        states, uniforms = self.states, np.zeros((2, self.copies))
-        variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
-        for row, (position, action) in enumerate(
-            zip(np.column_stack(variables).tolist(), actions.tolist(), strict=True)
-        ):
-            if resting is None or not resting[row]:
-                uniforms[:, row] = self.taps[row].step(tuple(position), action)
-        return uniforms
+        return self.dynamics.start(*self._tapped_channels(rows))
 
 
 def _move_unseen(moments: Moments, weight: float, actions: Ints, values: Floats, rewards: Floats) -> None:

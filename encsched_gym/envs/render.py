@@ -1,5 +1,6 @@
 """Text and pictures of a state. Both are drawn from the observation, so they show nothing hidden."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import NDArray
 from encsched_gym.envs import render_network
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.views import View
 
 _COLOURS = {"bob": "#0072B2", "eve": "#D55E00", "bel": "#D55E00", "bud": "#009E73"}
-_WIDTH, _HEIGHT, _LEFT, _RIGHT = 480, 272, 170, 464
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _LINE = 480, 272, 170, 464, 20
 
 
 def render(dynamics: AnyDynamics, observation: Array, mode: str | None) -> str | NDArray[np.uint8] | None:
@@ -21,7 +23,13 @@ def render(dynamics: AnyDynamics, observation: Array, mode: str | None) -> str |
         return None
     if isinstance(dynamics, NetworkDynamics):
         return (render_network.text if mode == "ansi" else render_network.picture)(dynamics, observation)
-    return _text(dynamics, observation) if mode == "ansi" else _picture(dynamics, observation)
+    parameters: list[str] = []
+    if isinstance(dynamics, FamilyDynamics):  # any member's labels and bars will do
+        width = len(dynamics.members[0].view.names)
+        shown = zip(dynamics.view.names[width:], observation[width:], strict=True)
+        parameters = [f"{name}={value:.4g}" for name, value in shown]
+        dynamics = max(dynamics.members, key=lambda member: member.energy.budget)
+    return (_text if mode == "ansi" else _picture)(dynamics, observation, parameters)
 
 
 def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
@@ -42,14 +50,15 @@ def _label(dynamics: Dynamics, name: str, value: Array) -> str:
     return f"{words} {value:g}" + (f" of {dynamics.horizon}" if name == "step" else "")
 
 
-def _text(dynamics: Dynamics, observation: Array) -> str:
-    return " | ".join(_label(dynamics, name, value) for name, value in _entries(dynamics.view, observation))
+def _text(dynamics: Dynamics, observation: Array, parameters: list[str]) -> str:
+    labels = [_label(dynamics, name, value) for name, value in _entries(dynamics.view, observation)]
+    return " | ".join(labels + parameters)
 
 
-def _picture(dynamics: Dynamics, observation: Array) -> Array:
+def _picture(dynamics: Dynamics, observation: Array, parameters: list[str]) -> Array:
     from PIL import Image, ImageDraw, ImageFont
 
-    image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
+    image = Image.new("RGB", (_WIDTH, _HEIGHT + _LINE * math.ceil(len(parameters) / 2)), "white")
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(15)
     top = 16
     for name, value in _entries(dynamics.view, observation):
@@ -73,4 +82,6 @@ def _picture(dynamics: Dynamics, observation: Array) -> Array:
                 (_LEFT, top, _LEFT + (_RIGHT - _LEFT) * min(float(value / full), 1.0), bottom), fill=colour
             )
         top = bottom + 14
+    for index, text in enumerate(parameters):  # in two columns
+        draw.text((12 + index % 2 * _WIDTH // 2, top + index // 2 * _LINE), text, fill="#555555", font=font)
     return np.array(image)

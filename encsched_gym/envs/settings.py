@@ -9,20 +9,21 @@ from gymnasium import spaces
 
 from encsched_gym.envs.length import DEFAULT_LIMIT, episode_length
 from encsched_gym.errors import AccuracyWarning, UnknownKeywordError, unknown
-from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.kinds import AnyDynamics
-from encsched_gym.model.network import NETWORK_KEYWORDS, Network
+from encsched_gym.model.family import Family
+from encsched_gym.model.kinds import OWN_KEYWORDS, AnyDynamics, any_dynamics, kind_of
+from encsched_gym.model.network import Network
 from encsched_gym.model.network_dynamics import NetworkDynamics, network_dynamics
 from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
 from encsched_gym.model.tasks import ProblemLike, as_any
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 _REWARDS = ("expected", "sampled")
+_KINDS_OPTIONS = {"problem": (), "network": ("control",), "family": ("split",)}
 _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
 def observation_space(dynamics: AnyDynamics) -> spaces.Box:
-    return spaces.Box(np.zeros_like(dynamics.view.upper_bounds), dynamics.view.upper_bounds, dtype=np.float32)
+    return spaces.Box(dynamics.view.lower_bounds, dynamics.view.upper_bounds, dtype=np.float32)
 
 
 def action_space(dynamics: AnyDynamics) -> spaces.Space:
@@ -70,21 +71,40 @@ class Settings:
             )
 
 
+def generic_id(view: str, kind: str = "problem") -> str:
+    """The id that takes any problem of its kind."""
+    return f"EncSched/{'' if kind == 'problem' else kind.title() + '-'}{view.title()}-v0"
+
+
 def _dynamics(source: ProblemLike, view: str, kind: str, changes: dict[str, object]) -> AnyDynamics:
     control = str(changes.pop("control", "actions"))
-    if isinstance(problem := as_any(source, **changes), Network):
-        if kind != "network":
-            raise ValueError("the problem is a Network, whose env is EncSched/Network-Full-v0")
-        return network_dynamics(problem, view, control)
-    if kind == "network":
-        raise ValueError("this env takes a Network; for a single Problem use EncSched/Full-v0")
-    return dynamics_for(problem, view)
+    if (found := kind_of(problem := as_any(source, **changes))) != kind:
+        its_id = generic_id("full" if found == "network" else view, found)
+        raise ValueError(
+            f"this env takes a {kind.title()}, and the problem is a {found.title()}; use {its_id}"
+        )
+    return (
+        network_dynamics(problem, view, control)
+        if isinstance(problem, Network)
+        else any_dynamics(problem, view)
+    )
+
+
+def _is_sampled(reward: str | None, dynamics: AnyDynamics) -> bool:
+    if reward not in (None, *_REWARDS):
+        raise unknown("reward", reward, _REWARDS)
+    hides_rates = isinstance(dynamics.problem, Family) and not dynamics.problem.shown
+    if hides_rates and reward == "expected":
+        raise ValueError(
+            'with shown=False the reward must be "sampled": the expected one would give the rates away'
+        )
+    return hides_rates or reward == "sampled"
 
 
 def settings_for(
     problem: ProblemLike = "paper",
     view: str = "full",
-    reward: str = "expected",
+    reward: str | None = None,
     truncate_after: int | None = DEFAULT_LIMIT,
     max_episode_steps: int | None = None,
     render_mode: str | None = None,
@@ -92,18 +112,16 @@ def settings_for(
     **changes: object,
 ) -> Settings:
     """`kind` is the kind of problem that the env's id is for."""
-    own = (*NETWORK_KEYWORDS, "control") if kind == "network" else ()
+    own = (*OWN_KEYWORDS[kind], *_KINDS_OPTIONS[kind])
     for key in changes:
         if key not in (*KEYWORDS, *FILE_ONLY_KEYS, *own):
             misspelt = unknown("keyword", key, (*_OPTIONS, *KEYWORDS, *own))
             raise UnknownKeywordError(f"got an unexpected keyword argument {key!r} ({misspelt})")
-    if reward not in _REWARDS:
-        raise unknown("reward", reward, _REWARDS)
     if render_mode is not None and render_mode not in METADATA["render_modes"]:
         raise unknown("render_mode", render_mode, METADATA["render_modes"])
     dynamics = _dynamics(problem, view, kind, changes)
     length = episode_length(dynamics.horizon, truncate_after, max_episode_steps)
-    return Settings(dynamics, reward == "sampled", length, render_mode)
+    return Settings(dynamics, _is_sampled(reward, dynamics), length, render_mode)
 
 
 def plain_seed(seed: int | np.integer | None) -> int | None:

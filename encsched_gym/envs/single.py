@@ -14,10 +14,10 @@ from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_d
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
 from encsched_gym.envs.step_tables import State, step_tables
-from encsched_gym.envs.unseen import track_belief, track_error
+from encsched_gym.envs.unseen import MovingBelief, TabulatedBelief, track_belief, track_error
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Array, Bools
-from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR
+from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
 from encsched_gym.model.kinds import single
 from encsched_gym.model.link import arrive
 from encsched_gym.model.tasks import ProblemLike
@@ -57,25 +57,37 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
     metadata = METADATA
     _spec: EnvSpec | None = None
     _id_has_time_limit = False
+    _kind = "problem"
 
     def __init__(self, problem: ProblemLike = "paper", view: str = "full", **options: Any) -> None:
-        self.settings = settings = settings_for(problem, view, kind="problem", **options)
+        self.settings = settings = settings_for(problem, view, kind=self._kind, **options)
         settings.warn_about_float32()
-        self._dynamics = dynamics = single(settings.dynamics)
-        self.problem, self.view, self.observation_names = dynamics.problem, view, dynamics.view.names
+        self.problem, self.view = settings.dynamics.problem, view
+        self.observation_names = settings.dynamics.view.names
         self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
         self.render_mode = settings.render_mode
 
-        self._tables = step_tables(dynamics)
-        self._unseen_bob = None if dynamics.sees_bob else track_error(dynamics.bob_moments)
-        self._belief = track_belief(dynamics) if dynamics.view.belief_ages else None
-        self._unseen_eve = None if dynamics.sees_eve else self._belief or track_error(dynamics.eve_moments)
+        self._use(self._first_dynamics())
         self._state: State | None = None
-        self._left = dynamics.energy.supply
         self._running = False
         self._earlier_steps = 0
         self._length = settings.length
         self._tap: Tap | None = None
+
+    def _first_dynamics(self) -> Dynamics:
+        return single(self.settings.dynamics)
+
+    def _track_belief(self, dynamics: Dynamics) -> MovingBelief | TabulatedBelief:
+        return track_belief(dynamics)
+
+    def _use(self, dynamics: Dynamics) -> None:
+        self._dynamics, self._tables, self._left = dynamics, step_tables(dynamics), dynamics.energy.supply
+        self._unseen_bob = None if dynamics.sees_bob else track_error(dynamics.bob_moments)
+        self._belief = self._track_belief(dynamics) if dynamics.view.belief_ages else None
+        self._unseen_eve = None if dynamics.sees_eve else self._belief or track_error(dynamics.eve_moments)
+
+    def _begin_episode(self) -> None:
+        """Where a family draws its member."""
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -108,6 +120,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         if seed is not None or self._state is None or self._source is not self._np_random:
             self._draws: list[float] = []
             self._source: np.random.Generator = self.np_random
+        self._begin_episode()
         dynamics = self._dynamics
         if dynamics.horizon is None or self._id_has_time_limit:
             self._agree_with_time_limits()
@@ -194,7 +207,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
 
         if self._state is None:
             raise gym.error.ResetNeeded("call reset() before render()")
-        return render(self._dynamics, self._observe(self._state), self.render_mode)
+        return render(self.settings.dynamics, self._observe(self._state), self.render_mode)
 
     @property
     def steps_taken(self) -> int:

@@ -8,7 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit
 from encsched_gym.envs.settings import Settings
-from encsched_gym.model.network import NETWORK_KEYWORDS, is_network
+from encsched_gym.model.kinds import OWN_KEYWORDS, kind_of
 from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
 from encsched_gym.model.tasks import PROBES
 
@@ -17,14 +17,14 @@ def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:
     """The spec with the problem's values in place of a path or an object. A task's name can stay."""
     if spec is None:
         return None
-    values = settings.dynamics.problem.to_dict()
+    values, kind = settings.dynamics.problem.to_dict(), kind_of(settings.dynamics.problem)
     kwargs: dict[str, object] = {}
-    changes = {*KEYWORDS, *NETWORK_KEYWORDS} & spec.kwargs.keys()
-    is_folded = is_network(values) and bool(changes)  # a change to all sensors has no one value among theirs
+    changes = {*KEYWORDS, *OWN_KEYWORDS[kind]} & spec.kwargs.keys()
+    is_folded = kind != "problem" and bool(changes)  # a change to all parts has no one value among theirs
     for key, value in spec.kwargs.items():
         if key == "problem":
             kwargs[key] = value if isinstance(value, str) and value in PROBES and not is_folded else values
-        elif key in changes:
+        elif key in changes or (key == "split" and is_folded):
             kwargs |= {} if is_folded else {key: values.get(key)}
         elif key not in FILE_ONLY_KEYS:  # those have done their work on the values
             kwargs[key] = _plain(value)

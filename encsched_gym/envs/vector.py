@@ -9,17 +9,21 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from encsched_gym.envs.family_batch import FamilyBatch
 from encsched_gym.envs.network_batch import NetworkBatch
 from encsched_gym.envs.problem_batch import ProblemBatch
 from encsched_gym.envs.settings import METADATA, Settings, plain_seed, settings_for
 from encsched_gym.envs.specs import SelfContainedSpec
 from encsched_gym.errors import unknown
 from encsched_gym.model.arrays import Array
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.network_dynamics import NetworkDynamics
 
 
-def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch:
+def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch | FamilyBatch:
+    if isinstance(settings.dynamics, FamilyDynamics):
+        return FamilyBatch(settings, settings.dynamics, copies)
     if isinstance(settings.dynamics, NetworkDynamics):
         return NetworkBatch(settings, settings.dynamics, copies)
     return ProblemBatch(settings, settings.dynamics, copies)
@@ -120,3 +124,9 @@ class NetworkVectorEnv(EncSchedVectorEnv):
     """`num_envs` copies of `NetworkEnv`."""
 
     _kind = "network"
+
+
+class FamilyVectorEnv(EncSchedVectorEnv):
+    """`num_envs` copies of `FamilyEnv`. Each draws its own members."""
+
+    _kind = "family"

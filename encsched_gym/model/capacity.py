@@ -7,7 +7,8 @@ import numpy as np
 
 from encsched_gym.model.arrays import Bools, Floats, Ints
 from encsched_gym.model.energy import common_unit, units_in
-from encsched_gym.model.network import Network, naming_sensor
+from encsched_gym.model.network import Network
+from encsched_gym.model.parts import naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def count_capacity(network: Network) -> Capacity:
     for index, own in enumerate(energies.tolist()):
         if not seen.issuperset(paid := set(own) - {0}):
             seen |= paid
-            with naming_sensor(index):
+            with naming("sensor", index):
                 unit = common_unit(sorted(seen), "in a network")
     price = np.rint(energies / unit).astype(np.intp)
     return Capacity(price, int(min(units_in(network.capacity, unit), price.max(axis=1).sum())), unit)

@@ -49,15 +49,15 @@ class Outcomes(NamedTuple):
 class Dynamics:
     """Everything that the envs, the solvers and the evaluator share. Get one from `dynamics_for`."""
 
-    def __init__(self, problem: Problem, view: str) -> None:
+    def __init__(self, problem: Problem, view: str, shows_last_action: bool = False) -> None:
         self.problem, self.plant, self.horizon = problem, plant_of(problem), problem.horizon
         self._bob_weight, self._eve_weight = problem.beta, 1 - problem.beta
-        self.actions = len(problem.actions)
+        self.actions, self.action_names = len(problem.actions), tuple(each.name for each in problem.actions)
         self.costs: Floats = np.array([action.cost for action in problem.actions])
         self.energy = count_energy(problem)
         self.bob = Link(problem.bob_rate, [action.bob_factor for action in problem.actions])
         self.eve = Link(problem.eve_rate, [action.eve_factor for action in problem.actions])
-        self.view = view_of(view, problem, self.bob, self.eve, self.energy)
+        self.view = view_of(view, problem, self.bob, self.eve, self.energy, shows_last_action)
         self.sees_bob, self.sees_eve = "bob_age" in self.view.columns, "eve_age" in self.view.columns
         self.unit = float(self.plant.errors(1)[-1] + np.abs(self.costs).max()) or 1.0
         """The size of an ordinary stage cost, against which small numbers are judged."""
@@ -148,6 +148,7 @@ class Dynamics:
             left=states.left - self.energy.price[actions],
             last_action=actions,
             history=states.history * self.kinds + self.kind[actions],
+            member=states.member,
             bob_moments=self.bob_moments.update(bob, actions) if bob.size else bob,
             eve_moments=self.update_eve(eve, actions) if eve.size else eve,
             belief=self.eve.update_belief(belief, actions) if belief.size else belief,

@@ -24,7 +24,7 @@ class Energy:
 
     def shown(self, left: int | Array) -> Array:
         """`budget_left` in the user's units."""
-        return np.maximum(self.budget - (self.supply - left) * self.unit, 0)
+        return budget_left(self.budget, self.supply - left, self.unit)
 
     def counted(self, shown: Array) -> Array:
         """The units that `budget_left` can buy, up to the supply, which is all that an episode can use.
@@ -51,6 +51,10 @@ class Energy:
     def afford(self, left: Array, actions: Array) -> Array:
         """The actions that really run."""
         return actions * (self.price[actions] <= left)
+
+
+def budget_left(budget: float | Array, units_spent: int | Array, unit: float | Array) -> Array:
+    return np.maximum(budget - units_spent * unit, 0)
 
 
 def units_in(budget: float, unit: float) -> float:

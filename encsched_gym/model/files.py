@@ -11,21 +11,18 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.errors import reworded, unknown
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.network import (
-    NETWORK_KEYWORDS,
-    Network,
-    build_network,
-    is_network,
-    listed,
-    naming_sensor,
-)
+from encsched_gym.model.family import FAMILY_KEYWORDS
+from encsched_gym.model.kinds import OWN_KEYWORDS, AnyProblem, build, kind_of
+from encsched_gym.model.network import NETWORK_KEYWORDS
+from encsched_gym.model.parts import listed, naming
 from encsched_gym.model.problem import ALIASES, FILE_ONLY_KEYS, KEYWORDS, Problem, build_problem, overlaid
 from encsched_gym.model.systems import discretise
 from encsched_gym.storage import PathLike, check_format, read_arrays, read_text, write_atomically
 
 FORMAT_VERSION = 1
-_FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS, *NETWORK_KEYWORDS)
+_FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS, *NETWORK_KEYWORDS, *FAMILY_KEYWORDS)
+_PARTS = {"network": "sensor", "family": "member"}
+_LISTS_OF_TABLES = ("actions", "sensors", "members")
 
 
 def unique_keys(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
@@ -89,7 +86,7 @@ def _read_mat(path: Path) -> object:
 
 def _with_lists(values: dict[str, Any]) -> dict[str, Any]:
     """MATLAB does not tell a list of one struct from the struct."""
-    for key in {"actions", "sensors"} & set(values):
+    for key in values.keys() & _LISTS_OF_TABLES:
         entries = [values[key]] if isinstance(values[key], dict) else values[key]
         if isinstance(entries, list):
             values[key] = [_with_lists(each) if isinstance(each, dict) else each for each in entries]
@@ -138,6 +135,13 @@ def _numbers(value: object) -> object:
     return value
 
 
+def _truth(value: object) -> object:
+    """YAML and the command line give true and false as text, and MATLAB as numbers."""
+    single = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    words = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+    return words.get(str(single).lower(), value)
+
+
 def normalise(values: Mapping[str, object]) -> dict[str, Any]:
     """Resolve the paper's aliases, numbers written as text, and the spellings of "none"."""
     result: dict[str, Any] = {}
@@ -148,7 +152,9 @@ def normalise(values: Mapping[str, object]) -> dict[str, Any]:
             raise unknown("key", written, _FILE_KEYS)
         if key in result:
             raise ValueError(f"{key} is repeated, as {spelling[key]!r} and {written!r}; keep one")
-        value = value if key == "sensors" else _numbers(value)
+        value = value if key in ("sensors", "members") else _numbers(value)
+        if key == "shown":
+            value = _truth(value)
         if key in ("horizon", "budget"):
             word = value.lower() if isinstance(value, str) else None
             single = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
@@ -167,27 +173,28 @@ def _problem(values: dict[str, Any], changes: dict[str, Any]) -> Problem:
     return build_problem(values, changes)
 
 
-def _network(values: dict[str, Any], changes: dict[str, Any]) -> Network:
-    """A sensor takes from the top level of the file whatever it does not state itself."""
-    own = {key: value for key, value in (values | changes).items() if key in NETWORK_KEYWORDS}
+def _of_parts(kind: str, values: dict[str, Any], changes: dict[str, Any]) -> AnyProblem:
+    """A sensor or a member takes from the top level of the file whatever it does not state itself."""
+    noun, own = _PARTS[kind], {k: v for k, v in (values | changes).items() if k in OWN_KEYWORDS[kind]}
     defaults, for_all = ({k: v for k, v in part.items() if k not in own} for part in (values, changes))
-    sensors = []
-    for index, entry in enumerate(listed(own["sensors"])):
-        with naming_sensor(index):
+    parts = []
+    for index, entry in enumerate(listed(noun, own[f"{noun}s"])):
+        with naming(noun, index):
             if not isinstance(entry, dict):
-                raise TypeError(f"a sensor must be a table of the keywords of Problem, got {entry!r}")
-            if "capacity" in entry:
-                raise ValueError("capacity belongs to the whole network; move it above the sensors")
-            # A MATLAB struct array holds [] in a field that only other sensors set.
+                raise TypeError(f"a {noun} must be a table of the keywords of Problem, got {entry!r}")
+            if misplaced := entry.keys() & OWN_KEYWORDS[kind]:
+                raise ValueError(f"{min(misplaced)} belongs to the whole {kind}; move it above the {noun}s")
+            # A MATLAB struct array holds [] in a field that only other entries set.
             stated = {key: value for key, value in entry.items() if getattr(value, "size", 1)}
-            sensors.append(_problem(overlaid(defaults, normalise(stated)), for_all))
-    return build_network(own | {"sensors": sensors})
+            parts.append(_problem(overlaid(defaults, normalise(stated)), for_all))
+    return build(own | {f"{noun}s": parts})
 
 
 def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
     """Read a problem file. Keywords supply the fields that it lacks, or replace those that it has.
 
-    A file with `sensors` gives a Network, and there a keyword of Problem applies to every sensor.
+    A file with `sensors` gives a Network and one with `members` a Family. There a keyword of Problem applies
+    to every sensor or member.
     """
     path = Path(path)
     reader = _READERS[_suffix(path)]
@@ -197,7 +204,8 @@ def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
             raise ValueError("the top level must be a table of the keywords of Problem")
         values, changes = normalise(values), normalise(overrides)
         check_format({"format_version": values.pop("format_version", FORMAT_VERSION)}, FORMAT_VERSION, "it")
-        return (_network if is_network(values) else _problem)(values, changes)
+        kind = kind_of(values)
+        return _problem(values, changes) if kind == "problem" else _of_parts(kind, values, changes)
     except (TypeError, ValueError) as error:
         raise reworded(error, f"{path}: {error}") from None
 
@@ -220,9 +228,7 @@ def save_problem(problem: AnyProblem, path: PathLike) -> None:
 
         savemat(buffer, values)
     elif suffix == ".npz":
-        nested = {
-            key for key, value in values.items() if key in ("actions", "sensors") or isinstance(value, dict)
-        }
+        nested = {key for key, value in values.items() if key in _LISTS_OF_TABLES or isinstance(value, dict)}
         flat: dict[str, Any] = {key: json.dumps(v) if key in nested else v for key, v in values.items()}
         np.savez(buffer, **flat)
     else:

@@ -65,17 +65,25 @@ class Link:
 
     def carry(self, actions: Ints, values: Floats) -> Floats:
         """What is left of `values[copy, channel, :]` on the event of a miss, by next channel state."""
-        miss = self.miss[actions]
-        return miss * values if self.states == 1 else miss.transpose(0, 2, 1) @ values
+        return _carried(values, self.miss[actions])
 
     def update_belief(self, belief: Floats, actions: Ints) -> Floats:
         """Move beliefs [copy, channel, age] one step. The last age stands for itself and all older ones."""
-        carried = self.carry(actions, belief)
-        result = np.empty_like(belief)
-        result[:, :, 0] = self.fresh[actions]
-        result[:, :, 1:] = carried[:, :, :-1]
-        result[:, :, -1] += carried[:, :, -1]
-        return result
+        return moved_belief(belief, self.miss[actions], self.fresh[actions])
+
+
+def _carried(values: Floats, miss: Floats) -> Floats:
+    return miss * values if miss.shape[1] == 1 else miss.transpose(0, 2, 1) @ values
+
+
+def moved_belief(belief: Floats, miss: Floats, fresh: Floats) -> Floats:
+    """`Link.update_belief`, given each copy's own entries of `Link.miss` and `Link.fresh`."""
+    carried = _carried(belief, miss)
+    result = np.empty_like(belief)
+    result[:, :, 0] = fresh
+    result[:, :, 1:] = carried[:, :, :-1]
+    result[:, :, -1] += carried[:, :, -1]
+    return result
 
 
 def edges_of(odds: Floats) -> Floats:

@@ -1,46 +1,23 @@
 """The immutable, validated statement of a network: several sensors that share one capacity."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
-from encsched_gym.errors import LimitError, reworded, unknown
 from encsched_gym.model.fields import number
-from encsched_gym.model.problem import KEYWORDS, Problem, build_problem, overlaid
+from encsched_gym.model.parts import naming, problems_from, require_known, require_shared
+from encsched_gym.model.problem import Problem
 
 NETWORK_KEYWORDS = ("sensors", "capacity")
-MAX_SENSORS = 10_000
 
 
-@contextmanager
-def naming_sensor(index: int) -> Iterator[None]:
-    """Say in any complaint which sensor it is about."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        raise reworded(error, f"sensor {index}: {error}") from None
-
-
-def listed(sensors: object) -> list[object]:
-    if not isinstance(sensors, Iterable) or isinstance(sensors, str | Mapping):
-        raise TypeError(f"sensors must be a list of Problems, or of tables of their keywords: {sensors!r}")
-    entries = list(islice(sensors, MAX_SENSORS + 1))
-    if not entries:
-        raise ValueError("sensors must hold at least one sensor")
-    if len(entries) > MAX_SENSORS:
-        raise LimitError(f"a network can have at most {MAX_SENSORS} sensors")
-    return entries
-
-
-def _sensor(entry: object, defaults: Mapping[str, object], changes: Mapping[str, object]) -> Problem:
-    if isinstance(entry, Problem):
-        return entry.replace(**changes) if changes else entry
-    if not isinstance(entry, Mapping):
-        raise TypeError(f"a sensor must be a Problem or a table of its keywords, got {entry!r}")
-    return build_problem(overlaid(defaults, entry), changes)
+def _shared(sensor: Problem) -> dict[str, object]:
+    return {
+        "horizon": sensor.horizon,
+        "discount": sensor.discount,
+        "the number of actions": len(sensor.actions),
+    }
 
 
 def _require_fit(sensor: Problem, first: Problem) -> None:
@@ -53,13 +30,7 @@ def _require_fit(sensor: Problem, first: Problem) -> None:
             f"actions[0] ({sensor.actions[0].name!r}) must have energy 0, because it runs in place of a "
             "request that does not fit; put a free action first"
         )
-    for field, own, shared in (
-        ("horizon", sensor.horizon, first.horizon),
-        ("discount", sensor.discount, first.discount),
-        ("the number of actions", len(sensor.actions), len(first.actions)),
-    ):
-        if own != shared:
-            raise ValueError(f"{field} is {own}, but that of sensor 0 is {shared}; all sensors must share it")
+    require_shared("sensor", _shared(sensor), _shared(first))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -76,12 +47,11 @@ class Network:
 
     def __init__(self, sensors: Iterable[Problem | Mapping[str, object]], capacity: float) -> None:
         object.__setattr__(self, "capacity", number("capacity", capacity, low=0))
-        problems: list[Problem] = []
-        for index, entry in enumerate(listed(sensors)):
-            with naming_sensor(index):
-                problems.append(_sensor(entry, {}, {}))
-                _require_fit(problems[-1], problems[0])
-        object.__setattr__(self, "sensors", tuple(problems))
+        problems = problems_from("sensor", sensors, {}, {})
+        for index, sensor in enumerate(problems):
+            with naming("sensor", index):
+                _require_fit(sensor, problems[0])
+        object.__setattr__(self, "sensors", problems)
         if len(problems[0].actions) > 1 and not any(a.energy for each in problems for a in each.actions):
             warnings.warn(
                 "no action of any sensor has an energy, so the capacity limits nothing", stacklevel=2
@@ -108,25 +78,13 @@ class Network:
         return f"Network({len(self.sensors)} sensors, capacity={self.capacity:g}, horizon={self.horizon})"
 
 
-def is_network(keywords: Mapping[str, object]) -> bool:
-    return "sensors" in keywords
-
-
 def build_network(keywords: Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Network:
     """Keywords of `Problem` among the `keywords` are the sensors' defaults; among `changes` they replace."""
     changes = changes or {}
-    merged = {**keywords, **changes}
-    for key in merged:
-        if key not in (*NETWORK_KEYWORDS, *KEYWORDS):
-            raise unknown("network keyword", key, (*NETWORK_KEYWORDS, *KEYWORDS))
+    require_known("network", merged := {**keywords, **changes}, NETWORK_KEYWORDS)
     if "capacity" not in merged:
         raise ValueError(
             "the network is missing capacity; add it to the file or pass it as a keyword "
             "(on the command line: --set capacity=VALUE)"
         )
-    defaults, for_all = ({k: v for k, v in part.items() if k in KEYWORDS} for part in (keywords, changes))
-    sensors = []
-    for index, entry in enumerate(listed(merged["sensors"])):
-        with naming_sensor(index):
-            sensors.append(_sensor(entry, defaults, for_all))
-    return Network(sensors, merged["capacity"])
+    return Network(problems_from("sensor", merged["sensors"], keywords, changes), merged["capacity"])

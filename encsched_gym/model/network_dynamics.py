@@ -10,14 +10,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from encsched_gym.errors import LimitError, unknown
-from encsched_gym.model.arrays import Bools, Floats, Ints
+from encsched_gym.model.arrays import Bools, Floats, Ints, stacked
 from encsched_gym.model.capacity import count_capacity
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.link import Link, arrive, edges_of
-from encsched_gym.model.network import Network, naming_sensor
+from encsched_gym.model.network import Network
 from encsched_gym.model.network_view import NetworkView, network_states
 from encsched_gym.model.options import MarkovChannel
 from encsched_gym.model.orders import ordered_odds
+from encsched_gym.model.parts import naming, shared_action_names
 from encsched_gym.model.states import States
 
 CONTROLS = ("actions", "priority")
@@ -25,16 +26,11 @@ MAX_TABLE = 2e7
 """Entries in the largest table of a receiver's odds or errors."""
 
 
-def stacked(tables: Sequence[Floats], fill: float = 0.0) -> Floats:
-    """[sensor, ...]. Channels with fewer states than the most are padded with states that never occur."""
-    result = np.full((len(tables), *np.max([table.shape for table in tables], axis=0)), fill)
-    for sensor, table in enumerate(tables):
-        result[sensor][tuple(map(slice, table.shape))] = table
-    return result
-
-
 class Links:
-    """One receiver's `Link` of every sensor. `errors` [sensor, age] is t."""
+    """One receiver's `Link` of every sensor. `errors` [sensor, age] is t.
+
+    Channels with fewer states than the most are padded with states that never occur.
+    """
 
     def __init__(self, links: Sequence[Link], errors: Floats) -> None:
         self.each, self._sensors = links, np.arange(len(links))
@@ -103,12 +99,7 @@ class NetworkDynamics:
 
     @cached_property
     def action_names(self) -> tuple[str, ...]:
-        """The sensors' own, where they agree."""
-        names = zip(
-            *([action.name for action in sensor.actions] for sensor in self.problem.sensors), strict=True
-        )
-        shared = [own[0] if len(set(own)) == 1 else "" for own in names]
-        return tuple(shared if all(shared) else [f"action {number}" for number in range(self.actions)])
+        return shared_action_names(self.problem.sensors)
 
     @property
     def largest_costs(self) -> Floats:
@@ -175,6 +166,6 @@ def _checked(network: Network, control: str) -> NetworkDynamics:
         )
     sensors = []
     for index, sensor in enumerate(network.sensors):
-        with naming_sensor(index):
+        with naming("sensor", index):
             sensors.append(dynamics_for(sensor, "full"))
     return NetworkDynamics(network, sensors, control)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from encsched_gym.model.arrays import Ints
+from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.states import States
 from encsched_gym.model.views import View
 
@@ -27,6 +27,7 @@ class NetworkView:
         entries = [(sensor, name) for sensor, view in enumerate(sensors) for name in view.names[1:]]
         self.names = ("step", *(f"{name}_{sensor}" for sensor, name in entries))
         self.largest = np.concatenate([sensors[0].largest[:1], *(view.largest[1:] for view in sensors)])
+        self.lower_bounds = np.zeros(len(self.names), np.float32)
         self.upper_bounds = np.maximum(self.largest, 1).astype(np.float32)
         self.is_counter = np.ones(len(self.names), bool)
         self.columns = np.zeros((len(VARIABLES), len(sensors)), np.intp)
@@ -46,8 +47,8 @@ class NetworkView:
         observations[:, 0] = states.step
         return observations
 
-    def read(self, observations: ArrayLike) -> States:
-        """The states behind observations [copy, column], at which an action must be due."""
+    def check(self, observations: ArrayLike) -> Floats:
+        """Observations [copy, column], if an action can be due at each."""
         values = np.asarray(observations, dtype=float)
         if values.ndim != 2 or values.shape[1] != len(self.names):
             raise ValueError(
@@ -62,5 +63,9 @@ class NetworkView:
                 f"{self.names[column]} must be a whole number from 0 to {largest[row, column]:g} where an "
                 f"action is due at step {values[row, 0]:g}, got {values[row, column]:g}"
             )
-        whole = values.astype(np.intp)
+        return values
+
+    def read(self, observations: ArrayLike) -> States:
+        """The states behind observations [copy, column]."""
+        whole = self.check(observations).astype(np.intp)
         return network_states(whole[:, 0], (whole[:, at] * (at > 0) for at in self.columns))

@@ -1,4 +1,4 @@
-"""The two forms of policy that say more than a plain callable does."""
+"""The two forms of policy that say more than a plain callable does, and the trivial policies."""
 
 import copy
 from collections.abc import Callable
@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.model.arrays import Array
+from encsched_gym.model.arrays import Array, Floats
+
+
+def trivial_policies(actions: int) -> Floats:
+    """[policy, action]: the chances of each constant policy, and of the uniformly random one."""
+    return np.vstack([np.eye(actions), np.full(actions, 1 / actions)])
 
 
 def _single(output: ArrayLike) -> Any:

@@ -27,7 +27,12 @@ class States:
     """Units of energy."""
     last_action: Ints
     history: Ints
-    """The kinds of all actions so far as the digits of one number, oldest first. It wraps when long."""
+    """The kinds of all actions so far as the digits of one number, oldest first. It wraps when long.
+
+    Where a family's member is not shown, it is the node of `Evidence` instead.
+    """
+    member: Ints
+    """Of a family, where copies of different members move together."""
     bob_moments: Floats
     """[copy, channel, :], like `eve_moments`. See `Moments`."""
     eve_moments: Floats
@@ -37,9 +42,8 @@ class States:
     @classmethod
     def zeros(cls, copies: int) -> "States":
         """To be filled in with `dataclasses.replace`."""
-        step, bob_age, bob_channel, eve_age, eve_channel, left, last, history = np.zeros((8, copies), np.intp)
-        empty = np.zeros((copies, 1, 0))
-        return cls(step, bob_age, bob_channel, eve_age, eve_channel, left, last, history, empty, empty, empty)
+        counters, empty = np.zeros((9, copies), np.intp), np.zeros((copies, 1, 0))
+        return cls(*counters, empty, empty, empty)  # type: ignore[call-arg]  # it cannot count the rows
 
     @classmethod
     def concatenate(cls, parts: Sequence["States"]) -> "States":

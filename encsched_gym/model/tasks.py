@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.kinds import NOT_FOR_NETWORKS, AnyProblem, build
+from encsched_gym.model.family import Family
+from encsched_gym.model.kinds import AnyProblem, build, not_single
 from encsched_gym.model.network import Network
 from encsched_gym.model.options import Action
 from encsched_gym.model.problem import Problem, build_problem
 
-ProblemLike = Problem | Network | str | os.PathLike[str] | Mapping[str, object]
+ProblemLike = Problem | Network | Family | str | os.PathLike[str] | Mapping[str, object]
 
 
 class Task(NamedTuple):
@@ -75,44 +76,70 @@ NETWORKS = {
     "radio": "many sensors with three actions",
 }
 """What each probes. Their parameters are the problem files in `networks/`."""
-PROBES = {name: each.probes for name, each in TASKS.items()} | NETWORKS
-_KINDS: dict[str, Mapping[str, object]] = {"problem": TASKS, "network": NETWORKS}
+FAMILIES = {"varied": "generalisation", "probe": "exploration"}
+"""Likewise, in `families/`."""
+SPLITS = {"varied": ("train", "test", "shifted")}
+"""Each has a file of its own. The first is the default."""
+PROBES = {name: each.probes for name, each in TASKS.items()} | NETWORKS | FAMILIES
+KINDS: dict[str, Mapping[str, object]] = {"problem": TASKS, "network": NETWORKS, "family": FAMILIES}
 
 
 def tasks(kind: str = "problem") -> list[str]:
-    """The names of the built-in tasks of one kind: "problem" for a single sensor, or "network"."""
-    if kind not in _KINDS:
-        raise unknown("kind of task", kind, _KINDS)
-    return list(_KINDS[kind])
+    """The names of the built-in tasks of one kind: "problem" for a single sensor, "network" or "family"."""
+    if kind not in KINDS:
+        raise unknown("kind of task", kind, KINDS)
+    return list(KINDS[kind])
+
+
+def _no_splits(source: object) -> ValueError:
+    return ValueError(f"split needs a task that has splits ({', '.join(SPLITS)}) by name, got {source!r}")
+
+
+def task(name: str, split: str | None = None) -> AnyProblem:
+    """A built-in task's problem, of whichever kind. `varied` has the splits "train", "test" and "shifted"."""
+    if name not in PROBES:
+        raise unknown("task", name, PROBES)
+    if name not in SPLITS:
+        if split is not None:
+            raise _no_splits(name)
+        return _built_in(name)
+    if split not in (None, *SPLITS[name]):
+        raise unknown("split", split, SPLITS[name])
+    return _built_in(f"{name}-{split or SPLITS[name][0]}")
 
 
 @cache
-def task(name: str) -> AnyProblem:
-    """A built-in task's problem, of whichever kind."""
-    if name in NETWORKS:
-        return as_any(Path(__file__).with_name("networks") / f"{name}.toml")
-    if name not in TASKS:
-        raise unknown("task", name, PROBES)
-    return build_problem(TASKS[name].keywords)
+def _built_in(name: str) -> AnyProblem:
+    if name in TASKS:
+        return build_problem(TASKS[name].keywords)
+    return as_any(Path(__file__).with_name("networks" if name in NETWORKS else "families") / f"{name}.toml")
 
 
 def as_any(source: ProblemLike, **changes: object) -> AnyProblem:
-    """A problem from itself, a task's name, a file or a dict of keywords, with `changes` on top."""
+    """A problem from itself, a task's name, a file or a dict of keywords, with `changes` on top.
+
+    `split` among them chooses that of a task.
+    """
+    split = changes.pop("split", None)
+    if isinstance(source, str) and not Path(source).suffix:
+        source = task(source, None if split is None else str(split))
+    elif split is not None:
+        raise _no_splits("a dict" if isinstance(source, Mapping) else source)
     if isinstance(source, Mapping):
         return build(source, changes)
-    if isinstance(source, str) and not Path(source).suffix:
-        source = task(source)
-    if isinstance(source, Problem | Network):
+    if isinstance(source, AnyProblem):
         return source.replace(**changes) if changes else source
     if isinstance(source, str | os.PathLike):
         from encsched_gym.model.files import load_problem
 
         return load_problem(source, **changes)
-    raise TypeError(f"problem must be a Problem, a Network, a task's name, a path or a dict, got {source!r}")
+    raise TypeError(
+        f"problem must be a Problem, a Network, a Family, a task's name, a path or a dict, got {source!r}"
+    )
 
 
 def as_problem(source: ProblemLike, **changes: object) -> Problem:
     """`as_any`, where only a single sensor will do."""
-    if isinstance(problem := as_any(source, **changes), Network):
-        raise TypeError(NOT_FOR_NETWORKS)
+    if not isinstance(problem := as_any(source, **changes), Problem):
+        raise not_single(problem)
     return problem

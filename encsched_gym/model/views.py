@@ -34,7 +34,7 @@ class View:
         columns: The column of each entry but the belief, by name.
         belief: The belief's columns, one for each of Eve's ages. Empty in the other views.
         names: A name for every column.
-        largest: The largest value of each column. The least is 0.
+        largest: The largest value of each column.
     """
 
     name: str
@@ -47,6 +47,10 @@ class View:
     @property
     def belief_ages(self) -> int:
         return len(self.names) - len(self.columns)
+
+    @property
+    def lower_bounds(self) -> NDArray[np.float32]:
+        return np.zeros(len(self.names), np.float32)
 
     @property
     def upper_bounds(self) -> NDArray[np.float32]:
@@ -73,8 +77,7 @@ class View:
 
     def read(self, observations: ArrayLike) -> States:
         """What observations [copy, column] say of the states. The belief comes summed over channels."""
-        values = np.asarray(observations, dtype=float)
-        self._check(values)
+        values = self.check(observations)
         counters = {
             name: values[:, at].astype(np.intp) for name, at in self.columns.items() if self.is_counter[at]
         }
@@ -91,21 +94,25 @@ class View:
         is_step = np.array([name == "step" for name in self.names])
         return np.where(self.is_counter, self.largest - is_step, rounded_up)
 
-    def _check(self, values: Floats) -> None:
+    def check(self, observations: ArrayLike) -> Floats:
+        """Observations [copy, column], if an action can be due at each."""
+        values = np.asarray(observations, dtype=float)
         if values.ndim != 2 or values.shape[1] != len(self.names):
             entries = dict.fromkeys(name if name in self.columns else "belief" for name in self.names)
             raise ValueError(
                 f"an observation of the {self.name} view has {len(self.names)} entries "
                 f"({', '.join(entries)}), got shape {values.shape[1:]}"
             )
-        largest = self._largest_before_an_action
-        is_fine = (values >= 0) & (values <= largest) & ((values == np.floor(values)) | ~self.is_counter)
+        least, largest = self.lower_bounds, self._largest_before_an_action
+        is_fine = (values >= least) & (values <= largest) & ((values == np.floor(values)) | ~self.is_counter)
         if not is_fine.all():
             row, column = np.argwhere(~is_fine)[0]
             raise ValueError(
                 f"{self.names[column]} must be {'a whole' if self.is_counter[column] else 'a'} number "
-                f"from 0 to {largest[column]:g} where an action is due, got {values[row, column]:g}"
+                f"from {least[column]:g} to {largest[column]:g} where an action is due, "
+                f"got {values[row, column]:g}"
             )
+        return values
 
 
 def _belief_ages(problem: Problem, eve: Link, energy: Energy) -> int:
@@ -118,7 +125,9 @@ def _belief_ages(problem: Problem, eve: Link, energy: Energy) -> int:
     return 1 + bound.negligible_age(_FLOAT32_RESOLUTION * bound.beyond(0), limit)
 
 
-def view_of(name: str, problem: Problem, bob: Link, eve: Link, energy: Energy) -> View:
+def view_of(
+    name: str, problem: Problem, bob: Link, eve: Link, energy: Energy, shows_last_action: bool
+) -> View:
     oldest = problem.horizon or MAX_ENDLESS_AGE
     largest = {
         "step": problem.horizon,
@@ -131,7 +140,7 @@ def view_of(name: str, problem: Problem, bob: Link, eve: Link, energy: Energy) -
     }  # None where the problem has no such entry
     names: list[str] = []
     belief = slice(0, 0)
-    for entry in _SHOWN[name]:
+    for entry in _SHOWN[name] + ("last_action",) * shows_last_action:
         if entry == "belief":
             belief = slice(len(names), len(names) + _belief_ages(problem, eve, energy))
             names += [f"belief_{age}" for age in range(belief.stop - belief.start)]

@@ -1,12 +1,10 @@
 """Pictures of simulated episodes."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from encsched_gym.model.fields import whole
-from encsched_gym.plots.style import BOB, EVE, colour, legend, literal, new_axes, whole_ticks
+from encsched_gym.plots.style import BOB, EVE, legend, new_axes, shade_actions, whole_ticks
 from encsched_gym.simulation import Trajectories
 
 
@@ -16,15 +14,7 @@ def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = 
         raise ValueError(f"episode must be below {len(trajectories.actions)}, got {episode}")
     ax, problem, actions = new_axes(ax, (8.0, 4.0)), trajectories.problem, trajectories.actions[episode]
     steps, table = np.arange(len(actions)), problem.errors(len(actions))
-    for index in np.unique(actions[actions > 0]):
-        spans = [(step - 0.5, 1) for step in steps[actions == index]]
-        style: dict[str, Any] = {
-            "color": colour(index + 1),
-            "alpha": 0.16,
-            "linewidth": 0,
-            "transform": ax.get_xaxis_transform(),
-        }
-        ax.broken_barh(spans, (0, 1), label=literal(problem.actions[index].name), **style)
+    shade_actions(ax, actions, [action.name for action in problem.actions])
     for name, shade, shape, ages, errors in (
         ("Bob", BOB, "o", trajectories.bob_ages[episode], trajectories.bob_errors[episode]),
         ("Eve", EVE, "x", trajectories.eve_ages[episode], trajectories.eve_errors[episode]),

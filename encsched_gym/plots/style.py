@@ -1,11 +1,14 @@
 """Colours and small habits that all pictures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
+from encsched_gym.model.arrays import Ints
 from encsched_gym.tables import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -47,3 +50,17 @@ def whole_ticks(*axes: Axis) -> None:
 def legend(ax: Axes, **options: Any) -> None:
     """Beside the axes, where it covers nothing."""
     ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small", **options)
+
+
+def shade_actions(ax: Axes, actions: Ints, names: Sequence[str]) -> None:
+    """A band behind each step at which an action other than action 0 ran."""
+    for action in np.unique(actions[actions > 0]):
+        ax.broken_barh(
+            [(step - 0.5, 1) for step in np.flatnonzero(actions == action).tolist()],
+            (0, 1),
+            label=literal(names[action]),
+            color=colour(action + 1),
+            alpha=0.16,
+            linewidth=0,
+            transform=ax.get_xaxis_transform(),
+        )

@@ -126,7 +126,7 @@ def other_observations(trained_on: str, dynamics: AnyDynamics) -> PolicyError:
 def _are_raw(values: object, dynamics: AnyDynamics) -> bool:
     """Whether these are the env's own observations, or stacks of them."""
     try:
-        dynamics.view.read(np.reshape(values, (-1, len(dynamics.view.names))))  # type: ignore[call-overload]
+        dynamics.view.check(np.reshape(values, (-1, len(dynamics.view.names))))  # type: ignore[call-overload]
     except (TypeError, ValueError):
         return False
     return True
@@ -141,7 +141,8 @@ def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: AnyDynamic
     # A checkpoint's statistics can be one batch ahead of `last`.
     drift = 10 * np.sqrt(statistics.var.max()) * len(last) / statistics.count
     slack = 0.01 + (drift if drift < 0.4 else 0.0)  # beyond that, anything would fit
-    nearest = np.clip(np.where(dynamics.view.is_counter, np.rint(raw), raw), 0, dynamics.view.upper_bounds)
+    view = dynamics.view
+    nearest = np.clip(np.where(view.is_counter, np.rint(raw), raw), view.lower_bounds, view.upper_bounds)
     return bool(((np.abs(raw - nearest) <= slack) | is_clipped).all())
 
 

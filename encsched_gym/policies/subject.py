@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
+from encsched_gym.envs.family import FamilyEnv
 from encsched_gym.envs.network import NetworkEnv
 from encsched_gym.envs.settings import action_space
 from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.errors import PolicyError
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.policies import MemoryPolicy
@@ -101,7 +103,8 @@ class Subject:
             return self
         if isinstance(dynamics := self.dynamics, NetworkDynamics):
             return replace(self, stack=stack_of(NetworkEnv(dynamics.problem, control=dynamics.control)))
-        return replace(self, stack=stack_of(EncSchedEnv(dynamics.problem, dynamics.view.name)))
+        make = FamilyEnv if isinstance(dynamics, FamilyDynamics) else EncSchedEnv
+        return replace(self, stack=stack_of(make(dynamics.problem, dynamics.view.name)))
 
     @contextmanager
     def isolated(self) -> Iterator[Generators]:

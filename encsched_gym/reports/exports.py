@@ -28,7 +28,11 @@ def terminal_table(summary: Summary) -> str:
         for row in summary.unfinished
         if "error" in row.record
     ]
-    return "\n".join([text_table(header, rows), textwrap.fill(METHOD, 100), *failures])
+    by_split = summary.split_table()
+    tables = [text_table(header, rows)] + [f"\n{text_table(by_split.header, by_split.rows, left=2)}"] * bool(
+        by_split.rows
+    )
+    return "\n".join([*tables, textwrap.fill(METHOD, 100), *failures])
 
 
 def _inert(value: object) -> object:

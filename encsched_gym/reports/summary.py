@@ -1,7 +1,7 @@
 """A study's runs, reduced to the figures and tables that every report format shows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -107,7 +107,10 @@ class Summary:
     def main_table(self) -> Table:
         bounded = {row.env for row in self.rows if row.is_to_a_bound}
         labels = [
-            env + " (regret)" * (env not in self.scored) + " (to a lower bound)" * (env in bounded)
+            env
+            + " (regret)" * (env not in self.scored)
+            + " (to a lower bound)" * (env in bounded)
+            + " (test split)" * any(row.splits for row in self.rows if row.env == env)
             for env in self.envs
         ]
         rows = [
@@ -116,6 +119,24 @@ class Summary:
         ]
         overall = self._aggregate_row("overall IQM", self.scored)
         return Table("Final score", ["env", *self.agents], [*rows, overall])
+
+    @cached_property
+    def splits(self) -> list[str]:
+        return list(dict.fromkeys(split for row in self.rows for split in row.splits))
+
+    def _by_split(self) -> Iterator[tuple[str, str, dict[str, list[Row]]]]:
+        """Each env with splits and each of its agents, with their runs as they did on each split."""
+        for env in dict.fromkeys(row.env for row in self.rows if row.splits and row.env in self.scored):
+            for agent in self.agents:
+                if rows := self.select([env], agent):
+                    yield env, agent, {split: [row.on_split(split) for row in rows] for split in self.splits}
+
+    def split_table(self) -> Table:
+        rows = [
+            [env, agent, *(_text(median(scores(runs)), runs) for runs in by_split.values())]
+            for env, agent, by_split in self._by_split()
+        ]
+        return Table("Final score by split", ["env", "agent", *self.splits], rows)
 
     def tables(self) -> list[Table]:
         by_probe = [self._aggregate_row(probe, envs) for probe, envs in self.probes.items()]
@@ -126,6 +147,7 @@ class Summary:
         ]
         tables = [
             self.main_table(),
+            self.split_table(),
             Table("IQM by what the task probes", ["probes", *self.agents], by_probe),
             Table(
                 "Effort per finished run",
@@ -163,5 +185,14 @@ class Summary:
             "name": self.name,
             "cells": cells,
             "overall": {agent: value and value._asdict() for agent, value in overall.items()},
-            "runs": [row.to_dict() for row in self.rows],
+            "splits": [
+                {"env": env, "agent": agent, "split": split, **median(scores(runs))._asdict()}
+                for env, agent, by_split in self._by_split()
+                for split, runs in by_split.items()
+            ],
+            "runs": [row.to_dict() | self._split_scores(row) for row in self.rows],
         }
+
+    def _split_scores(self, row: Row) -> dict[str, float | None]:
+        found = row.record.get("splits", {})
+        return {f"{split}_score": found.get(split, {}).get("score") for split in self.splits}

@@ -5,14 +5,18 @@ from typing import Any
 
 import encsched_gym.baselines as baselines
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
+from encsched_gym.model.family import Family
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.network import Network
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.family.score import result_if_told
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief import tree
+from encsched_gym.solvers.family.solution import FamilySolution, solved_of
 from encsched_gym.solvers.finiteness import unbounded
 from encsched_gym.solvers.remembering import remembering_policy
 from encsched_gym.solvers.solution import Solution, method_of
@@ -51,21 +55,26 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
 
-def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Policy, str]]:
+def _simple_references(dynamics: Dynamics | FamilyDynamics, view: str) -> Iterator[tuple[str, Policy, str]]:
     """Each baseline's name and policy, and the view to score it in."""
     problem = dynamics.problem
-    # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
-    view = dynamics.view.name.replace("belief", "hidden")
-    if problem.bob_factor is not None:
+    members = problem.members if isinstance(problem, Family) else [problem]
+    if all(member.bob_factor is not None for member in members):
         yield "never", baselines.always(problem, "plain", view=view), view
         yield "always", baselines.always(problem, "encrypt", view=view), view
     else:
-        for action in problem.actions:
-            yield f"always {action.name}", baselines.always(problem, action.name, view=view), view
+        for name in dynamics.action_names:
+            yield f"always {name}", baselines.always(problem, name, view=view), view
     yield "random", baselines.random(problem, view=view), view
     yield "periodic", baselines.periodic(problem, view=view), view
     if dynamics.sees_bob:
         yield "threshold", baselines.threshold(problem, view=view), view
+
+
+def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Policy, str]]:
+    problem = dynamics.problem
+    # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
+    yield from _simple_references(dynamics, dynamics.view.name.replace("belief", "hidden"))
     yield "myopic", baselines.myopic(problem, view=dynamics.view.name), dynamics.view.name
     if dynamics.sees_eve and problem.horizon and tree.fits(dynamics_for(problem, "belief")):
         yield (
@@ -83,6 +92,16 @@ def _network_references(network: Network, solution: Solution) -> Iterator[tuple[
     yield "optimum" if solution.exact else "best known", solution.policy, "full"
 
 
+def _family_references(dynamics: FamilyDynamics, solution: Solution) -> Iterator[tuple[str, Policy, str]]:
+    family, view = dynamics.problem, dynamics.view.name
+    yield from _simple_references(dynamics, view.replace("belief", "hidden"))
+    yield "myopic", baselines.myopic(family, view=view), view
+    if not family.shown:
+        yield "posterior mean", baselines.posterior_mean(family), view
+        yield "thompson", baselines.thompson(family), view
+    yield "optimum", FamilySolution(solved_of(solution, dynamics)).policy, view
+
+
 def compare(
     policies: Mapping[str, Policy] | None, env: EnvLike, *, view: str | None = None, **options: Any
 ) -> Comparison:
@@ -96,17 +115,25 @@ def compare(
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
     dynamics = dynamics_of(env, view)
     if options.get("solution") is None and (
-        isinstance(dynamics, NetworkDynamics) or unbounded(dynamics) is None
+        not isinstance(dynamics, Dynamics) or unbounded(dynamics) is None
     ):
         options["solution"] = shared_solution(dynamics.problem, dynamics.view.name)
     results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
     options.pop("method", None)
     if isinstance(dynamics, NetworkDynamics):
         references = _network_references(dynamics.problem, options["solution"])
+    elif isinstance(dynamics, FamilyDynamics):
+        references = _family_references(dynamics, options["solution"])
     else:
         references = _references(dynamics, options.get("solution"))
-    for name, policy, its_view in references:
+
+    def add(name: str, result: Result) -> None:
         while name in results:
             name += " (baseline)"
-        results[name] = evaluate(policy, dynamics.problem, view=its_view, **options)
+        results[name] = result
+
+    for name, policy, its_view in references:
+        add(name, evaluate(policy, dynamics.problem, view=its_view, **options))
+    if isinstance(dynamics, FamilyDynamics) and not dynamics.problem.shown:
+        add("told the member", result_if_told(solved_of(options["solution"], dynamics)))
     return Comparison(results)

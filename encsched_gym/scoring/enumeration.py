@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from encsched_gym.grouping import group_rows, number_rows
 from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.dynamics import Dynamics, Outcomes
 from encsched_gym.model.link import arrive
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
-from encsched_gym.scoring.grouping import group_rows, number_rows
 from encsched_gym.scoring.negligible import Negligible
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
@@ -116,22 +116,29 @@ def _is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
     return before > 2000 and growth > 1.25 and growth ** min(steps_left, 99) * before > 50 * limit
 
 
+def most_states(spread: Spread, max_states: float) -> float:
+    """`max_states`, or as many as there is room for with memories and tables of this width."""
+    width = spread.memory.shape[1] + sum(values[0].size for values in vars(spread.states).values())
+    return min(max_states, _MAX_ENTRIES / width)
+
+
+def moves_of(dynamics: Dynamics, actor: Actor, spread: Spread) -> Moves:
+    states = spread.states
+    probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), spread.memory)
+    flows = spread.weights[:, None] * probabilities
+    rows, asked = np.nonzero(flows)
+    pairs = states if len(rows) == len(states) and flows.any(axis=1).all() else states.take(rows)
+    return Moves(pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory[rows])
+
+
 def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps: int) -> Iterator[Moves]:
     """The moves of each step. Raises TooManyStatesError."""
     first, weights = dynamics.starts()
     spread = Spread(first, actor.start(len(first)), weights)
-    width = spread.memory.shape[1] + sum(values[0].size for values in vars(first).values())
-    limit, total, negligible = min(max_states, _MAX_ENTRIES / width), 0, Negligible(dynamics)
+    limit, total, negligible = most_states(spread, max_states), 0, Negligible(dynamics)
     for step in range(steps):
-        states = spread.states
-        probabilities, memory = actor.act(
-            dynamics.view.observe(states), dynamics.masks(states), spread.memory
-        )
-        flows = spread.weights[:, None] * probabilities
-        rows, asked = np.nonzero(flows)
-        pairs = states if len(rows) == len(states) and flows.any(axis=1).all() else states.take(rows)
-        moves = Moves(pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory[rows])
-        yield moves
+        before = len(spread.weights)
+        yield (moves := moves_of(dynamics, actor, spread))
         if step + 1 == steps:
             return
 
@@ -139,15 +146,11 @@ def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps:
         if (matters := negligible.those_that_matter(step + 1, spread.states, spread.weights)) is not None:
             spread = Spread(spread.states.take(matters), spread.memory[matters], spread.weights[matters])
         count, total = len(spread.weights), total + len(spread.weights)
-        if (
-            count > limit
-            or total > MAX_TOTAL * limit
-            or _is_doomed(len(states), count, steps - step - 2, limit)
-        ):
+        if count > limit or total > MAX_TOTAL * limit or _is_doomed(before, count, steps - step - 2, limit):
             raise TooManyStatesError
 
 
-def _add(tally: Tally, dynamics: Dynamics, discount: float, moves: Moves) -> None:
+def add_moves(tally: Tally, dynamics: Dynamics, discount: float, moves: Moves) -> None:
     bob, eve = dynamics.errors(moves.states, moves.actions)
     tally.bob_error += discount * moves.mean(bob)
     tally.eve_error += discount * moves.mean(eve)
@@ -163,7 +166,7 @@ def enumerate_regret(dynamics: Dynamics, actor: Actor, method: Method, max_state
     tally, regret = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
     for step, moves in enumerate(walk(dynamics, actor, by_history, max_states, dynamics.longest_episode)):
         discount = dynamics.problem.discount**step
-        _add(tally, dynamics, discount, moves)
+        add_moves(tally, dynamics, discount, moves)
         regret += discount * moves.mean(regrets_of(method, step, moves.states, moves.actions))
     return replace(tally, regret=regret)
 
@@ -172,5 +175,5 @@ def enumerate_cost(dynamics: Dynamics, actor: Actor, max_states: int) -> Tally:
     """For the hidden and the blind view."""
     tally = Tally(0.0, 0.0, np.zeros(dynamics.actions))
     for step, moves in enumerate(walk(dynamics, actor, by_sight, max_states, dynamics.longest_episode)):
-        _add(tally, dynamics, dynamics.problem.discount**step, moves)
+        add_moves(tally, dynamics, dynamics.problem.discount**step, moves)
     return tally

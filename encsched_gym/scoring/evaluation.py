@@ -3,10 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from encsched_gym.errors import AccuracyWarning, unknown
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.fields import whole
+from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.audit import Audit
@@ -18,12 +21,13 @@ from encsched_gym.scoring.score import result_against, result_without_optimum
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.scoring.totals import MAX_STATES, totals
 from encsched_gym.solvers import shared_solution
+from encsched_gym.solvers.choosing import solved_view
 from encsched_gym.solvers.finiteness import unbounded
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import Solution, method_of
 
+ItsTally = TypeVar("ItsTally", bound=Tally)
 _METHODS = ("auto", "rollouts")
-_OTHER_SOLUTION = "solution belongs to another problem or view than env"
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class _Request:
     def why_rollouts(self) -> str | None:
         return "rollouts were asked for" if self.forces_rollouts else self.subject.departure()
 
-    def audited(self, add_up: Callable[[Actor], Tally]) -> Tally:
+    def audited(self, add_up: Callable[[Actor], ItsTally]) -> ItsTally:
         """The totals of the policy on the bare env, once it has been shown to have no coins or state."""
         with self.subject.isolated() as generators:
             audit = Audit(self.subject.own_actor(), generators)
@@ -64,7 +68,7 @@ def evaluate(
     Args:
         policy: A callable from an observation to an action or to probabilities, a BatchedPolicy, a
             MemoryPolicy, a torch module, or a Stable-Baselines3 model.
-        env: An env id, an env or vector env with its wrappers, or a problem or network. It is left as it was.
+        env: An env id, an env or vector env with its wrappers, or any problem. It is left as it was.
         view: The view of a problem; "full" by default.
         deterministic: Whether a Stable-Baselines3 model, or a module's logits, take the likeliest action.
         solution: The optimum to score against, if `solve`'s defaults will not do.
@@ -83,6 +87,8 @@ def evaluate(
     request = _Request(subject, max_states, episodes, seed, forces_rollouts=method == "rollouts")
     if isinstance(dynamics := subject.dynamics, NetworkDynamics):
         result, tally = _on_network(request, dynamics, solution)
+    elif isinstance(dynamics, FamilyDynamics):
+        result, tally = _on_family(request, dynamics, solution)
     else:
         result, tally = _on_problem(request, dynamics, solution)
     for warning in (doubts := (*subject.warnings, *tally.warnings)):
@@ -95,15 +101,18 @@ def evaluate(
     )
 
 
+def _solution_for(dynamics: AnyDynamics, given: Solution | None) -> Solution:
+    solution = given or shared_solution(dynamics.problem, dynamics.view.name)
+    if solution.problem != dynamics.problem or solved_view(solution.view) != solved_view(dynamics.view.name):
+        raise ValueError("solution belongs to another problem or view than env")
+    return solution
+
+
 def _optimum(dynamics: Dynamics, solution: Solution | None) -> Method | None:
     """None if it is not finite."""
     if solution is None and unbounded(dynamics) is not None:
         return None
-    solution = solution or shared_solution(dynamics.problem, dynamics.view.name)
-    solved_views = {view.replace("hidden", "belief") for view in (solution.view, dynamics.view.name)}
-    if solution.problem != dynamics.problem or len(solved_views) > 1:
-        raise ValueError(_OTHER_SOLUTION)
-    return method_of(solution)
+    return method_of(_solution_for(dynamics, solution))
 
 
 def _on_problem(request: _Request, dynamics: Dynamics, solution: Solution | None) -> tuple[Result, Tally]:
@@ -129,9 +138,8 @@ def _on_network(
     from encsched_gym.scoring.network.totals import network_totals, roll_out_network
     from encsched_gym.solvers.network.solution import NetworkSolution, solved_of
 
-    solution = solution or shared_solution(dynamics.problem, "full")
-    if not isinstance(solution, NetworkSolution) or solution.problem != dynamics.problem:
-        raise ValueError(_OTHER_SOLUTION)
+    solution = _solution_for(dynamics, solution)
+    assert isinstance(solution, NetworkSolution)
     solved = solved_of(solution)
     if (why := request.why_rollouts()) is None:
         sampling = request.max_states, request.episodes, request.seed
@@ -139,3 +147,20 @@ def _on_network(
     else:
         tally = roll_out_network(request.subject, solved, request.episodes, request.seed, why)
     return network_result(solved, tally), tally
+
+
+def _on_family(
+    request: _Request, dynamics: FamilyDynamics, solution: Solution | None
+) -> tuple[Result, Tally]:
+    from encsched_gym.scoring.family.rollouts import roll_out_family
+    from encsched_gym.scoring.family.score import family_result
+    from encsched_gym.scoring.family.totals import family_totals
+    from encsched_gym.solvers.family.solution import solved_of
+
+    solved = solved_of(_solution_for(dynamics, solution), dynamics)
+    if (why := request.why_rollouts()) is None:
+        sampling = request.max_states, request.episodes, request.seed
+        tally = request.audited(lambda actor: family_totals(solved, actor, *sampling))
+    else:
+        tally = roll_out_family(request.subject, solved, request.episodes, request.seed, why)
+    return family_result(solved, tally), tally

@@ -1,11 +1,32 @@
 """The outcome of scoring one policy."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 _STANDARD_ERRORS = 1.96
 """Either side of an estimate, for a 95% interval."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MemberResult:
+    """One member's share of a family's result. The family's figures are the weighted means of these.
+
+    Where the member is not shown, `optimal_cost` is what the Bayes-optimal policy costs on it. A policy that
+    bets on this member can cost less, so `regret` can be negative, and there is no `score`.
+    """
+
+    weight: float
+    cost: float
+    optimal_cost: float
+    regret: float
+    score: float | None
+    stderr: float
+    """Of `cost` and `regret`. All three are NaN for a member that no sampled episode met."""
+
+
+def _numbers_from_text(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: float(value) if isinstance(value, str) else value for key, value in values.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +62,8 @@ class Result:
     """They hold the regret against the true optimum, allowing for `gap` and for 1.96 standard errors."""
     score_bounds: tuple[float, float] | None = None
     """The same for the score. None where there is none."""
+    members: tuple[MemberResult, ...] = field(default=(), repr=False)
+    """Of a family, in its order."""
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -48,7 +71,10 @@ class Result:
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`, also after a trip through JSON, where infinity is text."""
-        fields: dict[str, Any] = {k: float(v) if isinstance(v, str) else v for k, v in values.items()}
+        fields = _numbers_from_text(values)
+        fields["members"] = tuple(
+            MemberResult(**_numbers_from_text(each)) for each in values.get("members", ())
+        )
         fields |= {key: tuple(values.get(key, ())) for key in ("notes", "wrappers")}
         if "regret_bounds" not in values:  # only single problems were stored without them
             return with_bounds(cls(**fields), optimum_below=fields["gap"], optimum_above=0.0)

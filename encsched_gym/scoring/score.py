@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.scoring.regret import Regret, regret_of, trivial_regret
 from encsched_gym.scoring.result import Result, with_bounds
 from encsched_gym.scoring.tally import Tally
+from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.finiteness import unbounded
 from encsched_gym.solvers.method import Method
 
@@ -23,41 +24,58 @@ def score_of(regret: float, trivial: float) -> float:
     return 0.0 if math.isclose(regret, trivial, rel_tol=_SAME_REGRET) else float(1 - regret / trivial)
 
 
-def _why_no_score(method: Method, trivial: Regret) -> str | None:
-    if math.isinf(trivial.value):
-        return "every trivial policy has infinite cost"
-    if method.enumerated:
-        return (
-            "a trivial policy is already optimal" if trivial.value <= NO_GAIN * method.dynamics.unit else None
-        )
-    is_within_gap = trivial.value <= method.bounds.gap + NO_GAIN * method.dynamics.unit
-    return "a trivial policy is optimal to within the gap" if is_within_gap else None
+@dataclass(frozen=True)
+class Optimum:
+    """What a score is measured against. `unit` is the size of an ordinary stage cost."""
+
+    bounds: Bounds
+    trivial: Regret
+    is_enumerated: bool
+    unit: float
+
+    @classmethod
+    def of(cls, method: Method) -> "Optimum":
+        return cls(method.bounds, trivial_regret(method), method.enumerated, method.dynamics.unit)
+
+    def why_no_score(self) -> str | None:
+        if math.isinf(self.trivial.value):
+            return "every trivial policy has infinite cost"
+        if self.is_enumerated:
+            return (
+                "a trivial policy is already optimal" if self.trivial.value <= NO_GAIN * self.unit else None
+            )
+        is_within_gap = self.trivial.value <= self.bounds.gap + NO_GAIN * self.unit
+        return "a trivial policy is optimal to within the gap" if is_within_gap else None
 
 
 def result_against(method: Method, tally: Tally) -> Result:
-    dynamics, bounds = method.dynamics, method.bounds
-    own, regret, trivial = _own_figures(dynamics, tally), regret_of(tally, method), trivial_regret(method)
-    notes, stderrs = [*tally.notes, *bounds.notes], dict(own.stderrs)
-    is_material = regret.round_off > _MATERIAL_ROUND_OFF * max(regret.value, dynamics.unit)
+    own = _own_figures(method.dynamics, tally)
+    if tally.stderr and tally.regret is not None:  # of two estimates, the one from advantages is the closer
+        own = replace(own, cost=float(method.bounds.cost + tally.regret))
+    return scored(own, regret_of(tally, method), Optimum.of(method))
+
+
+def scored(own: Result, regret: Regret, optimum: Optimum) -> Result:
+    """Complete the result of `own_figures`."""
+    bounds, trivial = optimum.bounds, optimum.trivial
+    notes, stderrs = [*own.notes, *bounds.notes], dict(own.stderrs)
+    is_material = regret.round_off > _MATERIAL_ROUND_OFF * max(regret.value, optimum.unit)
     if gap := bounds.gap + regret.round_off * is_material:
         notes.append(f"the optimum is known to within {gap:.2g}, so regret may be higher by that much")
 
     score = None
-    if (reason := _why_no_score(method, trivial)) is not None:
+    if (reason := optimum.why_no_score()) is not None:
         notes.append(f"there is no score, because {reason}; compare regrets")
     else:
         score = score_of(regret.value, trivial.value)
-        if tally.stderr or trivial.stderr:
+        if not own.exact or trivial.stderr:
             from_unit = regret.value * trivial.stderr / trivial.value if math.isfinite(score) else 0.0
             stderrs["score"] = math.hypot(regret.stderr, from_unit) / trivial.value
     if trivial.stderr:
         notes.append(f"the trivial policies' regret is an estimate, with standard error {trivial.stderr:.2g}")
 
-    # Of two estimates of the cost, the one from advantages is the closer.
-    cost = bounds.cost + tally.regret if tally.stderr and tally.regret is not None else own.cost
     result = replace(
         own,
-        cost=float(cost),
         optimal_cost=float(bounds.cost),
         regret=float(regret.value),
         score=score,
@@ -71,9 +89,7 @@ def result_against(method: Method, tally: Tally) -> Result:
 
 
 def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
-    return own_figures(
-        tally, sum(tally.terms(dynamics)), [action.name for action in dynamics.problem.actions]
-    )
+    return own_figures(tally, sum(tally.terms(dynamics)), dynamics.action_names)
 
 
 def own_figures(tally: Tally, cost: float, action_names: Sequence[str]) -> Result:

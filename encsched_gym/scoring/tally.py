@@ -20,7 +20,7 @@ class Tally:
     warnings: tuple[str, ...] = ()
     """Why the figures, or their standard errors, cannot be trusted."""
     cost: float | None = None
-    """For a network, where it was summed exactly. Each sensor weights its errors in its own way."""
+    """For a network where it was summed exactly, and for a family. Each part has its own `beta`."""
 
     def terms(self, dynamics: Dynamics) -> tuple[float, float, float]:
         """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""

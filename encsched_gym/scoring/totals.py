@@ -12,7 +12,7 @@ MAX_STATES = 600_000
 _PARTICLES, _ENDLESS_PARTICLES = 2000, 600
 
 
-def _exact_totals(dynamics: Dynamics, actor: Actor, method: Method | None, max_states: int) -> Tally | None:
+def exact_totals(dynamics: Dynamics, actor: Actor, method: Method | None, max_states: int) -> Tally | None:
     if dynamics.horizon is None:
         from encsched_gym.scoring.chain import solve_chain  # SciPy's sparse solvers are slow to import
 
@@ -37,7 +37,7 @@ def totals(
     seed: int | None = 0,
 ) -> Tally:
     """Exact if the policy's states can be enumerated, else sampled. An infinite optimum has no `method`."""
-    if (tally := _exact_totals(dynamics, actor, method, max_states)) is not None:
+    if (tally := exact_totals(dynamics, actor, method, max_states)) is not None:
         return tally
     from encsched_gym.scoring.sampling import sample_episodes
 

@@ -1,24 +1,23 @@
 """The optimum of a problem under a view.
 
-`solve` picks a method from `full/`, `belief/` or `network/`. The modules beside them are what those share:
-`exact` and `shaping` for a finite horizon; `finiteness`, `capping`, `iteration` and `endless` otherwise.
+`solve` picks a method from `full/`, `belief/`, `network/` or `family/`. The modules beside them are what they
+share: `exact` and `shaping` for a finite horizon; else `finiteness`, `capping`, `iteration` and `endless`.
 """
 
-import time
 import warnings
 from functools import lru_cache
 
 from encsched_gym.errors import AccuracyWarning
 from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.model.family import Family
 from encsched_gym.model.fields import number
 from encsched_gym.model.kinds import AnyProblem
 from encsched_gym.model.network import Network
 from encsched_gym.model.network_dynamics import network_dynamics
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_any
-from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.bounds import TIME_LIMIT
-from encsched_gym.solvers.full.finite import solve_finite
+from encsched_gym.solvers.choosing import solve_problem, solved_view
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import Solution
 
@@ -34,7 +33,7 @@ def solve(
     """Find the optimal policy and its cost: exactly where that is possible, else between proven bounds.
 
     Args:
-        problem: A Problem, a Network, a task's name, a path or a dict.
+        problem: A Problem, a Network, a Family, a task's name, a path or a dict.
         view: "full", "belief", "hidden" or "blind".
         tolerance: The relative gap at which a bounded solve stops. docs/solvers.md lists the defaults.
         time_limit: Seconds after which a bounded solve returns the bounds that it has, with a warning.
@@ -50,43 +49,22 @@ def solve(
 
         network_dynamics(problem, view)  # refuses another view
         solution: Solution = NetworkSolution(solve_network(problem, tolerance, time_limit, method))
+    elif isinstance(problem, Family):
+        from encsched_gym.solvers.family.solution import FamilySolution
+        from encsched_gym.solvers.family.solving import solve_family
+
+        solution = FamilySolution(solve_family(problem, view, tolerance, time_limit, method))
     else:
-        dynamics, solved_view = dynamics_for(problem, view), "belief" if view == "hidden" else view
-        solution = Solution(dynamics, _method(problem, solved_view, tolerance, time_limit, method))
+        dynamics, solved = dynamics_for(problem, view), dynamics_for(problem, solved_view(view))
+        solution = Solution(dynamics, solve_problem(solved, tolerance, time_limit, method))
     for note in solution.notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return solution
 
 
-def _method(problem: Problem, view: str, tolerance: float | None, time_limit: float, method: str) -> Method:
-    dynamics = dynamics_for(problem, view)
-    can_be_exact = problem.horizon is not None
-    can_be_bounded = view == "belief" or problem.horizon is None
-    allowed = ["auto"] + ["exact"] * can_be_exact + ["bounded"] * can_be_bounded
-    if method not in allowed:
-        raise ValueError(f"method must be one of {allowed} for this problem and view, got {method!r}")
-    deadline = time.monotonic() + time_limit
-    # A solver is imported only when it is chosen, because some load parts of SciPy that are slow to import.
-    if view == "full" and problem.horizon is None:
-        from encsched_gym.solvers.full import endless as full_endless
-
-        return full_endless.solve_endless(dynamics, tolerance, deadline)
-    if view == "full":
-        return solve_finite(dynamics)
-    if problem.horizon is None:
-        from encsched_gym.solvers.belief import endless as belief_endless
-
-        return belief_endless.solve_endless(dynamics, tolerance, deadline)
-    if view == "blind" or method == "exact" or (method == "auto" and tree.fits(dynamics)):
-        return tree.solve_tree(dynamics)
-    from encsched_gym.solvers.belief.long import solve_long
-
-    return solve_long(dynamics, tolerance, deadline)
-
-
 @lru_cache(maxsize=4)
 def _shared_method(problem: Problem, view: str) -> Method:
-    return _method(problem, view, None, TIME_LIMIT, "auto")
+    return solve_problem(dynamics_for(problem, view), None, TIME_LIMIT, "auto")
 
 
 def shared_solution(problem: AnyProblem, view: str) -> Solution:
@@ -96,6 +74,9 @@ def shared_solution(problem: AnyProblem, view: str) -> Solution:
         from encsched_gym.solvers.network.solving import shared_solved
 
         return NetworkSolution(shared_solved(problem, "auto"))
-    return Solution(
-        dynamics_for(problem, view), _shared_method(problem, "belief" if view == "hidden" else view)
-    )
+    if isinstance(problem, Family):
+        from encsched_gym.solvers.family.solution import FamilySolution
+        from encsched_gym.solvers.family.solving import shared_family
+
+        return FamilySolution(shared_family(problem, view))
+    return Solution(dynamics_for(problem, view), _shared_method(problem, solved_view(view)))

@@ -47,7 +47,14 @@ class Shaped:
 
     def bounds(self, value: float, size: float, undecided: str | None) -> Bounds:
         """From the first state's shaped value and its size. `undecided` is a note on choices, if any."""
-        bob, eve = self.bob.baseline_at_start(), self.eve.baseline_at_start()
+        return self.bounds_given(
+            self.bob.baseline_at_start(), self.eve.baseline_at_start(), value, size, undecided
+        )
+
+    def bounds_given(
+        self, bob: float, eve: float, value: float, size: float, undecided: str | None
+    ) -> Bounds:
+        """`bounds`, with these baselines at the start."""
         cost, error = bob - eve + value, self.slack * (bob + eve + size)
         notes: tuple[str, ...] = () if undecided is None else (undecided,)
         if error > max(MATERIAL * abs(cost), self.material):

@@ -46,6 +46,9 @@ class Method(ABC):
         """Add what this method needs to states that were read from observations."""
         return states
 
+    def forget(self) -> None:  # noqa: B027 - most have nothing to forget
+        """Free whatever tables can be computed again."""
+
     def thresholds(self) -> "Thresholds":
         raise LimitError(
             "threshold tables need every belief enumerated, which this horizon does not allow; "

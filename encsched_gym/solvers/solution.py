@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.kinds import NOT_FOR_NETWORKS, AnyProblem
+from encsched_gym.model.kinds import AnyProblem, not_single
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.states import States
@@ -106,5 +106,5 @@ class Solution:
 def method_of(solution: Solution) -> Method:
     """For the package's own use. It is no attribute, so that `Method` does not become public."""
     if not isinstance(solution.problem, Problem):
-        raise TypeError(NOT_FOR_NETWORKS)
+        raise not_single(solution.problem)
     return solution._method  # noqa: SLF001 - this module's own class

@@ -83,7 +83,9 @@ def _env(entry: dict[str, Any], folder: Path) -> tuple[str, EnvFactory]:
     if isinstance(entry.get("problem"), str) and Path(entry["problem"]).suffix:
         entry["problem"] = folder / entry["problem"]
     default = env_id.rpartition("/")[2].rpartition("-")[0] + (" (changed)" if entry else "")
-    entry |= normalise({key: value for key, value in entry.items() if key in (*KEYWORDS, "capacity")})
+    entry |= normalise(
+        {key: value for key, value in entry.items() if key in (*KEYWORDS, "capacity", "shown")}
+    )
     return name or default, EnvFactory(env_id, **entry)
 
 

@@ -1,11 +1,11 @@
 """A study's folder: `study.json` lists the runs, and `runs/<key>.json` holds each one's outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from encsched_gym.model.network import is_network
+from encsched_gym.model.kinds import kind_of
 from encsched_gym.scoring.result import Result
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
 from encsched_gym.studies.definition import Job
@@ -29,10 +29,20 @@ class Row:
         return Result.from_dict(self.record["result"]) if self.status == "ok" else None
 
     @property
+    def splits(self) -> list[str]:
+        return list(self.record.get("splits", ()))
+
+    def on_split(self, split: str) -> "Row":
+        """The same run, with its result on that split."""
+        if self.status != "ok":
+            return self
+        return replace(self, record=self.record | {"result": self.record["splits"][split]})
+
+    @property
     def is_to_a_bound(self) -> bool:
         """Whether its regret and score are measured to a network's lower bound."""
         has_gap = self.result is not None and self.result.gap > 0
-        return has_gap and is_network(self.record["config"]["env_keywords"]["problem"])
+        return has_gap and kind_of(self.record["config"]["env_keywords"]["problem"]) == "network"
 
     def to_dict(self) -> dict[str, Any]:
         found = self.record.get("result", {})

@@ -9,7 +9,7 @@ from typing import Any
 
 from encsched_gym.errors import LimitError
 from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.network import Network
+from encsched_gym.model.problem import Problem
 from encsched_gym.policies.subject import Policy
 from encsched_gym.scoring.maps import regret_map
 from encsched_gym.storage import to_json
@@ -29,7 +29,7 @@ def failure(cause: str, details: str = "") -> dict[str, Any]:
 
 
 def _map(policy: Policy, problem: AnyProblem, view: str) -> dict[str, Any] | None:
-    if isinstance(problem, Network):  # it has no two ages to map regret over
+    if not isinstance(problem, Problem):  # two ages do not tell the state of the other kinds
         return None
     step = _LAST_MAPPED_STEP
     if problem.horizon is not None:

@@ -5,6 +5,9 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from encsched_gym.errors import unknown
+from encsched_gym.model.family import Family
+from encsched_gym.model.kinds import AnyProblem
+from encsched_gym.model.network import Network
 
 if TYPE_CHECKING:
     from encsched_gym.training.deep import DeepAgent
@@ -43,8 +46,9 @@ def canonical(algo: str) -> str:
     raise unknown("algorithm", algo, ALGORITHMS)
 
 
-def tuned_settings(algo: str, for_network: bool = False) -> dict[str, Any]:
-    """The algorithm's settings, `steps` among them."""
+def tuned_settings(algo: str, problem: AnyProblem) -> dict[str, Any]:
+    """The algorithm's settings for this kind of problem, `steps` among them."""
+    for_network = isinstance(problem, Network)
     if for_network and algo not in _FOR_NETWORKS:
         raise ValueError(
             f"{algo} cannot choose an action for each sensor; use one of {', '.join(_FOR_NETWORKS)}"
@@ -53,5 +57,7 @@ def tuned_settings(algo: str, for_network: bool = False) -> dict[str, Any]:
         raise ValueError(f"{algo} shares a network among sensors, so it needs a network's env")
     data = tomllib.loads(files("encsched_gym.training").joinpath("settings.toml").read_text())
     settings = data.get(data[algo].pop("like", ""), {}) | data[algo]
-    on_networks = settings.pop("network", {})
-    return settings | on_networks if for_network else settings
+    by_kind = {kind: settings.pop(kind, {}) for kind in ("network", "shown", "not_shown")}
+    if isinstance(problem, Family):
+        return settings | by_kind["shown" if problem.shown else "not_shown"]
+    return settings | by_kind["network"] if for_network else settings

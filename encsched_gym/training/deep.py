@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
 from encsched_gym.errors import needs_extra
-from encsched_gym.model.arrays import Array
+from encsched_gym.model.arrays import Array, Floats
+from encsched_gym.model.family import Family
+from encsched_gym.model.kinds import AnyProblem
 from encsched_gym.policies.subject import Policy
-from encsched_gym.training.factory import EnvFactory, settings_of
+from encsched_gym.training.factory import EnvFactory, learners_discount, settings_of
 
 with needs_extra("agents"):
     import torch
@@ -27,21 +30,30 @@ class ScaledInputs(BaseFeaturesExtractor):
     """Brings raw observations to order 1 inside the network, so that the model needs no wrapper.
 
     Each entry appears as the root of its share of its range, and each counter also as its log distance from
-    both ends. Stored weights depend on this layout.
+    both ends. A family's `parameters` [member, parameter] come last, standardised over the members that it
+    learns on. Stored weights depend on this layout.
     """
 
-    def __init__(self, observation_space: spaces.Box) -> None:
-        high = torch.as_tensor(observation_space.high)
+    def __init__(self, observation_space: spaces.Box, parameters: Floats | None = None) -> None:
+        parameters = np.zeros((1, 0)) if parameters is None else parameters
+        high = torch.as_tensor(observation_space.high[: len(observation_space.high) - parameters.shape[1]])
         counters = torch.nonzero(high > 1).flatten()
-        super().__init__(observation_space, len(high) + 2 * len(counters))
+        super().__init__(observation_space, len(observation_space.high) + 2 * len(counters))
         self.high, self.counters = high, counters
+        varies = np.ptp(parameters.astype(np.float32), axis=0) > 0
+        self.centre = torch.tensor(parameters.mean(axis=0), dtype=torch.float32)
+        self.spread = torch.tensor(np.where(varies, parameters.std(axis=0), 1), dtype=torch.float32)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        counts, high = observations[:, self.counters], self.high[self.counters]
+        own, parameters = observations[:, : len(self.high)], observations[:, len(self.high) :]
+        counts, high = own[:, self.counters], self.high[self.counters]
         from_top = torch.log1p((high - counts).clamp(min=0)) - torch.log1p(high)
-        return torch.cat(
-            [2 * torch.sqrt(observations / self.high) - 0.5, torch.log1p(counts) - 1, from_top + 0.5], dim=1
-        )
+        shares, standardised = 2 * torch.sqrt(own / self.high) - 0.5, (parameters - self.centre) / self.spread
+        return torch.cat([shares, torch.log1p(counts) - 1, from_top + 0.5, standardised], dim=1)
+
+
+def _shown_parameters(problem: AnyProblem) -> Floats | None:
+    return problem.values if isinstance(problem, Family) and problem.shown else None
 
 
 class _EachRollout(BaseCallback):
@@ -105,14 +117,14 @@ class DeepAgent:
     ) -> BaseAlgorithm:
         problem = make_env.problem
         if long_run_gamma is not None:
-            long_run = problem.horizon is None and problem.discount == 1
-            options.setdefault("gamma", long_run_gamma if long_run else problem.discount)
+            options.setdefault("gamma", learners_discount(problem, long_run_gamma))
         if anneal:
             rate = options["learning_rate"]
             options["learning_rate"] = lambda remaining: rate * remaining
         if scale_inputs:
             options["policy_kwargs"] = options.get("policy_kwargs", {}) | {
-                "features_extractor_class": ScaledInputs
+                "features_extractor_class": ScaledInputs,
+                "features_extractor_kwargs": {"parameters": _shown_parameters(problem)},
             }
         if relu:
             options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"activation_fn": torch.nn.ReLU}

@@ -1,5 +1,6 @@
 """What an agent is given: a way to make envs, and nothing from the solver."""
 
+import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -7,15 +8,19 @@ import gymnasium as gym
 import numpy as np
 
 from encsched_gym.envs.batch import Batch
-from encsched_gym.envs.ids import env_options, generic_id
+from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.network import NetworkEnv
-from encsched_gym.envs.settings import Settings, settings_for
+from encsched_gym.envs.settings import Settings, generic_id, settings_for
 from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family import Family
+from encsched_gym.model.family_dynamics import FamilyDynamics
+from encsched_gym.model.kinds import AnyProblem, kind_of
 from encsched_gym.model.moments import Moments
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.problem import plant_of
+from encsched_gym.training.splits import splits_entry
 
 if TYPE_CHECKING:
     from encsched_gym.envs.sb3 import SB3VecEnv
@@ -25,8 +30,8 @@ class EnvFactory:
     """Call it for one env, or use `vector` or `sb3` for a batch. It counts the steps taken in all of them."""
 
     def __init__(self, env_id: str, **keywords: Any) -> None:
-        settings = settings_for(**env_options(env_id, **keywords))
-        self._settings = settings
+        self._options = env_options(env_id, **keywords)
+        self._settings = settings = settings_for(**self._options)
         self.problem, self.view, self.observation_names = (
             settings.dynamics.problem,
             settings.dynamics.view.name,
@@ -42,18 +47,19 @@ class EnvFactory:
             self.keywords["truncate_after"] = None if settings.length is None else int(settings.length)
         if isinstance(settings.dynamics, NetworkDynamics):
             self.keywords["control"] = settings.dynamics.control
-        self._generic_id = generic_id(self.view, isinstance(settings.dynamics, NetworkDynamics))
+        self._generic_id = generic_id(self.view, kind_of(self.problem))
+        self._own_keywords = self.keywords | {"problem": self.problem}  # which need not be built again
         self._singles: list[EncSchedEnv | NetworkEnv] = []
         self._batches: list[Batch] = []
 
     def __call__(self) -> gym.Env:
-        env = gym.make(self._generic_id, **self.keywords)
+        env = gym.make(self._generic_id, **self._own_keywords)
         self._singles.append(cast(EncSchedEnv | NetworkEnv, env.unwrapped))
         return env
 
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
         """A native Gymnasium vector env."""
-        envs = gym.make_vec(self._generic_id, num_envs, **self.keywords, **options)
+        envs = gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options)
         self._batches.append(envs.batch)  # type: ignore[attr-defined]
         return envs
 
@@ -61,7 +67,7 @@ class EnvFactory:
         """A native Stable-Baselines3 vector env."""
         from encsched_gym.envs.sb3 import SB3VecEnv
 
-        envs = SB3VecEnv(self._generic_id, num_envs, reward_scale=reward_scale, **self.keywords)
+        envs = SB3VecEnv(self._generic_id, num_envs, reward_scale=reward_scale, **self._own_keywords)
         self._batches.append(envs.batch)
         return envs
 
@@ -77,12 +83,30 @@ class EnvFactory:
         dynamics = self._settings.dynamics
         if isinstance(dynamics, NetworkDynamics):
             return 1 / sum(float(np.exp(_log_of_typical_reward(sensor))) for sensor in dynamics.sensors)
+        if isinstance(dynamics, FamilyDynamics):
+            return float(np.exp(-dynamics.weights @ list(map(_log_of_typical_reward, dynamics.members))))
         return float(np.exp(-_log_of_typical_reward(dynamics)))
 
 
 def settings_of(factory: EnvFactory) -> Settings:
     """For the package's own use. It is no attribute, so that `Settings` does not become public."""
     return factory._settings  # noqa: SLF001 - this module's own class
+
+
+def splits_of(factory: EnvFactory) -> dict[str, object] | None:
+    """For the package's own use. It is no attribute, so that an agent has only what it is to learn on."""
+    return splits_entry(factory.problem, factory._options)  # noqa: SLF001 - this module's own class
+
+
+def learners_discount(problem: AnyProblem, long_run_gamma: float) -> float:
+    """The problem's discount, or `long_run_gamma` for a long-run mean."""
+    if not isinstance(problem, Family):
+        return long_run_gamma if problem.horizon is None and problem.discount == 1 else problem.discount
+    discounts = [member.discount for member in problem.members]
+    if len(set(discounts)) == 1:
+        return discounts[0]
+    warnings.warn("the members' discounts differ, and the learner uses their mean for all", stacklevel=2)
+    return float(np.average(discounts, weights=problem.weights))
 
 
 def _log_of_typical_reward(dynamics: Dynamics) -> float:

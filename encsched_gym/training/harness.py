@@ -13,16 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.envs.ids import generic_id
+from encsched_gym.envs.settings import generic_id
 from encsched_gym.model.fields import whole
-from encsched_gym.model.network import Network, is_network
+from encsched_gym.model.kinds import kind_of
 from encsched_gym.policies.subject import Policy
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
-from encsched_gym.training.factory import EnvFactory, settings_of
+from encsched_gym.training.factory import EnvFactory, settings_of, splits_of
+from encsched_gym.training.splits import HEADLINE, split_settings
 from encsched_gym.version import __version__
 
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "sb3-contrib", "torch")
@@ -40,7 +41,7 @@ def make_config(
     make_env: EnvFactory, algo: str, seed: int, steps: int | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """Everything that decides a run, in plain values. `algo` is a built-in's name or `module:function`."""
-    settings = ({} if ":" in algo else tuned_settings(algo, isinstance(make_env.problem, Network))) | settings
+    settings = ({} if ":" in algo else tuned_settings(algo, make_env.problem)) | settings
     default_steps = settings.pop("steps", None)
     if steps is None and default_steps is None:
         raise ValueError(f"steps must be given for {algo}")
@@ -54,12 +55,12 @@ def make_config(
         "seed": int(seed),
         "steps": whole("steps", default_steps if steps is None else steps, low=1),
         "settings": settings,
-    }
+    } | ({} if (splits := splits_of(make_env)) is None else {"splits": splits})
 
 
 def factory_for(config: dict[str, Any]) -> EnvFactory:
     keywords = config["env_keywords"]
-    return EnvFactory(generic_id(config["view"], is_network(keywords["problem"])), **keywords)
+    return EnvFactory(generic_id(config["view"], kind_of(keywords["problem"])), **keywords)
 
 
 def run_agent(
@@ -71,8 +72,9 @@ def run_agent(
 ) -> tuple[Policy, Result, dict[str, Any]]:
     """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
     make_env, steps = factory_for(config), config["steps"]
-    shared_solution(make_env.problem, make_env.view)  # refuse an unscorable problem before any training
-    scored_on = settings_of(make_env)
+    splits = split_settings(config)
+    scored_on = splits.get(HEADLINE, settings_of(make_env))
+    shared_solution(scored_on.dynamics.problem, make_env.view)  # refuse what cannot be scored before training
     curve = Curve(scored_on, steps / max(curve_points, 1), **curve_options)
 
     def checkpoint(policy: Policy) -> None:
@@ -94,5 +96,10 @@ def run_agent(
     curve.add(make_env.steps_taken, result)
     if watch is not None:
         watch(steps, result)
-    record = {"versions": versions(), "steps": make_env.steps_taken, "seconds": seconds}
+    record: dict[str, object] = {"versions": versions(), "steps": make_env.steps_taken, "seconds": seconds}
+    if splits:
+        results = {
+            name: result if name == HEADLINE else evaluate(policy, env) for name, env in splits.items()
+        }
+        record["splits"] = {name: each.to_dict() for name, each in results.items()}
     return policy, result, record | {"result": result.to_dict(), "curve": curve.points}

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,11 @@ RECORD, WEIGHTS = "run.json", "weights.npz"
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A finished training run. `policy` is the final one, and `result` its score when it was trained."""
+    """A finished training run. `policy` is the final one, and `result` its score when it was trained.
+
+    On a task with splits, `problem` is the one that it learned on, `splits` has a result for each, and
+    `result` and `curve` are those of "test".
+    """
 
     policy: Any
     result: Result
@@ -32,6 +36,7 @@ class Run:
     steps: int
     seconds: float
     versions: dict[str, str]
+    splits: dict[str, Result] = field(default_factory=dict)
 
     @property
     def problem(self) -> AnyProblem:
@@ -44,7 +49,8 @@ class Run:
 
 def _run(policy: Policy, record: dict[str, Any]) -> Run:
     fields = {key: record[key] for key in ("config", "curve", "steps", "seconds", "versions")}
-    return Run(policy, Result.from_dict(record["result"]), **fields)
+    splits = {name: Result.from_dict(each) for name, each in record.get("splits", {}).items()}
+    return Run(policy, Result.from_dict(record["result"]), splits=splits, **fields)
 
 
 def _claim(folder: Path) -> None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from encsched_gym.model.arrays import Array
+from encsched_gym.model.family import Family
 from encsched_gym.model.policies import BatchedPolicy
 from encsched_gym.model.tasks import as_problem
 from encsched_gym.policies.subject import Policy
-from encsched_gym.training.factory import EnvFactory
+from encsched_gym.training.factory import EnvFactory, learners_discount
 
 _MAX_ENTRIES = 2e7
 _MAX_ROWS = 200_000
@@ -84,10 +85,14 @@ class TabularAgent:
         long_run_gamma: float,
     ) -> Table:
         """The n-th update of a cell has the rate memory / (memory + n - 1). Epsilon falls linearly."""
-        problem, table = as_problem(make_env.problem), Table(make_env)
+        family = make_env.problem if isinstance(make_env.problem, Family) else None
+        problem, table = (
+            as_problem(make_env.problem if family is None else family.members[0]),
+            Table(make_env),
+        )
         if self.thresholds and make_env.view == "blind":
             raise ValueError("the threshold learner needs Bob's age, which the blind view does not show")
-        gamma = long_run_gamma if problem.horizon is None and problem.discount == 1 else problem.discount
+        gamma = learners_discount(make_env.problem, long_run_gamma)
         order = np.argsort([-action.bob_factor for action in problem.actions], kind="stable")
         n_envs = max(1, min(n_envs, steps // 200))
         envs, generator = make_env.vector(n_envs), np.random.default_rng([seed, 1])

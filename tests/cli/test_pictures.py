@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from PIL import Image
 
@@ -31,3 +33,8 @@ def test_an_episode_of_a_network():
     run("plot timeline trio --policy oldest-first --out p.png")
     with Image.open("p.png") as image:
         assert len(image.getcolors(10**6)) > 50
+
+
+def test_the_posterior_over_an_episode():
+    run("plot posterior probe --set horizon=6 --policy thompson --member 0 --out p.svg")
+    assert "eve_factor 0.15 (true)" in Path("p.svg").read_text()

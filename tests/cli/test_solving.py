@@ -1,6 +1,7 @@
 import pytest
 
 import encsched_gym as es
+from tests import families
 from tests.command_line import run
 from tests.networks import REFERENCE
 
@@ -37,3 +38,14 @@ def test_networks(tmp_path):
     )
     assert [task["name"] for task in run("tasks --kind network --json")] == es.tasks("network")
     assert "EncSched/Radio-Full-v0" in run("tasks")
+
+
+def test_families():
+    assert [task["name"] for task in run("tasks --kind family --json")] == es.tasks("family")
+    es.save_problem(families.REFERENCE, "f.toml")
+    assert "-13.404056" in (text := run("solve f.toml")) and "told the member: -15.746401" in text
+    assert run("solve f.toml --set shown=true --json")["cost"] == pytest.approx(-15.746401)
+    assert run("compare probe --set horizon=5 --policy thompson --json")["told the member"]["regret"] < 0
+    expected = es.solve(es.task("varied", "shifted").replace(horizon=2), "belief").cost
+    for source in ("varied --view belief --split shifted", "EncSched/Varied-Belief-v0 --set split=shifted"):
+        assert run(f"solve {source} --set horizon=2 --json")["cost"] == expected

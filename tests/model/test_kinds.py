@@ -1,6 +1,7 @@
 import pytest
 
 import encsched_gym as es
+from tests.families import SHORT_PROBE
 from tests.networks import REFERENCE
 
 
@@ -18,4 +19,21 @@ from tests.networks import REFERENCE
 )
 def test_what_is_for_one_sensor_says_so(call):
     with pytest.raises(TypeError, match=r"(?i)network"):
+        call()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: es.simulate(lambda _: 0, SHORT_PROBE),
+        lambda: es.to_mdp(SHORT_PROBE),
+        lambda: es.plots.regret_map(lambda _: 0, SHORT_PROBE),
+        lambda: es.plots.policy_map(es.solve(SHORT_PROBE), 0),
+        lambda: es.plots.thresholds(es.solve(SHORT_PROBE)),
+        lambda: es.plots.frontier(SHORT_PROBE),
+        lambda: es.plots.sweep(SHORT_PROBE, "beta", [0.5]),
+    ],
+)
+def test_a_family_is_pointed_to_its_members(call):
+    with pytest.raises(TypeError, match="given a family; pass one of its members"):
         call()

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import encsched_gym as es
@@ -15,3 +16,16 @@ def test_every_way_to_name_a_problem(tmp_path):
 def test_networks_are_listed_apart():
     assert es.tasks("network") == ["trio", "fleet", "radio"] and "trio" not in es.tasks()
     assert [len(es.task(name).sensors) for name in es.tasks("network")] == [3, 48, 24]
+
+
+def test_the_splits_of_varied():
+    assert es.tasks("family") == ["varied", "probe"] and es.task("varied") is es.task("varied", "train")
+    train, test, shifted = splits = [es.task("varied", split) for split in ("train", "test", "shifted")]
+    assert [len(split.members) for split in splits] == [64, 256, 256]
+    assert len({member for split in splits for member in split.members}) == 576
+    assert "A" in train.parameters == test.parameters == shifted.parameters and len(train.parameters) == 7
+    low, high = np.array([train.ranges[name] for name in train.parameters]).T
+    assert [((low <= each.values) & (each.values <= high)).mean() for each in splits] == [1, 1, 0]
+    for name, split, message in (("varied", "tset", "mean 'test'"), ("probe", "test", "has splits")):
+        with pytest.raises(ValueError, match=message):
+            es.task(name, split)

@@ -7,15 +7,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
+from encsched_gym.model.arrays import Array, Floats
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.link import Link, arrive, edges_of
 from encsched_gym.model.orders import CHANCE, ordered_odds
 from encsched_gym.model.states import States
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=1024)
 def _edges(link: Link) -> list[list[list[list[float]]]]:
     return edges_of(ordered_odds(link)).tolist()
 
@@ -33,18 +34,24 @@ class Episode:
     events: list[Sequence[object]] = field(default_factory=list)
     is_altered: bool = False
     """Whether the env was ever in another state than the one that these lead to."""
+    member: int = 0
+    """Of a family."""
 
 
 class Luck:
     """The tap on one copy of an env. `plan` gives each episode's orders [step, receiver]."""
 
     def __init__(self, dynamics: Dynamics, generator: np.random.Generator) -> None:
-        self._dynamics, self._generator = dynamics, generator
-        self._bob_edges, self._eve_edges = _edges(dynamics.bob), _edges(dynamics.eve)
+        self._generator = generator
+        self._use(dynamics)
         self._orders: list[list[int]] = []
         self._position = (0, 0, 0, 0, 0)
         self.plan: Callable[[], Array] | None = None
         self.episodes: list[Episode] = []
+
+    def _use(self, dynamics: Dynamics, member: int = 0) -> None:
+        self._dynamics, self._member = dynamics, member
+        self._bob_edges, self._eve_edges = _edges(dynamics.bob), _edges(dynamics.eve)
 
     def __deepcopy__(self, memo: dict[int, object]) -> None:
         """A planner's copy of the env gets no tap, and so cannot foresee this one's draws."""
@@ -56,7 +63,7 @@ class Luck:
         )
         bob, eve = bob * dynamics.sees_bob, eve * dynamics.sees_eve
         self._position = (0, 0, 0, bob, eve)
-        self.episodes.append(Episode((bob, eve), seed))
+        self.episodes.append(Episode((bob, eve), seed, member=self._member))
         return bob, eve
 
     def step(self, position: tuple[int, ...], action: int) -> list[float]:
@@ -83,9 +90,29 @@ class Luck:
         ]
 
 
+def member_chances(family: FamilyDynamics) -> Floats:
+    """With which a tap draws each member: half way from the weights to even, so that rare ones are met."""
+    return (family.weights + 1 / len(family.members)) / 2
+
+
+class FamilyLuck(Luck):
+    def __init__(self, family: FamilyDynamics, generator: np.random.Generator) -> None:
+        super().__init__(family.members[0], generator)
+        self._family, self._member_edges = family, edges_of(member_chances(family))
+
+    def member(self) -> int:
+        member = bisect_right(self._member_edges, self._generator.random())
+        self._use(self._family.members[member], member)
+        return member
+
+
 def retrace(dynamics: AnyDynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
     """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
-    states = dynamics.start(*np.array([episode.channels for episode in episodes], np.intp).swapaxes(0, 1))
+    bob, eve = np.array([episode.channels for episode in episodes], np.intp).swapaxes(0, 1)
+    if isinstance(dynamics, FamilyDynamics):
+        states = dynamics.start(bob, eve, np.array([episode.member for episode in episodes], np.intp))
+    else:
+        states = dynamics.start(bob, eve)
     actions = np.array([episode.actions for episode in episodes], np.intp).swapaxes(0, 1)
     events = np.moveaxis(np.array([episode.events for episode in episodes], np.intp), 0, 2)
     for ran, happened in zip(actions, events, strict=True):

@@ -11,11 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
+from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.actor import Observations, collate, split
 from encsched_gym.policies.libraries import is_vec_env
-from encsched_gym.policies.wrapped.luck import Episode, Luck
+from encsched_gym.policies.wrapped.luck import Episode, FamilyLuck, Luck
 from encsched_gym.policies.wrapped.network_luck import NetworkLuck
 from encsched_gym.policies.wrapped.stack import Stack, names
 
@@ -26,7 +27,9 @@ _IDLE_STEPS = 1000  # how long a wrapper may go without stepping its env
 def _luck(dynamics: AnyDynamics, generator: np.random.Generator) -> AnyLuck:
     if isinstance(dynamics, NetworkDynamics):
         return NetworkLuck(dynamics, generator)
-    return Luck(dynamics, generator)
+    return (
+        FamilyLuck(dynamics, generator) if isinstance(dynamics, FamilyDynamics) else Luck(dynamics, generator)
+    )
 
 
 class Player(Protocol):
@@ -155,7 +158,7 @@ class Runner:
         steps, horizon = len(episode.actions), self.dynamics.horizon
         if episode.is_altered:
             raise self._changed("it alters the env's state between steps")
-        if episode.seed is not None and self.dynamics.sees_bob:
+        if episode.seed is not None and (self.dynamics.sees_bob or isinstance(luck, FamilyLuck)):
             if (luck, episode.seed) in self._seeds:
                 raise self._changed(
                     f"it resets with the seed {episode.seed} again, which fixes the packets' luck"

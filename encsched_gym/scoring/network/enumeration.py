@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from encsched_gym.grouping import group_rows, number_rows
 from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.link import arrive
 from encsched_gym.model.network_dynamics import NetworkDynamics
@@ -15,7 +16,6 @@ from encsched_gym.model.network_view import network_states
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
 from encsched_gym.scoring.enumeration import MAX_TOTAL, TooManyStatesError
-from encsched_gym.scoring.grouping import group_rows, number_rows
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.network.joint import log_states
 from encsched_gym.solvers.network.sampling import Yardstick

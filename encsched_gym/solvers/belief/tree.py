@@ -20,15 +20,15 @@ from encsched_gym.solvers.thresholds.tables import Thresholds
 MAX_CELLS = 5e7
 
 
-def longest_horizon(dynamics: Dynamics, extra: int = 0) -> int:
-    """How much of the horizon fits."""
+def longest_horizon(dynamics: Dynamics, extra: int = 0, share: float = 1.0) -> int:
+    """How much of the horizon fits in a `share` of the cells."""
     assert dynamics.horizon is not None
     cells, histories = 0.0, 1.0
     for step in range(dynamics.horizon):
         cells += histories * ((step + 1 + extra) * dynamics.bob.states if dynamics.sees_bob else 1)
         histories *= dynamics.kinds
         costs = histories * max(dynamics.bob.states, dynamics.eve.states)
-        if cells * dynamics.energy.levels(step + 1) + costs > MAX_CELLS:
+        if cells * dynamics.energy.levels(step + 1) + costs > share * MAX_CELLS:
             return step
     return dynamics.horizon
 

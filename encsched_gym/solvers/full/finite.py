@@ -85,6 +85,9 @@ class FiniteFull(Method):
         tables = self._tables_for(step, states)
         return tables.values.at(step)[1].take(tables.cells(step, states), axis=1).T
 
+    def forget(self) -> None:
+        self._reachable.values = ValueTables(self._reachable.shaped)
+
     def thresholds(self) -> Thresholds:
         sweep, ages = self._extended.sweep, self._horizon + 1
         if sweep.unclear and not self.bounds.notes:

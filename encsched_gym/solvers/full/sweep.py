@@ -95,16 +95,23 @@ class ValueTables:
 
     def at(self, step: int) -> tuple[Floats, Floats]:
         """Values [cell] and advantages [action, cell]."""
+        if not self._tables and not is_worth_compiling(self._shaped):  # so small that one pass keeps all
+            layer = _last_layer(self._shaped)
+            for earlier in reversed(range(self._shaped.horizon)):
+                self._keep(earlier, layer)
         if step not in self._tables:
-            layer, ages = self._layer(step + 1), self._shaped.ages(step)
-            advantages = _back_up(self._shaped, layer, step, advantages=True).advantages
             if sum(table.nbytes for pair in self._tables.values() for table in pair) > _CACHE_BYTES / 2:
                 self._tables.clear()
-            self._tables[step] = (
-                layer.value[..., :ages, :ages].ravel(),
-                advantages.reshape(len(advantages), -1),
-            )
+            self._keep(step, self._layer(step + 1))
         return self._tables[step]
+
+    def _keep(self, step: int, layer: Layer) -> None:
+        """Back up the next step's layer, in place."""
+        advantages, ages = (
+            _back_up(self._shaped, layer, step, advantages=True).advantages,
+            self._shaped.ages(step),
+        )
+        self._tables[step] = layer.value[..., :ages, :ages].flatten(), advantages.reshape(len(advantages), -1)
 
     def _layer(self, step: int) -> Layer:
         """A fresh copy of one layer. Keeping the midpoints on the way makes a forward pass O(N log N)."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from encsched_gym.scoring.grouping import group_rows
+from encsched_gym.grouping import group_rows
 
 
 @pytest.mark.parametrize("scale", [1, 10**4, 2**58])

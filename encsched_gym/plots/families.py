@@ -1,0 +1,153 @@
+"""Pictures of policies on families."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from encsched_gym.errors import unknown
+from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.family import Family
+from encsched_gym.model.family_dynamics import FamilyDynamics
+from encsched_gym.model.fields import whole
+from encsched_gym.model.tasks import SPLITS, task
+from encsched_gym.plots.style import (
+    BOB,
+    EVE,
+    colour,
+    legend,
+    literal,
+    marker,
+    new_axes,
+    shade_actions,
+    whole_ticks,
+)
+from encsched_gym.policies.intake import subject_of
+from encsched_gym.policies.subject import Policy, Subject
+from encsched_gym.policies.wrapped.luck import retrace
+from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
+from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.playing import real_episodes
+from encsched_gym.solvers.family.evidence import Tracked
+from encsched_gym.solvers.family.solving import shared_family
+from encsched_gym.tables import figure
+
+_MOST_LABELLED = 6
+_RECEIVED_AT = (-0.08, -0.16)
+"""The heights of Bob's and Eve's marks, below the chances."""
+
+
+def _family(env: EnvLike, view: str | None) -> Family:
+    if not isinstance(family := dynamics_of(env, view).problem, Family):
+        raise TypeError("this picture takes a Family, or its env")
+    return family
+
+
+def _values(family: Family, parameter: str) -> Floats:
+    if parameter not in family.parameters:
+        raise unknown("parameter", parameter, family.parameters or ["(none varies in this family)"])
+    return family.values[:, family.parameters.index(parameter)]
+
+
+def generalisation(
+    policy: Policy,
+    envs: Mapping[str, EnvLike] | str,
+    parameter: str,
+    *,
+    view: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each member's regret against one of its parameters, with the training range marked.
+
+    `envs` are families or their envs by name, of which the first is the one trained on. The name of a task,
+    such as "varied", stands for its splits.
+    """
+    if isinstance(envs, str) and envs in SPLITS:
+        envs = {split: task(envs, split) for split in SPLITS[envs]}
+    if not isinstance(envs, Mapping) or not envs:
+        raise TypeError(
+            f"envs must be {' or '.join(map(repr, SPLITS))}, or map names to families; got {envs!r}"
+        )
+    families = [_family(env, view) for env in envs.values()]
+    values = [_values(family, parameter) for family in families]
+    ax = new_axes(ax, (7.6, 4.2))
+    low, high = families[0].ranges.get(parameter, (values[0].min(), values[0].max()))
+    ax.axvspan(low, high, color="#E8E8E8", linewidth=0, label="training range")
+    for index, ((name, env), across) in enumerate(zip(envs.items(), values, strict=True)):
+        result = evaluate(policy, env, view=view)
+        regrets, errors = np.array([(each.regret, each.stderr) for each in result.members]).T
+        ax.errorbar(
+            across,
+            regrets,
+            None if result.exact else errors,
+            fmt=marker(index),
+            color=colour(index),
+            markersize=3.5,
+            markeredgewidth=0,
+            elinewidth=0.5,
+            alpha=0.8,
+            zorder=2 + len(envs) - index,
+            label=f"{literal(name)}: mean {figure(result.regret, result.stderr, 3)}",
+        )
+    ax.set(xlabel=parameter, ylabel="Regret on a member", title="Regret by member")
+    legend(ax, markerscale=1.6)
+    return ax
+
+
+def _episode(subject: Subject, member: int | None, seed: int | None) -> tuple[int, Floats, Ints, Ints]:
+    """The member, the posterior before each step [step, member], the actions, and events [step, receiver]."""
+    family = subject.dynamics.problem
+    assert isinstance(family, Family)
+    bayes = shared_family(family, "full").bayes
+    assert bayes is not None
+    with real_episodes(subject, family.horizon, seed) as real:
+        if member is None:
+            member = int(real.generator.choice(len(family.members), p=family.weights))
+        while (episode := real.play(1)[0]).member != member:
+            pass
+    steps = list(retrace(Tracked(family.members[member], bayes.evidence), [episode]))
+    chances = [bayes.evidence.posterior(step, states.history)[0] for step, (states, _, _) in enumerate(steps)]
+    return member, np.array(chances), np.array(episode.actions), np.array(episode.events)
+
+
+def posterior(
+    policy: Policy, env: EnvLike, *, member: int | None = None, seed: int | None = 0, ax: Axes | None = None
+) -> Axes:
+    """One episode of a family that is not shown: the posterior before each action, and that action.
+
+    `member` is the true one, which is otherwise drawn.
+    """
+    subject = subject_of(policy, env)
+    if not isinstance(dynamics := subject.dynamics, FamilyDynamics) or dynamics.problem.shown:
+        raise TypeError("posterior draws a Family with shown=False, or its env")
+    family = dynamics.problem
+    if member is not None and whole("member", member) >= len(family.members):
+        raise ValueError(f"member must be below {len(family.members)}, got {member}")
+    true, chances, actions, events = _episode(subject, None if member is None else int(member), seed)
+
+    ax, steps = new_axes(ax, (8.4, 3.8)), np.arange(family.horizon)
+    is_few = len(family.members) <= _MOST_LABELLED
+    for index, values in enumerate(family.values):
+        name = ", ".join(f"{key} {value:.3g}" for key, value in zip(family.parameters, values, strict=True))
+        if index == true:
+            ax.plot(chances[:, index], "k.-", linewidth=2, zorder=3, label=f"{name} (true)")
+        else:
+            shade, label = (colour(3 + index % 3), name) if is_few else ("#BBBBBB", None)
+            ax.plot(chances[:, index], "-" if index < 3 else "--", color=shade, linewidth=1.2, label=label)
+    shade_actions(ax, actions, dynamics.action_names)
+    for side, (name, shade, shape) in enumerate((("Bob", BOB, "o"), ("Eve", EVE, "x"))):
+        received = steps[events[:, side] % 2 == 0]
+        ax.plot(
+            received, np.full(len(received), _RECEIVED_AT[side]), shape, color=shade, label=f"{name} receives"
+        )
+    ax.set(
+        xlabel="Step",
+        ylabel="Posterior chance of each member",
+        title="One episode",
+        xlim=(-0.5, len(steps) - 0.5),
+        ylim=(-0.22, 1.04),
+        yticks=np.linspace(0, 1, 5),
+    )
+    whole_ticks(ax.xaxis)
+    legend(ax)
+    return ax

@@ -1,0 +1,1 @@
+"""Score a policy on a family."""

@@ -1,0 +1,1 @@
+"""The optimum of a family: its members' own if they are shown, and else the Bayes optimum."""

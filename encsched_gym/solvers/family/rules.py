@@ -1,0 +1,74 @@
+"""Policies for a family that is not shown. Each keeps the node of `Evidence` as its memory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from encsched_gym.model.arrays import Array, Floats, Ints
+from encsched_gym.model.policies import MemoryPolicy
+from encsched_gym.model.states import States
+from encsched_gym.solvers.family.backup import Move, action_values, cells_of, stage_table
+from encsched_gym.solvers.family.evidence import Evidence
+from encsched_gym.solvers.method import Method, by_step
+
+Rule = Callable[[int, States], Array]
+"""From a step and states whose `history` is their node, to actions or probabilities."""
+
+
+def as_policy(evidence: Evidence, rule: Rule) -> MemoryPolicy:
+    """Its memory is the step, the node and both channels' states at the last observation."""
+
+    def act(observations: Array, memory: Ints) -> tuple[Array, Ints]:
+        states = evidence.dynamics.view.read(observations)
+        if ((states.step > 0) & (states.step != memory[:, 0] + 1)).any():
+            raise ValueError("this policy has memory, so call it on an episode's observations in order")
+        nodes = evidence.first(states.bob_channel, states.eve_channel)
+        for step in np.unique(states.step[states.step > 0]):
+            now, (_, node, bob_before, eve_before) = states.take(rows := states.step == step), memory[rows].T
+            bob = bob_before, 2 * now.bob_channel + (now.bob_age > 0)
+            eve = eve_before, 2 * now.eve_channel + (now.eve_age > 0)
+            nodes[rows] = evidence.after(step - 1, node, now.last_action, bob, eve)
+        remembered = np.column_stack([states.step, nodes, states.bob_channel, states.eve_channel])
+        return by_step(replace(states, history=nodes), rule), remembered
+
+    return MemoryPolicy(act, np.array([-1, 0, 0, 0], np.intp), batched=True)
+
+
+def thompson(evidence: Evidence, members: Sequence[Method]) -> Rule:
+    """At each step, act as is best for a member that is drawn from the posterior."""
+
+    def rule(step: int, states: States) -> Floats:
+        chances, copies = np.zeros((len(states), evidence.dynamics.actions)), np.arange(len(states))
+        for member, belief in zip(members, evidence.posterior(step).T, strict=True):
+            chances[copies, member.decide(step, states)] += belief[states.history]
+        return chances
+
+    return rule
+
+
+def posterior_mean(evidence: Evidence, steps_ahead: int) -> Rule:
+    """Plan so many steps ahead as if each receiver's odds were their posterior mean, and would stay so."""
+    dynamics, first = evidence.dynamics, evidence.dynamics.members[0]
+
+    @cache
+    def best_actions(now: int) -> Array:
+        posterior, later = evidence.posterior(now), None
+        bob_odds, eve_odds, bob_errors, eve_errors = (
+            np.tensordot(posterior, table, 1)
+            for table in (dynamics.bob.odds, dynamics.eve.odds, dynamics.bob.expected, dynamics.eve.expected)
+        )
+
+        def without_learning(action: int, bob: Move, eve: Move) -> tuple[Floats, slice]:
+            return bob_odds[:, action, *bob] * eve_odds[:, action, *eve], slice(None)
+
+        beta = first.problem.beta
+        for step in reversed(range(now, min(now + steps_ahead, dynamics.horizon))):
+            ages = slice(step + 1)
+            stage = stage_table(beta * bob_errors[..., ages], (beta - 1) * eve_errors[..., ages], first.costs)
+            q = np.stack(list(action_values(first, stage, later, without_learning)))
+            later = q.min(axis=0)
+        return q.argmin(axis=0).astype(np.min_scalar_type(dynamics.actions))
+
+    return lambda step, states: best_actions(step)[cells_of(states)].astype(np.intp)
