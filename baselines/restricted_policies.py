@@ -9,12 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import expit
 
 import encsched_gym as es
 from encsched_gym.tables import figure, text_table
 
-_COOLING = np.append(0.6 ** np.arange(8), np.zeros(4))
+_SWEEPS = 4
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,7 @@ def belief_steps(family: es.Family) -> list[Step]:
     return steps
 
 
-def _improve(
-    steps: Sequence[Step], weights: Sequence[float], tables: list[np.ndarray], temperature: float
-) -> float:
+def _improve(steps: Sequence[Step], weights: Sequence[float], tables: list[np.ndarray]) -> float:
     """Make each step's chances of encrypting the best reply to all the others. Returns the new cost."""
     visits = [np.tile(weights, (len(tables[0]), 1)) * (np.arange(len(tables[0])) == 0)[:, None]]
     for step, table, following in zip(steps, tables, tables[1:], strict=False):
@@ -84,25 +81,42 @@ def _improve(
     for step, table, visited in zip(steps[::-1], tables[::-1], visits[::-1], strict=True):
         plain, encrypted = (step.costs + (step.odds * values[step.targets]).sum(axis=2)).swapaxes(0, 1)
         gain = np.average(plain - encrypted, axis=1, weights=visited + 1e-200)
-        table[:] = expit(gain / temperature) if temperature else gain > 0
+        table[:] = gain > 0
         values = plain + table[:, None] * (encrypted - plain)
     return float(values[0] @ weights)
 
 
-def best_tables(steps: Sequence[Step], weights: Sequence[float], starts: int) -> list[np.ndarray]:
-    """By step: the action in each state. Each start is annealed from random tables."""
-    generator, found = np.random.default_rng(0), []
-    for _ in range(starts):
-        skew, heat = generator.uniform(0.1, 3), 10 ** generator.uniform(-3, -0.3)
-        tables = [generator.random(len(step.costs)) ** skew for step in steps]
-        costs = [_improve(steps, weights, tables, heat * share) for share in _COOLING]
-        found.append((costs[-1], tables))
-    return min(found, key=lambda pair: pair[0])[1]
+def _shaken(tables: list[np.ndarray], generator: np.random.Generator) -> list[np.ndarray]:
+    """A copy in which some runs of steps take one action, in half of their states or at one age."""
+    tables = [table.copy() for table in tables]
+    for _ in range(generator.integers(1, 5)):
+        first, half, action, age = generator.integers([len(tables), 2, 2, 4])
+        for step in range(first, min(first + generator.integers(1, 6), len(tables))):
+            if tables[step].size > 1:
+                by_last_age = tables[step].reshape(2, -1, step + 1)[half]
+                by_last_age[:, slice(None) if age == 3 else slice(age, age + 1)] = action
+    return tables
 
 
-def best_shared_policy(family: es.Family, view: str, starts: int) -> es.BatchedPolicy | es.MemoryPolicy:
+def best_tables(steps: Sequence[Step], weights: Sequence[float], shakes: int) -> list[np.ndarray]:
+    """By step: the action in each state. The best reply to even chances is then shaken, many times."""
+    generator, best, least = (
+        np.random.default_rng(0),
+        [np.full(len(step.costs), 0.5) for step in steps],
+        np.inf,
+    )
+    for attempt in range(shakes + 1):
+        tables = _shaken(best, generator) if attempt else best
+        for _ in range(_SWEEPS):
+            cost = _improve(steps, weights, tables)
+        if cost <= least:
+            best, least = tables, cost
+    return best
+
+
+def best_shared_policy(family: es.Family, view: str, shakes: int) -> es.BatchedPolicy | es.MemoryPolicy:
     """It never reads a parameter. Where the family is shown, it may remember its own actions."""
-    tables = best_tables((full_steps if view == "full" else belief_steps)(family), family.weights, starts)
+    tables = best_tables((full_steps if view == "full" else belief_steps)(family), family.weights, shakes)
     flat, offsets = np.concatenate(tables).astype(int), np.cumsum([0, *map(len, tables)])
 
     def by_ages(seen: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -128,9 +142,9 @@ def worst_tenth(family: es.Family, view: str) -> float:
     return sum(regrets[-len(regrets) // 10 :]) / sum(regrets)
 
 
-def row(name: str, split: str | None, view: str, starts: int) -> list[str]:
+def row(name: str, split: str | None, view: str, shakes: int) -> list[str]:
     family = es.task(name, split)
-    result = es.evaluate(best_shared_policy(family, view, starts), family, view=view)
+    result = es.evaluate(best_shared_policy(family, view, shakes), family, view=view)
     costs = (
         figure(cost, decimals=6)
         for cost in (result.optimal_cost, result.optimal_cost + result.trivial_regret)
@@ -141,7 +155,9 @@ def row(name: str, split: str | None, view: str, starts: int) -> list[str]:
 
 if __name__ == "__main__":
     rows = [
-        row("varied", split, view, 4) for view in ("full", "belief") for split in ("train", "test", "shifted")
+        row("varied", split, view, 200 if view == "full" else 10)
+        for view in ("full", "belief")
+        for split in ("train", "test", "shifted")
     ]
     header = ["task", "split", "view", "optimum", "best trivial", "best shared table's score", "worst tenth"]
-    print(text_table(header, [*rows, row("probe", None, "full", 300)], left=3))
+    print(text_table(header, [*rows, row("probe", None, "full", 2000)], left=3))

@@ -23,7 +23,15 @@ def python(*arguments, **options):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/scoring.md", "docs/wrappers.md", "docs/networks.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/scoring.md",
+        "docs/wrappers.md",
+        "docs/networks.md",
+        "docs/families.md",
+    ],
 )
 def test_the_docs_run(page, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
@@ -96,7 +104,7 @@ def test_the_tests_mirror_the_package():
     [
         (("varied", "test", "full", 1), 0.6),
         (("varied", "train", "belief", 1), 0.6),
-        (("probe", None, "full", 12), 0.5),
+        (("probe", None, "full", 50), 0.5),
     ],
 )
 def test_each_family_needs_what_it_probes(case, ceiling):
