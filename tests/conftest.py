@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -21,3 +22,10 @@ def small_splits(monkeypatch):
         )
 
     monkeypatch.setattr(tasks, "_built_in", few)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
