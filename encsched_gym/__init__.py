@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from encsched_gym import baselines as baselines
     from encsched_gym import plots as plots
     from encsched_gym.envs.sb3 import SB3VecEnv as SB3VecEnv
-    from encsched_gym.model.files import load_problem, save_problem
+    from encsched_gym.model.files.loading import load_problem
+    from encsched_gym.model.files.saving import save_problem
     from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
     from encsched_gym.scoring.comparison import Comparison, compare
     from encsched_gym.scoring.evaluation import evaluate
@@ -68,7 +69,8 @@ __all__ = [
 
 _ON_FIRST_USE = {
     "envs.sb3": ["SB3VecEnv"],
-    "model.files": ["load_problem", "save_problem"],
+    "model.files.loading": ["load_problem"],
+    "model.files.saving": ["save_problem"],
     "model.policies": ["BatchedPolicy", "MemoryPolicy"],
     "scoring.comparison": ["Comparison", "compare"],
     "scoring.evaluation": ["evaluate"],

@@ -15,13 +15,14 @@ def _compile(
     import numba
     from numba.extending import register_jitable
 
+    from encsched_gym.code_cache import keep_on_disk
+
     for helper in helpers:
         register_jitable(inline="always")(helper)
     liberties = {"contract"} if fused else False
-    try:
-        return numba.njit(cache=True, fastmath=liberties)(function)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(fastmath=liberties)(function)
+    dispatcher = numba.njit(fastmath=liberties)(function)
+    keep_on_disk(dispatcher)
+    return dispatcher
 
 
 class _Compiler(Protocol):

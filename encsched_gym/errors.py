@@ -1,5 +1,6 @@
 """The errors and the warning that callers may want to tell apart."""
 
+import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -25,12 +26,20 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than asked for. Its notes and bounds say by how much."""
 
 
+def brief(value: object) -> str:
+    """Its repr, cut short enough for a message."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 200
+    short.maxlevel, short.maxlist, short.maxtuple, short.maxdict = 3, 8, 8, 8
+    return short.repr(value)
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a misspelt name, with the nearest right one."""
     by_lower = {option.lower(): option for option in known}
-    near = get_close_matches(str(name).lower(), by_lower, n=1)
+    near = get_close_matches(str(name)[:200].lower(), by_lower, n=1)
     hint = f"did you mean {by_lower[near[0]]!r}?" if near else f"choose from {', '.join(by_lower.values())}"
-    return ValueError(f"unknown {kind} {name!r}: {hint}")
+    return ValueError(f"unknown {kind} {brief(name)}: {hint}")
 
 
 def reworded(error: TypeError | ValueError, message: str) -> TypeError | ValueError:

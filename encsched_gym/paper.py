@@ -69,14 +69,13 @@ def format_table(table: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def figure_two() -> "Figure":
+def figure_two(size: tuple[float, float] | None = None) -> "Figure":
     """The optimal policy at k = 5 and k = 10 of ten steps, as a Matplotlib figure."""
-    from matplotlib.figure import Figure
-
     from encsched_gym.plots import policy_map
+    from encsched_gym.plots.output import PaperFigure
 
     picture, solution = (
-        Figure(figsize=(10.4, 4.2), layout="constrained"),
+        PaperFigure(figsize=size or (10.4, 4.2), layout="constrained"),
         solve(as_problem("paper", horizon=10)),
     )
     for ax, k in zip(picture.subplots(1, 2), (5, 10), strict=True):

@@ -1,9 +1,18 @@
-"""A progress bar on standard error."""
+"""Progress on standard error: a bar for training, and a line for a solve that turns out to be long."""
 
-from collections.abc import Callable, Iterator
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
 
 from encsched_gym.tables import printable
+
+Item = TypeVar("Item")
+_PATIENCE = 2.0
+"""Seconds before a solve says anything."""
+_EVERY_ON_A_TERMINAL, _EVERY_IN_A_LOG = 0.2, 5.0
 
 
 @contextmanager
@@ -30,3 +39,58 @@ def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int, str 
                 console.out(f"{done}/{total} {printable(status)}", highlight=False)
 
         yield update
+
+
+class _Line:
+    """On a terminal it is one line, which is wiped at the end."""
+
+    def __init__(self, is_shown: bool) -> None:
+        self._is_shown, self._began, self._width = is_shown, time.monotonic(), 0
+        self._due = self._began + _PATIENCE
+
+    def say(self, status: str) -> None:
+        if not self._is_shown or sys.stderr is None or (now := time.monotonic()) < self._due:
+            return
+        text = f"Solving for {now - self._began:.0f} s: {status}"
+        if is_terminal := sys.stderr.isatty():
+            self._width = max(self._width, len(text))
+        print(f"\r{text:{self._width}}" if is_terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
+        self._due = now + (_EVERY_ON_A_TERMINAL if is_terminal else _EVERY_IN_A_LOG)
+
+    def wipe(self) -> None:
+        if self._width:
+            print(f"\r{' ' * self._width}\r", end="", file=sys.stderr, flush=True)
+
+
+_LINE: ContextVar[_Line | None] = ContextVar("line", default=None)
+
+
+@contextmanager
+def solving(is_shown: bool = True) -> Iterator[None]:
+    """Within this, `report` is heard. Of several, one within another, the outermost decides."""
+    if _LINE.get() is not None:
+        yield
+        return
+    token = _LINE.set(line := _Line(is_shown))
+    try:
+        yield
+    finally:
+        _LINE.reset(token)
+        line.wipe()
+
+
+def report(status: str) -> None:
+    if (line := _LINE.get()) is not None:
+        line.say(status)
+
+
+def counted(items: Iterable[Item], total: int, noun: str = "step") -> Iterator[Item]:
+    """The items, with a report before each."""
+    for number, item in enumerate(items, 1):
+        report(f"{noun} {number} of {total}")
+        yield item
+
+
+def backwards(horizon: int) -> Iterator[int]:
+    """The steps from the last to the first, with reports."""
+    return counted(reversed(range(horizon)), horizon)

@@ -14,7 +14,7 @@ from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.grouped import mean_and_stderr
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.fields import whole
+from encsched_gym.model.fields import on_the_states, whole
 from encsched_gym.model.kinds import single
 from encsched_gym.model.problem import Problem, plant_of
 from encsched_gym.policies.actor import Actor, choose
@@ -24,7 +24,7 @@ from encsched_gym.policies.wrapped.stack import EnvLike
 from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail
 from encsched_gym.scoring.rare_ages import error_out_of_reach
 
-_MAX_ENTRIES = 2e8
+_MAX_ENTRIES, _STEPS_OF_SCRATCH = 3.5e8, 2
 _TOLERATED_BIAS = 0.7
 """In standard errors: how much of a mean may lie at ages that the episodes hardly reach.
 Beyond this, 95% intervals on random unstable plants begin to cover the true cost less often."""
@@ -79,6 +79,11 @@ def _root(covariance: Array) -> Array:
     return scale[:, None] * vectors * np.sqrt(values.clip(0))
 
 
+def _most_episodes(shown: Dynamics, steps: int) -> int:
+    per_step = 4 * len(shown.problem.A) + len(shown.problem.C) + 3
+    return int(_MAX_ENTRIES / ((steps + _STEPS_OF_SCRATCH) * per_step + shown.entries_per_copy))
+
+
 def simulate(
     policy: Policy,
     problem: EnvLike,
@@ -106,7 +111,7 @@ def simulate(
     steps = (problem.horizon or EPISODE_STEPS) if steps is None else whole("steps", steps, low=1)
     if steps > (problem.horizon or steps):
         raise ValueError(f"steps is {steps}, but the horizon is {problem.horizon}")
-    if episodes > (most := int(_MAX_ENTRIES / steps / (4 * len(problem.A) + len(problem.C) + 3))):
+    if episodes > (most := _most_episodes(shown, steps)):
         raise LimitError(f"episodes is {episodes}, but at most {most} of {steps} steps fit in memory")
     if (longest := plant_of(problem).oldest_representable(steps)) < steps:
         raise LimitError(f"the plant's state overflows float64; the most steps that work is {longest}")
@@ -152,12 +157,12 @@ def _run(
     A, C, gain = problem.A, problem.C, plant_of(problem).gain
     truth = shown.with_belief(dynamics.draw_starts(episodes, channels))
     memory = actor.start(episodes)
-    process, measurement = _root(problem.Q), _root(problem.R)
+    process, measurement = _root(on_the_states(problem.Q, problem.G)), _root(problem.R)
     state = sensor = bob = eve = (
         noise.standard_normal((episodes, len(A))) @ _root(problem.steady_state_covariance).T
     )
-    history = []
-    for _ in range(steps):
+    series: list[Array] = []
+    for step in range(steps):
         probabilities, memory = actor.act(shown.view.observe(truth), shown.masks(truth), memory)
         actions = dynamics.afford(truth, choose(probabilities, coins))
         bob_event = dynamics.bob.draw(truth.bob_channel, actions, channels)
@@ -170,8 +175,9 @@ def _run(
         sensor = predicted - (predicted @ C.T + v) @ gain.T
         bob = np.where(truth.bob_age[:, None] == 0, sensor, bob @ A.T + w)
         eve = np.where(truth.eve_age[:, None] == 0, sensor, eve @ A.T + w)
-        history.append((actions, truth.bob_age, truth.eve_age, state, state @ C.T + v, sensor, bob, eve))
-    ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves = (
-        np.stack(series, axis=1) for series in zip(*history, strict=True)
-    )
+        now = (actions, truth.bob_age, truth.eve_age, state, state @ C.T + v, sensor, bob, eve)
+        series = series or [np.empty((episodes, steps, *each.shape[1:]), each.dtype) for each in now]
+        for whole_run, each in zip(series, now, strict=True):
+            whole_run[:, step] = each
+    ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves = series
     return Trajectories(problem, ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves)

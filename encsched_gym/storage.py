@@ -6,27 +6,35 @@ import json
 import math
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from encsched_gym.errors import LimitError
+
 PathLike = str | os.PathLike[str]
+_MAX_RECORD_BYTES = 150 * 10**6
 
 
 class DamagedFileError(ValueError):
     """A stored file cannot be parsed."""
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text with plain newlines, from UTF-8, UTF-16 or UTF-32 with or without a byte-order mark."""
-    data = Path(path).read_bytes()
-    encoding = json.detect_encoding(data)
-    try:
-        text = codecs.decode(data, encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise ValueError(f"line {line} is not valid {encoding.upper()}; save the file as UTF-8") from None
+def read_limited(path: PathLike, most_bytes: int) -> bytes:
+    with open(path, "rb") as file:
+        if (
+            os.fstat(file.fileno()).st_size > most_bytes
+            or len(data := file.read(most_bytes + 1)) > most_bytes
+        ):
+            raise LimitError(f"it is larger than the limit of {most_bytes // 10**6} MB")
+    return data
+
+
+def text_of(data: bytes) -> str:
+    """With plain newlines, from UTF-8, UTF-16 or UTF-32 with or without a byte-order mark."""
+    text = codecs.decode(data, json.detect_encoding(data))
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -73,21 +81,23 @@ def check_format(record: object, supported: int, path: PathLike) -> None:
 def read_record(path: PathLike, supported: int) -> dict[str, Any]:
     """A JSON file that this package wrote."""
     try:
-        record = json.loads(read_text(path))
-    except ValueError as error:
+        record = json.loads(text_of(read_limited(path, _MAX_RECORD_BYTES)))
+    except (ValueError, RecursionError) as error:
         raise DamagedFileError(f"{path} is damaged: {error}") from None
     check_format(record, supported, path)
     return record
 
 
-def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
-    """The arrays in a .npz file."""
-    data = io.BytesIO(Path(path).read_bytes())
-    try:
-        with np.lib.npyio.NpzFile(data, allow_pickle=False) as archive:
-            return {key: archive[key] for key in archive}
-    except Exception as error:  # NumPy and zipfile raise many types on damaged input.
-        raise ValueError(f"not a .npz of numbers and text ({error}); objects are never unpickled") from None
+def read_arrays(path: PathLike, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+    """The arrays in a .npz file, or those of these names."""
+    with open(path, "rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                return {key: archive[key] for key in (archive if names is None else names)}
+        except Exception as error:  # NumPy and zipfile raise many types on damaged input.
+            raise ValueError(
+                f"not a .npz of numbers and text ({error}); objects are never unpickled"
+            ) from None
 
 
 def write_arrays(path: PathLike, arrays: dict[str, Any]) -> None:

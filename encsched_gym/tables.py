@@ -1,9 +1,10 @@
-"""Tables of text for terminals. Cells are never read as markup."""
+"""Tables of text, for terminals and as CSV. Cells are never read as markup."""
 
+import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def printable(text: str) -> str:
@@ -34,3 +35,19 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int =
     output = io.StringIO()
     Console(file=output, width=100_000, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in output.getvalue().splitlines())
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula; a leading quote stops that."""
+    if not isinstance(value, str) or value in ("inf", "-inf"):
+        return value
+    return "'" + value if value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value
+
+
+def to_csv(records: Sequence[Mapping[str, object]]) -> str:
+    """A column for each key of any record."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for record in records for key in record)))
+    writer.writeheader()
+    writer.writerows({key: _inert(value) for key, value in record.items()} for record in records)
+    return text.getvalue()

@@ -1,8 +1,9 @@
 """Options and output that the commands share."""
 
 import functools
-import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +15,11 @@ from encsched_gym.model.kinds import AnyProblem
 from encsched_gym.model.network import Network
 from encsched_gym.model.tasks import as_any
 from encsched_gym.model.views import VIEWS
-from encsched_gym.storage import to_json, write_atomically
+from encsched_gym.storage import to_json
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from encsched_gym.policies.subject import Policy
 
@@ -28,15 +30,23 @@ _IF_NOT_SHOWN = ("posterior-mean", "thompson")
 _ON_NETWORKS = ("optimal", "random", "myopic", "best-fixed", "round-robin", "oldest-first", "index")
 
 
+def value_of(text: str) -> object:
+    """As it is written after --set KEY=. A table, or a list of them, is YAML; all else stays text."""
+    from encsched_gym.model.files.text import parse_yaml
+
+    return parse_yaml(text) if "{" in text and "Matrix{" not in text else text
+
+
 def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
     if not pairs:
         return {}
-    from encsched_gym.model.files import normalise, parse_yaml, unique_keys
+    from encsched_gym.model.files.keys import normalise
+    from encsched_gym.model.files.text import unique_keys
 
     split = [pair.partition("=") for pair in pairs]
     if malformed := [key for key, equals, _ in split if not equals]:
         raise click.BadParameter(f"write KEY=VALUE, such as horizon=10; got {malformed[0]!r}")
-    given = unique_keys((key.strip(), parse_yaml(text) if "{" in text else text) for key, _, text in split)
+    given = unique_keys((key.strip(), value_of(text)) for key, _, text in split)
     of_the_task = {"split": given.pop("split")} if "split" in given else {}
     return normalise(given) | of_the_task
 
@@ -107,8 +117,43 @@ def emit(as_json: bool, data: object, text: str) -> None:
     click.echo(to_json(data).rstrip() if as_json else text)
 
 
-def save_picture(figure: "Figure | SubFigure", path: Path) -> None:
-    buffer = io.BytesIO()
-    figure.figure.savefig(buffer, format=path.suffix[1:] or "png", dpi=130)
-    write_atomically(path, buffer.getvalue())
-    click.echo(f"Wrote {path}", err=True)
+def _size(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        width, height = map(float, re.split("[xX,]", text))
+        if 1 <= width <= 100 and 1 <= height <= 100:
+            return width, height
+    raise click.BadParameter(
+        f"write a width and a height from 1 to 100 inches, such as 3.5x2.6; got {text!r}"
+    )
+
+
+def picture_options(command: Callable[..., None]) -> Callable[..., None]:
+    csv = click.option("--csv", type=FILE, help="Also save the numbers behind the picture in this .csv file.")
+    size = click.option("--size", callback=_size, metavar="WxH", help="In inches, such as 3.5x2.6.")
+    dpi = click.option("--dpi", type=click.FloatRange(min=10), default=130, help="Dots per inch.")
+    return csv(size(dpi(command)))
+
+
+@contextmanager
+def drawing(size: tuple[float, float] | None) -> Iterator[None]:
+    """Without a screen, and for a narrow picture in type of a caption's size."""
+    import matplotlib
+
+    from encsched_gym.plots.style import NARROW
+
+    matplotlib.use("agg")
+    is_narrow = size is not None and size[0] < NARROW
+    with matplotlib.rc_context({"font.size": 8, "axes.titlesize": "medium"} if is_narrow else {}):
+        yield
+
+
+def save_picture(picture: "Axes | Figure", path: Path, csv: Path | None, dpi: float) -> None:
+    from encsched_gym.plots import save
+
+    if csv is not None and csv.suffix.lower() != ".csv":
+        raise click.BadParameter(f"the name must end in .csv, got {csv}", param_hint="--csv")
+    for target in filter(None, (path, csv)):
+        save(picture, target, dpi=dpi)
+        click.echo(f"Wrote {target}", err=True)

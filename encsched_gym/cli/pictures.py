@@ -1,9 +1,10 @@
 """The `plot` commands."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,6 +17,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _step = click.option("--step", type=click.IntRange(min=0), help="The step to show, counted from 0.")
+_steps = click.option(
+    "--steps", type=click.IntRange(min=1), help="How many steps to show.  [default: the horizon]"
+)
+_at = click.option(
+    "--at",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Hold bob_channel, eve_channel or budget_left at this value.",
+)
 
 
 @click.group()
@@ -24,19 +34,21 @@ def plot() -> None:
 
 
 def _picture_of_source(draw: Callable[..., "Axes"]) -> click.Command:
-    """Make a command of a function that takes the problem's arguments, and returns axes."""
+    """Make a command of a function that takes the problem's arguments and `ax`, and returns axes."""
 
     @functools.wraps(draw)
-    def command(out: Path, **options: object) -> None:
-        import matplotlib
+    def command(
+        out: Path, csv: Path | None, size: tuple[float, float] | None, dpi: float, **options: object
+    ) -> None:
+        with arguments.drawing(size):
+            from encsched_gym.plots.style import new_axes
 
-        matplotlib.use("agg")
-        arguments.save_picture(draw(**options).figure, out)
+            arguments.save_picture(draw(ax=size and new_axes(None, size), **options), out, csv, dpi)
 
     target = click.option(
-        "--out", type=FILE, default=f"{draw.__name__}.png", help="A .png, .pdf or .svg file."
+        "--out", type=FILE, default=f"{draw.__name__}.png", help="A .png, .pdf, .svg or .eps file."
     )
-    return plot.command()(arguments.problem_arguments(target(command)))
+    return plot.command()(arguments.problem_arguments(target(arguments.picture_options(command))))
 
 
 def _picture(draw: Callable[..., "Axes"]) -> click.Command:
@@ -58,36 +70,75 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
         ) from None
 
 
+def _values(_: click.Context, __: click.Parameter, text: str) -> list[object]:
+    """Split at the commas that are outside all brackets."""
+    depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in text)
+    cuts = [-1, *(n for n, depth in enumerate(depths) if text[n] == "," and not depth), len(text)]
+    return [arguments.value_of(text[start + 1 : end].strip()) for start, end in itertools.pairwise(cuts)]
+
+
+def _held(pairs: tuple[str, ...]) -> dict[str, Any]:
+    try:
+        return {name.strip(): float(value) for name, _, value in (pair.partition("=") for pair in pairs)}
+    except ValueError:
+        raise click.BadParameter("write NAME=VALUE, such as budget_left=2", param_hint="--at") from None
+
+
 @_picture
 @_step
-def policy(problem: es.Problem, view: str, step: int | None) -> "Axes":
-    """The optimal action over both ages, by default half way through."""
-    return es.plots.policy_map(es.solve(problem, view), (problem.horizon or 0) // 2 if step is None else step)
+@_at
+def policy(
+    problem: es.Problem, view: str, step: int | None, at: tuple[str, ...], ax: "Axes | None"
+) -> "Axes":
+    """The optimal action over Bob's age and Eve's age or expected error, by default half way through."""
+    step = (problem.horizon or 0) // 2 if step is None else step
+    return es.plots.policy_map(es.solve(problem, view), step, ax=ax, **_held(at))
 
 
 @_picture
-def thresholds(problem: es.Problem, view: str) -> "Axes":
-    """The optimal thresholds over time."""
-    return es.plots.thresholds(es.solve(problem, view))
+@click.option(
+    "--step", "steps", multiple=True, type=click.IntRange(min=0), help="A step to show, in the belief view."
+)
+@_at
+def thresholds(
+    problem: es.Problem, view: str, steps: tuple[int, ...], at: tuple[str, ...], ax: "Axes | None"
+) -> "Axes":
+    """Eve's threshold over time, or in the belief view Bob's against her expected error."""
+    return es.plots.thresholds(es.solve(problem, view), steps=steps or None, ax=ax, **_held(at))
 
 
 @_picture
 @arguments.policy
 @_step
-def regret(problem: es.Problem, view: str, policy: str, step: int | None) -> "Axes":
-    """A policy against the optimum, shaded by where its regret arises."""
-    return es.plots.regret_map(find_policy(policy, problem, view), problem, step, view=view)
+def regret(problem: es.Problem, view: str, policy: str, step: int | None, ax: "Axes | None") -> "Axes":
+    """A policy against the optimum, shaded by where its regret arises over the episode."""
+    return es.plots.regret_map(find_policy(policy, problem, view), problem, step, view=view, ax=ax)
+
+
+@_picture
+@arguments.policy
+@_steps
+def errors(problem: es.Problem, view: str, policy: str, steps: int | None, ax: "Axes | None") -> "Axes":
+    """Each receiver's expected error against time."""
+    return es.plots.errors(find_policy(policy, problem, view), problem, steps=steps, view=view, ax=ax)
 
 
 @_picture
 @arguments.policy
 @arguments.seed
-def timeline(problem: es.Problem | es.Network, view: str, policy: str, seed: int) -> "Axes":
+@_steps
+def timeline(
+    problem: es.Problem | es.Network, view: str, policy: str, seed: int, steps: int | None, ax: "Axes | None"
+) -> "Axes":
     """One simulated episode. Of a network, its sensors against time."""
+    chosen = find_policy(policy, problem, view)
     if isinstance(problem, es.Network):
-        return es.plots.schedule(find_policy(policy, problem, view), problem, seed=seed)
+        ax = es.plots.schedule(chosen, problem, seed=seed, ax=ax)
+        ax.set_xlim(-0.5, min(steps or problem.horizon, problem.horizon) - 0.5)
+        return ax
+    steps = steps or problem.horizon or 100
     return es.plots.timeline(
-        es.simulate(find_policy(policy, problem, view), problem, view=view, episodes=1, seed=seed)
+        es.simulate(chosen, problem, view=view, episodes=1, steps=steps, seed=seed), ax=ax
     )
 
 
@@ -95,17 +146,22 @@ def timeline(problem: es.Problem | es.Network, view: str, policy: str, seed: int
 @click.option(
     "--betas", callback=_numbers, help="Values of beta, separated by commas.  [default: 0.05 to 0.95]"
 )
-def frontier(problem: es.Problem, view: str, betas: list[float] | None) -> "Axes":
+def frontier(problem: es.Problem, view: str, betas: list[float] | None, ax: "Axes | None") -> "Axes":
     """Privacy against accuracy over beta, with the baselines."""
-    return es.plots.frontier(problem, betas, view=view)
+    return es.plots.frontier(problem, betas, view=view, ax=ax)
 
 
-@_picture
-@click.option("--parameter", required=True, help="A keyword of the problem, such as eve_rate.")
-@click.option("--values", required=True, callback=_numbers, help="Its values, separated by commas.")
-def sweep(problem: es.Problem, view: str, parameter: str, values: list[float]) -> "Axes":
+@_picture_of_source
+@click.option("--parameter", required=True, help="Any key that --set takes, such as eve_rate.")
+@click.option(
+    "--values", required=True, callback=_values, help="Its values as for --set, separated by commas."
+)
+def sweep(
+    source: str, view: str | None, changes: dict, parameter: str, values: list[object], ax: "Axes | None"
+) -> "Axes":
     """The optimal cost as one parameter varies."""
-    return es.plots.sweep(problem, parameter, values, view=view)
+    source, view = find_task(source, view)
+    return es.plots.sweep(source, parameter, values, view=view, ax=ax, **changes)
 
 
 @_picture_of_source
@@ -115,7 +171,13 @@ def sweep(problem: es.Problem, view: str, parameter: str, values: list[float]) -
 @click.option("--parameter", required=True, help="One in which the members differ, such as eve_rate.")
 @click.option("--also", multiple=True, help="The file of a further family, which was not trained on.")
 def generalisation(
-    source: str, view: str | None, changes: dict, policy: str, parameter: str, also: tuple[str, ...]
+    source: str,
+    view: str | None,
+    changes: dict,
+    policy: str,
+    parameter: str,
+    also: tuple[str, ...],
+    ax: "Axes | None",
 ) -> "Axes":
     """Regret against a family's parameter, with the training range marked. A task shows all its splits."""
     source, view = find_task(source, view)
@@ -124,13 +186,15 @@ def generalisation(
     families = families or {Path(source).stem: as_any(source, **changes)}
     families |= {path: as_any(path, **changes) for path in also}
     chosen = find_policy(policy, next(iter(families.values())), view)
-    return es.plots.generalisation(chosen, families, parameter, view=view)
+    return es.plots.generalisation(chosen, families, parameter, view=view, ax=ax)
 
 
 @_picture
 @arguments.policy
 @click.option("--member", type=click.IntRange(min=0), help="The true member.  [default: drawn]")
 @arguments.seed
-def posterior(problem: es.Family, view: str, policy: str, member: int | None, seed: int) -> "Axes":
+def posterior(
+    problem: es.Family, view: str, policy: str, member: int | None, seed: int, ax: "Axes | None"
+) -> "Axes":
     """The posterior and the actions over one episode of a family that is not shown."""
-    return es.plots.posterior(find_policy(policy, problem, view), problem, member=member, seed=seed)
+    return es.plots.posterior(find_policy(policy, problem, view), problem, member=member, seed=seed, ax=ax)

@@ -141,13 +141,23 @@ def compare(source: str, view: str | None, changes: dict, names: tuple[str, ...]
 @click.option("--runs", type=click.IntRange(min=2), default=1000, help="The size of the Monte Carlo.")
 @arguments.seed
 @arguments.as_json
-def paper(path: Path, runs: int, seed: int, as_json: bool) -> None:
+@arguments.picture_options
+def paper(
+    path: Path,
+    runs: int,
+    seed: int,
+    as_json: bool,
+    csv: Path | None,
+    size: tuple[float, float] | None,
+    dpi: float,
+) -> None:
     """Reproduce the paper's Table I and Figure 2."""
     from encsched_gym.paper import figure_two, format_table, table_one
 
     table = table_one(runs, seed)
     emit(as_json, table, format_table(table))
-    arguments.save_picture(figure_two(), path)
+    with arguments.drawing(size):
+        arguments.save_picture(figure_two(size), path, csv, dpi)
 
 
 @click.command()

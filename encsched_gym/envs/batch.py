@@ -19,7 +19,7 @@ from encsched_gym.model.states import States
 
 Kind = TypeVar("Kind", Dynamics, NetworkDynamics, FamilyDynamics)
 ItsTap = TypeVar("ItsTap")
-_MAX_ENTRIES = 10**8
+_MAX_ENTRIES = 25 * 10**7
 
 
 class Batch(ABC, Generic[Kind, ItsTap]):
@@ -29,8 +29,10 @@ class Batch(ABC, Generic[Kind, ItsTap]):
         self.settings = settings
         self.dynamics: Kind = dynamics
         self.copies = whole("num_envs", copies, low=1)
-        if self.copies > (most := _MAX_ENTRIES // len(self.dynamics.view.names)):
-            raise LimitError(f"num_envs is {self.copies}, but at most {most} of these observations fit")
+        if self.copies > (most := _MAX_ENTRIES // self.dynamics.entries_per_copy):
+            raise LimitError(
+                f"num_envs is {self.copies}, but at most {most} copies of this env fit in memory"
+            )
         self._length = np.iinfo(np.intp).max if settings.length is None else int(settings.length)
         self._states: States | None = None
         self._latest_step = 0
@@ -86,9 +88,15 @@ class Batch(ABC, Generic[Kind, ItsTap]):
     def frames(self) -> list[str | NDArray[np.uint8] | None]:
         from encsched_gym.envs.render import render
 
+        copies = zip(self.observe(), self._last_actions(), self.states.step, strict=True)
         return [
-            render(self.dynamics, observation, self.settings.render_mode) for observation in self.observe()
+            render(self.dynamics, seen, last if step else None, self.settings.render_mode)
+            for seen, last, step in copies
         ]
+
+    def _last_actions(self) -> Ints:
+        """Those that ran, if there is a `render_mode`."""
+        return self.states.last_action
 
     def attach_taps(self, taps: list[ItsTap], length: int | None) -> None:
         """For scoring: let a tap per copy draw the events, and end episodes at `length` if that is given."""

@@ -59,6 +59,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         self._states: States | None = None
         self._running, self._length, self.steps_taken = False, settings.length, 0
         self._tap: NetworkTap | None = None
+        self._last_actions: Array | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
@@ -70,7 +71,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
             self._states = self._dynamics.draw_starts(1, self.np_random)
         else:
             self._states = self._dynamics.start(*self._tap.start(seed)[:, None])
-        self._running = True
+        self._running, self._last_actions = True, None
         return self._dynamics.view.observe(self._states)[0], {}
 
     def step(self, action: object) -> tuple[Observation, float, bool, bool, dict[str, object]]:
@@ -92,7 +93,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
                 dynamics.by_age[dynamics.each, after.eve_age],
             )
 
-        self.steps_taken += 1
+        self.steps_taken, self._last_actions = self.steps_taken + 1, actions[0]
         self._running, terminates = bool(after.step[0] != self._length), self.settings.terminates
         reward, ended = -float(dynamics.stage_cost(*errors, actions)[0]), not self._running
         return dynamics.view.observe(after)[0], reward, ended and terminates, ended and not terminates, {}
@@ -106,4 +107,6 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
 
         if self._states is None:
             raise gym.error.ResetNeeded("call reset() before render()")
-        return render(self._dynamics, self._dynamics.view.observe(self._states)[0], self.render_mode)
+        return render(
+            self._dynamics, self._dynamics.view.observe(self._states)[0], self._last_actions, self.render_mode
+        )

@@ -15,6 +15,8 @@ from encsched_gym.model.states import States
 
 
 class NetworkBatch(Batch[NetworkDynamics, NetworkTap]):
+    _ran: Ints | None = None
+
     def check(self, actions: ArrayLike) -> Ints:
         return requests(self.dynamics, actions, (self.copies, len(self.dynamics.sensors)))
 
@@ -30,7 +32,11 @@ class NetworkBatch(Batch[NetworkDynamics, NetworkTap]):
             move = compiled(receive_all, arrive)
             move(links.edges, links.expected, actual, weights, actions, drawn, ages, channels, rewards)
         states.step[:] += 1
+        self._ran = actions
         return rewards
+
+    def _last_actions(self) -> Ints:
+        return self.states.last_action if self._ran is None else self._ran
 
     def _tapped_starts(self, rows: Ints) -> States:
         return self.dynamics.start(*np.stack([self.taps[row].start() for row in rows], axis=1))

@@ -53,6 +53,7 @@ class ProblemBatch(SensorBatch[Dynamics, Tap]):
             if dynamics.horizon is None and not np.abs(states.eve_moments).max() < LARGEST_SAFE_ERROR:
                 raise LimitError(EVE_OVERFLOWS)
             _move_unseen(dynamics.eve_moments, 1 - beta, actions, states.eve_moments, rewards)
+        if not dynamics.sees_eve or self.settings.render_mode:
             states.last_action[:] = actions
         if states.belief.size:
             after = self._spare_belief if self._spare_belief.size else np.empty_like(states.belief)

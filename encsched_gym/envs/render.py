@@ -1,4 +1,4 @@
-"""Text and pictures of a state. Both are drawn from the observation, so they show nothing hidden."""
+"""Text and pictures of a state. They show the observation and the last action, so nothing hidden."""
 
 import math
 from collections.abc import Iterator
@@ -13,29 +13,37 @@ from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.views import View
+from encsched_gym.tables import printable
 
 _COLOURS = {"bob": "#0072B2", "eve": "#D55E00", "bel": "#D55E00", "bud": "#009E73"}
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _LINE = 480, 272, 170, 464, 20
+_BELIEF_HEIGHT = 80
 
 
-def render(dynamics: AnyDynamics, observation: Array, mode: str | None) -> str | NDArray[np.uint8] | None:
+def render(
+    dynamics: AnyDynamics, observation: Array, last: Array | int | None, mode: str | None
+) -> str | NDArray[np.uint8] | None:
+    """`last` is the action that ran last, or a network's by sensor. It is None at the start."""
     if mode is None:
         return None
     if isinstance(dynamics, NetworkDynamics):
-        return (render_network.text if mode == "ansi" else render_network.picture)(dynamics, observation)
+        return (render_network.text if mode == "ansi" else render_network.picture)(
+            dynamics, observation, last
+        )
     parameters: list[str] = []
+    action = "no action yet" if last is None else f"last action {dynamics.action_names[int(last)]}"
     if isinstance(dynamics, FamilyDynamics):  # any member's labels and bars will do
         width = len(dynamics.members[0].view.names)
         shown = zip(dynamics.view.names[width:], observation[width:], strict=True)
         parameters = [f"{name}={value:.4g}" for name, value in shown]
         dynamics = max(dynamics.members, key=lambda member: member.energy.budget)
-    return (_text if mode == "ansi" else _picture)(dynamics, observation, parameters)
+    return (_text if mode == "ansi" else _picture)(dynamics, observation, printable(action), parameters)
 
 
 def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
-    """In order, with the belief as one entry."""
+    """In order, with the belief as one entry and without the last action."""
     for column, name in enumerate(view.names):
-        if name in view.columns:
+        if name in view.columns and name != "last_action":
             yield name, observation[column]
         elif column == view.belief.start:
             yield "belief", observation[view.belief]
@@ -44,35 +52,34 @@ def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
 def _label(dynamics: Dynamics, name: str, value: Array) -> str:
     if name == "belief":
         return f"Eve's mean age {value @ np.arange(len(value)):.2f}"
-    if name == "last_action":
-        return f"last action {dynamics.problem.actions[int(value)].name}"
     words = name.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
     return f"{words} {value:g}" + (f" of {dynamics.horizon}" if name == "step" else "")
 
 
-def _text(dynamics: Dynamics, observation: Array, parameters: list[str]) -> str:
+def _text(dynamics: Dynamics, observation: Array, action: str, parameters: list[str]) -> str:
     labels = [_label(dynamics, name, value) for name, value in _entries(dynamics.view, observation)]
-    return " | ".join(labels + parameters)
+    return " | ".join([*labels, action, *parameters])
 
 
-def _picture(dynamics: Dynamics, observation: Array, parameters: list[str]) -> Array:
+def _picture(dynamics: Dynamics, observation: Array, action: str, parameters: list[str]) -> Array:
     from PIL import Image, ImageDraw, ImageFont
 
     image = Image.new("RGB", (_WIDTH, _HEIGHT + _LINE * math.ceil(len(parameters) / 2)), "white")
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(15)
-    top = 16
+    top = 14
     for name, value in _entries(dynamics.view, observation):
         colour = _COLOURS.get(name[:3], "#555555")
-        bottom = top + (96 if name == "belief" else 24)
+        bottom = top + (_BELIEF_HEIGHT if name == "belief" else 22)
         draw.text((12, top + 3), _label(dynamics, name, value), fill="black", font=font)
-        if name != "last_action":
-            draw.rectangle((_LEFT, top, _RIGHT, bottom), fill="#EEEEEE")
+        draw.rectangle((_LEFT, top, _RIGHT, bottom), fill="#EEEEEE")
         if name == "belief":
             edges = np.linspace(_LEFT, _RIGHT, len(value) + 1)
             for age in np.flatnonzero(value > 0.005):
-                draw.rectangle((edges[age], bottom - 96 * value[age], edges[age + 1], bottom), fill=colour)
+                draw.rectangle(
+                    (edges[age], bottom - _BELIEF_HEIGHT * value[age], edges[age + 1], bottom), fill=colour
+                )
             draw.text((_RIGHT - 4, top + 3), "chance of each age", fill="#555555", font=font, anchor="ra")
-        elif name != "last_action" and value:
+        elif value:
             full = (
                 20
                 if dynamics.horizon is None and name.endswith("age")
@@ -81,7 +88,9 @@ def _picture(dynamics: Dynamics, observation: Array, parameters: list[str]) -> A
             draw.rectangle(
                 (_LEFT, top, _LEFT + (_RIGHT - _LEFT) * min(float(value / full), 1.0), bottom), fill=colour
             )
-        top = bottom + 14
+        top = bottom + 12
+    draw.text((12, top), action, fill="black", font=font)
+    top += _LINE + 8
     for index, text in enumerate(parameters):  # in two columns
         draw.text((12 + index % 2 * _WIDTH // 2, top + index // 2 * _LINE), text, fill="#555555", font=font)
     return np.array(image)

@@ -5,22 +5,25 @@ from numpy.typing import NDArray
 
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.tables import printable
 
 _BOB, _EVE = "#0072B2", "#D55E00"
+_ACTIONS = ("#009E73", "#CC79A7", "#E69F00")
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _MIDDLE, _REACH = 640, 304, 16, 624, 156, 116
 
 
-def text(dynamics: NetworkDynamics, observation: Array) -> str:
+def text(dynamics: NetworkDynamics, observation: Array, last: Array | int | None) -> str:
     lines = [f"step {observation[0]:g} of {dynamics.horizon}"]
     for sensor, columns in enumerate(dynamics.view.columns.T):
         labels = zip(("Bob's age", "Eve's age", "Bob's channel", "Eve's channel"), columns, strict=True)
-        lines.append(
-            " | ".join([f"sensor {sensor}", *(f"{name} {observation[at]:g}" for name, at in labels if at)])
-        )
+        cells = [f"sensor {sensor}", *(f"{name} {observation[at]:g}" for name, at in labels if at)]
+        if last is not None:
+            cells.append(f"last action {printable(dynamics.action_names[np.asarray(last)[sensor]])}")
+        lines.append(" | ".join(cells))
     return "\n".join(lines)
 
 
-def picture(dynamics: NetworkDynamics, observation: Array) -> NDArray[np.uint8]:
+def picture(dynamics: NetworkDynamics, observation: Array, last: Array | int | None) -> NDArray[np.uint8]:
     """A bar per sensor, upwards for Bob's age and downwards for Eve's. The horizon fills either half."""
     from PIL import Image, ImageDraw, ImageFont
 
@@ -35,10 +38,22 @@ def picture(dynamics: NetworkDynamics, observation: Array) -> NDArray[np.uint8]:
                 [_MIDDLE, _MIDDLE + sign * _REACH * observation[columns[sensor]] / dynamics.horizon]
             )
             draw.rectangle((edges[sensor] + gap, top, edges[sensor + 1] - gap, bottom), fill=colour)
+    if last is not None:  # a mark above each sensor that left action 0
+        for action in range(1, dynamics.actions):
+            shade = _ACTIONS[(action - 1) % len(_ACTIONS)]
+            for sensor in np.flatnonzero(last == action):
+                draw.rectangle(
+                    (edges[sensor], _MIDDLE - _REACH - 7, edges[sensor + 1] - gap, _MIDDLE - _REACH - 1),
+                    fill=shade,
+                )
+            left = 130 * action
+            draw.text(
+                (left, 12), f"last: {printable(dynamics.action_names[action])[:10]}", fill=shade, font=font
+            )
     draw.line((_LEFT, _MIDDLE, _RIGHT, _MIDDLE), fill="black")
-    draw.text((_LEFT, 14), "Bob's age", fill=_BOB, font=font)
+    draw.text((_LEFT, 12), "Bob's age", fill=_BOB, font=font)
     draw.text(
-        (_RIGHT, 14), f"step {observation[0]:g} of {dynamics.horizon}", fill="black", font=font, anchor="ra"
+        (_RIGHT, 12), f"step {observation[0]:g} of {dynamics.horizon}", fill="black", font=font, anchor="ra"
     )
     draw.text((_LEFT, _HEIGHT - 26), "Eve's age", fill=_EVE, font=font)
     draw.text((_RIGHT, _HEIGHT - 26), f"sensors 0 to {sensors - 1}", fill="black", font=font, anchor="ra")

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
@@ -18,12 +19,21 @@ from encsched_gym.model.tasks import ProblemLike, as_any
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 _REWARDS = ("expected", "sampled")
+_APPENDED = "encsched_appended"
 _KINDS_OPTIONS = {"problem": (), "network": ("control",), "family": ("split",)}
 _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
 def observation_space(dynamics: AnyDynamics) -> spaces.Box:
-    return spaces.Box(dynamics.view.lower_bounds, dynamics.view.upper_bounds, dtype=np.float32)
+    space = spaces.Box(dynamics.view.lower_bounds, dynamics.view.upper_bounds, dtype=np.float32)
+    if isinstance(family := dynamics.problem, Family):
+        vars(space)[_APPENDED] = family.parameters if family.shown else ("last_action",)
+    return space
+
+
+def appended_names(space: gym.Space) -> tuple[str, ...] | None:
+    """What a family appends to the observations. It is kept in the space, since a saved model keeps that."""
+    return vars(space).get(_APPENDED)
 
 
 def action_space(dynamics: AnyDynamics) -> spaces.Space:

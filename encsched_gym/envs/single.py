@@ -207,7 +207,13 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
 
         if self._state is None:
             raise gym.error.ResetNeeded("call reset() before render()")
-        return render(self.settings.dynamics, self._observe(self._state), self.render_mode)
+        step, *_, last_action, _ = self._state
+        return render(
+            self.settings.dynamics,
+            self._observe(self._state),
+            last_action if step else None,
+            self.render_mode,
+        )
 
     @property
     def steps_taken(self) -> int:

@@ -79,6 +79,17 @@ class Dynamics:
         return self.tables().by_age[1:] + np.abs(self.costs).max()
 
     @cached_property
+    def entries_per_copy(self) -> int:
+        """Roughly how many numbers a step of one copy takes, with all temporary arrays."""
+        first = self.start(np.zeros(1, np.intp), np.zeros(1, np.intp))
+        in_view = 2 * self.bob.states * self.sees_bob + 2 * self.eve.states * self.sees_eve
+        return (
+            4 * (sum(each.size for each in vars(first).values()) + len(self.view.names))
+            + in_view
+            + self.actions
+        )
+
+    @cached_property
     def bob_moments(self) -> Moments:
         return Moments(self.plant, self.bob, self.horizon)
 

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 from encsched_gym.model.arrays import Floats
 from encsched_gym.model.fields import real_array
 from encsched_gym.model.options import MarkovChannel
-from encsched_gym.model.parameters import MATRICES, is_rate_or_factor, parameters_of, with_listed_actions
+from encsched_gym.model.parameters import (
+    MATRICES,
+    is_rate_or_factor,
+    parameters_of,
+    shapes_of,
+    with_listed_actions,
+)
 from encsched_gym.model.parts import naming, problems_from, require_known, require_shared
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.ranges import Range, checked_range, draw_members
@@ -31,7 +37,7 @@ def _layout(member: Problem) -> dict[str, object]:
         "budget": "absent" if member.budget is None else "given",
         "bob_rate": channel(member.bob_rate),
         "eve_rate": channel(member.eve_rate),
-        **{f"the shape of {key}": getattr(member, key).shape for key in MATRICES},
+        **{f"the shape of {key}": shapes_of(member).get(key, "absent") for key in MATRICES},
     }
 
 

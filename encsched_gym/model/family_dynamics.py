@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from encsched_gym.errors import LimitError
+from encsched_gym.errors import LimitError, unknown
 from encsched_gym.model.arrays import Bools, Floats, Ints, stacked
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.family import Family
@@ -18,6 +18,7 @@ from encsched_gym.model.link import Link, arrive, edges_of, moved_belief
 from encsched_gym.model.moments import Moments
 from encsched_gym.model.parts import naming, shared_action_names
 from encsched_gym.model.states import States
+from encsched_gym.model.views import VIEWS
 
 MAX_TABLE = 2e7
 """Entries in the largest table of a receiver's odds, errors or moments."""
@@ -110,6 +111,11 @@ class FamilyDynamics:
         return (self.by_age[:, 1:] + np.abs(self.costs).max(axis=1, keepdims=True)).max(axis=0)
 
     @cached_property
+    def entries_per_copy(self) -> int:
+        moments = 0 if self.sees_eve else self._unseen_eve.size  # each copy takes its own map of them
+        return self.members[0].entries_per_copy + 4 * len(self.view.names) + moments**2
+
+    @cached_property
     def action_names(self) -> tuple[str, ...]:
         return shared_action_names(self.problem.members)
 
@@ -188,7 +194,10 @@ class FamilyDynamics:
 def family_dynamics(family: Family, view: str) -> FamilyDynamics:
     if not family.shown and view != "full":
         raise ValueError(f"a family with shown=False has only the full view, got view={view!r}")
-    first = dynamics_for(family.members[0], view)
+    if view not in VIEWS:
+        raise unknown("view", view, VIEWS)
+    with naming("member", 0):
+        first = dynamics_for(family.members[0], view)
     states = max(first.bob.states, first.eve.states)
     _require_room(len(family.members) * first.actions * states * max(family.horizon, 2 * states))
     members = []

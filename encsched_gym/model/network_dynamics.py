@@ -102,6 +102,10 @@ class NetworkDynamics:
         return shared_action_names(self.problem.sensors)
 
     @property
+    def entries_per_copy(self) -> int:
+        return self.sensors[0].entries_per_copy + 8 * len(self.view.names)
+
+    @property
     def largest_costs(self) -> Floats:
         """[step]: a bound on the size of its cost."""
         return self.by_age[:, 1:].sum(axis=0) + np.abs(self.costs).max(axis=1).sum()

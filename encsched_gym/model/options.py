@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.errors import unknown
+from encsched_gym.errors import brief, unknown
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import fraction, number, real_array, square
+from encsched_gym.model.precision import mended_transition
 
 Record = TypeVar("Record")
+MAX_CHANNEL_STATES = 500
+_ROUND_OFF = 1e-9
+_MIXED = 1e-14
+"""Relative: the start is forgotten once all rows of a power agree this well."""
 
 
 def from_mapping(kind: type[Record], values: Mapping[str, object], label: str) -> Record:
@@ -48,6 +54,26 @@ class Action:
         object.__setattr__(self, "energy", number(f"energy of action {self.name!r}", self.energy, low=0))
 
 
+def _reaches(transition: Array) -> Array:
+    """[old, new]: whether the chain can get there, in any number of steps."""
+    reaches = ((transition > 0) | np.eye(len(transition), dtype=bool)).astype(np.float32)
+    for _ in range(len(transition).bit_length()):
+        reaches = np.minimum(reaches @ reaches, 1)
+    return reaches > 0
+
+
+@lru_cache(maxsize=64)
+def _stationary(transition: tuple[tuple[float, ...], ...]) -> Array:
+    # Squaring the lazy chain uses no subtraction, so rare states keep their relative accuracy.
+    power = np.array(transition) + np.eye(len(transition))
+    for _ in range(100):
+        power = power @ power
+        power /= power.sum(axis=1, keepdims=True)
+        if np.allclose(power, power[0], rtol=_MIXED, atol=0):
+            break
+    return power[0]
+
+
 @dataclass(frozen=True, init=False)
 class MarkovChannel:
     """A channel that moves by `transition[old, new]` and then delivers at `rates[new]`.
@@ -59,19 +85,20 @@ class MarkovChannel:
     rates: tuple[float, ...]
 
     def __init__(self, transition: ArrayLike, rates: ArrayLike) -> None:
-        matrix = square("transition", transition)
+        matrix = square("transition", transition, MAX_CHANNEL_STATES)
         delivery = tuple(fraction("rates", rate) for rate in real_array("rates", rates).ravel())
         if len(delivery) != len(matrix):
             raise ValueError(
                 f"rates needs one entry per row of transition: {len(matrix)}, got {len(delivery)}"
             )
+        matrix = mended_transition(matrix, _ROUND_OFF) if matrix.min() >= 0 else matrix
         for index, row in enumerate(matrix):
-            if row.min() < 0 or abs(row.sum() - 1) > 1e-9:
+            if row.min() < 0 or abs(row.sum() - 1) > _ROUND_OFF:
                 raise ValueError(
-                    f"row {index} of transition must be probabilities that sum to 1, got {row.tolist()}"
+                    f"row {index} of transition must be probabilities that sum to 1, "
+                    f"got {brief(row.tolist())}"
                 )
-        reaches = np.linalg.matrix_power((matrix > 0) | np.eye(len(matrix), dtype=bool), len(matrix))
-        if not reaches.all(axis=0).any():
+        if not _reaches(matrix).all(axis=0).any():
             raise ValueError(
                 "transition has more than one stationary law, so the channel's start is undefined; "
                 "let some state be reachable from all the others"
@@ -82,9 +109,4 @@ class MarkovChannel:
     @property
     def stationary(self) -> Array:
         """The long-run share of time in each state."""
-        # Squaring the lazy chain uses no subtraction, so rare states keep their relative accuracy.
-        power = np.array(self.transition) + np.eye(len(self.rates))
-        for _ in range(100):
-            power = power @ power
-            power /= power.sum(axis=1, keepdims=True)
-        return power[0]
+        return _stationary(self.transition).copy()

@@ -19,7 +19,7 @@ import numpy as np
 from encsched_gym.model.options import MarkovChannel
 from encsched_gym.model.problem import Problem, build_problem, overlaid
 
-MATRICES, COVARIANCES = ("A", "C", "Q", "R"), ("Q", "R")
+MATRICES, COVARIANCES = ("A", "C", "Q", "R", "G"), ("Q", "R")
 Place = tuple[str | int, ...]
 """The keys that lead to a number in `Problem.to_dict()`."""
 
@@ -36,9 +36,13 @@ def can_be_negative(name: str) -> bool:
     return name.partition("_")[0] in (*MATRICES, "cost")
 
 
+def shapes_of(problem: Problem) -> dict[str, tuple[int, ...]]:
+    """Of the matrices that it has."""
+    return {key: matrix.shape for key in MATRICES if (matrix := getattr(problem, key)) is not None}
+
+
 def _places(problem: Problem) -> Iterator[tuple[str, Place]]:
-    for key in MATRICES:
-        shape = getattr(problem, key).shape
+    for key, shape in shapes_of(problem).items():
         for row, column in np.ndindex(shape):
             if row <= column or key not in COVARIANCES:
                 yield key if shape == (1, 1) else f"{key}_{row}_{column}", (key, row, column)

@@ -9,6 +9,7 @@ a sum of squares: the errors t[n] = tr h^n(P*) are computed without cancellation
 """
 
 import warnings
+from functools import lru_cache
 
 import numpy as np
 
@@ -182,3 +183,15 @@ class Plant:
         """The sum over j >= 1 of rate^j (t[age + j] - t[age + j - 1]). Needs rate * growth < 1."""
         factor = np.linalg.matrix_power(self.transition, age) @ self.innovation
         return rate * float(np.trace(geometric_sum(np.sqrt(rate) * self.transition, factor @ factor.T)))
+
+
+def plant_for(A: Array, C: Array, Q: Array, R: Array) -> Plant:
+    """Problems that differ only in other keywords share one, since a large one takes seconds."""
+    return _plant_for(len(A), *(matrix.tobytes() for matrix in (A, C, Q, R)))
+
+
+@lru_cache(maxsize=8)
+def _plant_for(states: int, *matrices: bytes) -> Plant:
+    A, C, Q, R = (np.frombuffer(each).copy() for each in matrices)
+    C = C.reshape(-1, states)
+    return Plant(A.reshape(states, states), C, Q.reshape(states, states), R.reshape(len(C), len(C)))

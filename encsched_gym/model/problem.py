@@ -1,23 +1,44 @@
 """The immutable, validated statement of a scheduling problem."""
 
+import copy
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
-from encsched_gym.errors import LimitError, unknown
+from encsched_gym.errors import LimitError, brief, unknown
 from encsched_gym.model.arrays import Array
-from encsched_gym.model.fields import covariance, fraction, number, output_matrix, square, whole
+from encsched_gym.model.fields import (
+    covariance,
+    fraction,
+    is_infinite,
+    noise_matrix,
+    number,
+    on_the_states,
+    output_matrix,
+    process_covariance,
+    square,
+    whole,
+)
 from encsched_gym.model.options import Action, MarkovChannel, from_mapping
-from encsched_gym.model.plant import Plant
-from encsched_gym.model.systems import StateSpace, system_matrices
+from encsched_gym.model.plant import Plant, plant_for
+from encsched_gym.model.systems import (
+    TIMED,
+    StateSpace,
+    TimeBase,
+    checked_period,
+    discretise,
+    time_base_of_system,
+    warn_if_q_is_for_inputs,
+)
 
-_REQUIRED = ("A", "C", "Q", "R", "horizon", "bob_rate", "eve_rate", "beta")
-_ENCRYPTION = ("bob_factor", "eve_factor", "encryption_cost")
-KEYWORDS = (*_REQUIRED, *_ENCRYPTION, "actions", "budget", "discount")
+REQUIRED = ("A", "C", "Q", "R", "horizon", "bob_rate", "eve_rate", "beta")
+ENCRYPTION = ("bob_factor", "eve_factor", "encryption_cost")
+KEYWORDS = (*REQUIRED, *ENCRYPTION, "actions", "budget", "discount", "G")
 ALIASES = {
     "lambda": "bob_rate",
     "lambda_e": "eve_rate",
@@ -25,8 +46,12 @@ ALIASES = {
     "epsilon_2": "eve_factor",
     "N": "horizon",
 }
-FILE_ONLY_KEYS = ("sampling_period", "format_version", *ALIASES)
+FILE_ONLY_KEYS = ("sampling_period", "Ts", "B", "D", "format_version", *ALIASES)
 """What a problem file, and the changes to one, may hold besides `KEYWORDS`."""
+
+
+MAX_ACTIONS = 1000
+_OLDEST_AGE = 10**6
 
 
 def _channel(name: str, value: object) -> float | MarkovChannel:
@@ -40,7 +65,11 @@ def _channel(name: str, value: object) -> float | MarkovChannel:
 
 def _modes(actions: object) -> tuple[Action, ...]:
     if not isinstance(actions, list | tuple) or not all(isinstance(a, Action | Mapping) for a in actions):
-        raise TypeError(f"actions must be a list of Action objects or of tables of their fields: {actions!r}")
+        raise TypeError(
+            f"actions must be a list of Action objects or of tables of their fields: {brief(actions)}"
+        )
+    if len(actions) > MAX_ACTIONS:
+        raise LimitError(f"there are {len(actions)} actions, and the limit is {MAX_ACTIONS}")
     modes = tuple(a if isinstance(a, Action) else from_mapping(Action, a, "actions") for a in actions)
     names = [mode.name for mode in modes]
     if not names or len(set(names)) < len(names):
@@ -53,13 +82,14 @@ class Problem:
 
     Args:
         A, C, Q, R: The plant x' = Ax + w, y = Cx + v, with noise covariances Q and R.
-        horizon: The number of steps, or None for an endless problem.
+        horizon: The number of steps, or None or inf for an endless problem.
         bob_rate, eve_rate: The chance that a plain packet arrives, or a `MarkovChannel`.
         beta: The weight of Bob's error. Eve's has weight -(1 - beta).
         bob_factor, eve_factor, encryption_cost: What encrypting does to the rates, and what it costs.
         actions: Any number of `Action`s, in place of the three keywords above.
         budget: The most energy that an episode may use.
         discount: Step k is weighted by discount^(k - 1).
+        G: If given, the plant is x' = Ax + Gw, and Q is the covariance of that w.
     """
 
     A: Array
@@ -76,7 +106,9 @@ class Problem:
     actions: tuple[Action, ...]
     budget: float | None
     discount: float
+    G: Array | None
     _plant: Plant
+    _time_base = TimeBase()
 
     def __init__(
         self,
@@ -85,7 +117,7 @@ class Problem:
         C: ArrayLike,
         Q: ArrayLike,
         R: ArrayLike,
-        horizon: int | None,
+        horizon: float | None,
         bob_rate: float | MarkovChannel,
         eve_rate: float | MarkovChannel,
         beta: float,
@@ -95,14 +127,16 @@ class Problem:
         actions: Sequence[Action] | None = None,
         budget: float | None = None,
         discount: float = 1.0,
+        G: ArrayLike | None = None,
     ) -> None:
         A = square("A", A)
         C = output_matrix(C, len(A))
-        Q, R = covariance("Q", Q, len(A)), covariance("R", R, len(C), definite=True)
-        for matrix in (A, C, Q, R):
+        G = None if G is None else noise_matrix(G, len(A))
+        Q, R = process_covariance(Q, G, len(A)), covariance("R", R, len(C), "row of C", definite=True)
+        for matrix in (A, C, Q, R) if G is None else (A, C, Q, R, G):
             matrix.setflags(write=False)
 
-        encryption = dict(zip(_ENCRYPTION, (bob_factor, eve_factor, encryption_cost), strict=True))
+        encryption = dict(zip(ENCRYPTION, (bob_factor, eve_factor, encryption_cost), strict=True))
         if actions is None:
             if missing := [key for key, value in encryption.items() if value is None]:
                 raise ValueError(f"the problem is missing {', '.join(missing)} (or give actions instead)")
@@ -117,7 +151,8 @@ class Problem:
             C=C,
             Q=Q,
             R=R,
-            horizon=None if horizon is None else whole("horizon", horizon, low=1),
+            G=G,
+            horizon=None if horizon is None or is_infinite(horizon) else whole("horizon", horizon, low=1),
             bob_rate=_channel("bob_rate", bob_rate),
             eve_rate=_channel("eve_rate", eve_rate),
             beta=fraction("beta", beta),
@@ -125,7 +160,7 @@ class Problem:
             eve_factor=eve_factor,
             encryption_cost=encryption_cost,
             actions=_modes(actions),
-            budget=None if budget is None else number("budget", budget, low=0),
+            budget=None if budget is None or is_infinite(budget) else number("budget", budget, low=0),
             discount=fraction("discount", discount),
         )
         if self.discount == 0:
@@ -135,18 +170,30 @@ class Problem:
                 f"with a budget, actions[0] ({self.actions[0].name!r}) must have energy 0, because it runs "
                 "in place of any action that cannot be afforded; put a free action first"
             )
-        vars(self)["_plant"] = Plant(A, C, Q, R)
+        vars(self)["_plant"] = plant_for(A, C, on_the_states(Q, G), R)
 
     @classmethod
     def from_system(
-        cls, system: StateSpace, *, Q: ArrayLike, sampling_period: float | None = None, **keywords: Any
+        cls,
+        system: StateSpace,
+        *,
+        Q: ArrayLike,
+        G: ArrayLike | None = None,
+        sampling_period: float | None = None,
+        **keywords: Any,
     ) -> "Problem":
         """Take A and C from a scipy.signal or python-control state-space object.
 
-        A continuous-time system is sampled every `sampling_period`, and its `Q` is the intensity of the
-        process noise. `R` is always the covariance of one sampled measurement.
+        The noise is on the states, or enters through `G`: for noise on the inputs pass `G=system.B`. A
+        continuous-time system is sampled every `sampling_period`, and its `Q` is the intensity of that noise.
+        `R` is always the covariance of one sampled measurement.
         """
-        return cls(**system_matrices(system, Q, sampling_period), **keywords)
+        time_base = time_base_of_system(system, sampling_period)
+        if G is None:
+            warn_if_q_is_for_inputs(getattr(system, "B", None), Q)
+        return build_in_time_base(
+            dict(A=system.A, C=system.C, Q=Q, G=G, **keywords), time_base, lambda k: cls(**k)
+        )
 
     @property
     def steady_state_covariance(self) -> Array:
@@ -155,14 +202,27 @@ class Problem:
 
     def errors(self, max_age: int) -> Array:
         """t[0] to t[max_age]: the expected squared error of an estimate of each age."""
-        errors = self._plant.errors(whole("max_age", max_age))
+        if whole("max_age", max_age) > _OLDEST_AGE:
+            raise LimitError(f"max_age is {max_age}, and the limit is {_OLDEST_AGE:,}")
+        errors = self._plant.errors(int(max_age))
         if len(errors) <= max_age:
             raise LimitError(f"this plant's error overflows float64 beyond age {len(errors) - 1}")
         return errors
 
     def replace(self, **changes: object) -> "Problem":
-        """A copy with some keywords changed."""
-        return build_problem(self.to_dict(), changes)
+        """A copy with some keywords changed.
+
+        `A`, `G` and `Q` are in discrete time. On a plant that was sampled, give `sampling_period` as well to
+        change the continuous-time ones.
+        """
+        base = self._time_base
+        if base.is_continuous and (period := changes.pop("sampling_period", None)) is not None:
+            stated = overlaid(self.to_dict() | dict(base.stated), changes)
+            return build_in_time_base(stated, TimeBase(checked_period(period), is_continuous=True))
+        if timed := [key for key in TIMED if key in changes]:
+            warn_if_sampled(self, timed[0])
+            base = TimeBase(base.period)
+        return _with_time_base(overlaid(self.to_dict(), changes), base)
 
     def to_dict(self) -> dict[str, Any]:
         """The keywords as plain JSON values. `Problem(**problem.to_dict())` equals the problem."""
@@ -170,10 +230,9 @@ class Problem:
 
     @cached_property
     def _text(self) -> str:
-        unused = set(_ENCRYPTION) if self.bob_factor is None else {"actions"}
+        unused = set(ENCRYPTION) if self.bob_factor is None else {"actions"}
         values = {key: getattr(self, key) for key in KEYWORDS if key not in unused}
-        if self.budget is None:
-            del values["budget"]
+        values = {key: value for key, value in values.items() if value is not None or key == "horizon"}
         return json.dumps(
             values, default=lambda item: item.tolist() if hasattr(item, "shape") else asdict(item)
         )
@@ -193,15 +252,15 @@ class Problem:
     __delattr__ = __setattr__
 
     def __reduce__(self) -> tuple[object, ...]:
-        return build_problem, (self.to_dict(),)
+        return _with_time_base, (self.to_dict(), self._time_base)
 
 
 def overlaid(keywords: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords with `changes` on top. `actions` and the keywords of encryption displace each other."""
     replaced: tuple[str, ...] = ()
     if changes.get("actions") is not None:
-        replaced = _ENCRYPTION
-    elif all(changes.get(key) is not None for key in _ENCRYPTION):
+        replaced = ENCRYPTION
+    elif all(changes.get(key) is not None for key in ENCRYPTION):
         replaced = ("actions",)
     return {key: value for key, value in keywords.items() if key not in replaced} | dict(changes)
 
@@ -212,13 +271,52 @@ def build_problem(keywords: Mapping[str, Any], changes: Mapping[str, Any] | None
     for key in merged:
         if key not in KEYWORDS:
             raise unknown("problem keyword", key, KEYWORDS)
-    needed = _REQUIRED if "actions" in merged else _REQUIRED + _ENCRYPTION
+    needed = REQUIRED if "actions" in merged else REQUIRED + ENCRYPTION
     if missing := [key for key in needed if key not in merged]:
         raise ValueError(
             f"the problem is missing {', '.join(missing)}; add each to the file or pass it as a keyword "
             f"(on the command line: --set {missing[0]}=VALUE)"
         )
     return Problem(**merged)
+
+
+def _with_time_base(
+    keywords: Mapping[str, Any],
+    time_base: TimeBase,
+    make: Callable[[Mapping[str, Any]], Problem] = build_problem,
+) -> Problem:
+    vars(problem := make(keywords))["_time_base"] = time_base
+    return problem
+
+
+def build_in_time_base(
+    keywords: Mapping[str, Any],
+    time_base: TimeBase,
+    make: Callable[[Mapping[str, Any]], Problem] = build_problem,
+) -> Problem:
+    """A problem whose plant is sampled first, if it is stated in continuous time."""
+    if time_base.is_continuous and "A" in keywords and "Q" in keywords:
+        assert time_base.period is not None
+        A, Q = discretise(keywords["A"], keywords.get("G"), keywords["Q"], time_base.period)
+        time_base = replace(time_base, stated=copy.deepcopy({key: keywords.get(key) for key in TIMED}))
+        keywords = {**keywords, "A": A, "G": None, "Q": Q}
+    return _with_time_base(keywords, time_base, make)
+
+
+def warn_if_sampled(problem: Problem, key: str) -> None:
+    """Before `key` is given a discrete-time value."""
+    if (base := time_base_of(problem)).is_continuous:
+        warnings.warn(
+            f"this plant was sampled from continuous time, and the new {key} is taken as that of the sampled "
+            f"plant; to change the continuous-time one, "
+            f"use replace({key}=..., sampling_period={base.period:g})",
+            stacklevel=3,
+        )
+
+
+def time_base_of(problem: Problem) -> TimeBase:
+    """How the plant was stated. That is no part of the problem's value."""
+    return problem._time_base  # noqa: SLF001 - this module's own class
 
 
 def plant_of(problem: Problem) -> Plant:

@@ -6,9 +6,10 @@ import numpy as np
 
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.model.fields import fraction, number, real_array, whole
-from encsched_gym.model.parameters import COVARIANCES, MATRICES, is_fraction, parameters_of, with_parameters
+from encsched_gym.model.parameters import COVARIANCES, is_fraction, parameters_of, shapes_of, with_parameters
 from encsched_gym.model.parts import MAX_PARTS, naming
-from encsched_gym.model.problem import Problem
+from encsched_gym.model.problem import Problem, warn_if_sampled
+from encsched_gym.model.systems import TIMED
 
 Range = tuple[float, float]
 
@@ -53,16 +54,35 @@ def _by_entry(base: Problem, key: str, given: object) -> tuple[dict[str, Range],
     return entries, [f"{key}_{i}_{i}" for i in range(shape[0] * is_multiple_of_identity)]
 
 
+def _rest_of_rows(known: Mapping[str, float], drawn: Mapping[str, float]) -> dict[str, float]:
+    """In a row of a transition matrix, the entries without a range share what is left as they did before."""
+    rest: dict[str, float] = {}
+    for row in {name.rpartition("_")[0] for name in drawn if "_transition_" in name}:
+        entries = [name for name in known if name.rpartition("_")[0] == row]
+        if not (free := {name: known[name] for name in entries if name not in drawn}):
+            raise ValueError(f"{row} must sum to 1, so leave at least one of its entries without a range")
+        left, before = 1 - sum(drawn.get(name, 0) for name in entries), sum(free.values())
+        rest |= {name: left * (value / before if before else 1 / len(free)) for name, value in free.items()}
+    return rest
+
+
 def draw_members(
     base: Problem, count: int, seed: int | None, given: Mapping[str, object]
 ) -> tuple[list[Problem], dict[str, Range]]:
     """The members, and the range of each parameter that is to be shown."""
     if (count := whole("count", count, low=1)) > MAX_PARTS:
         raise LimitError(f"there can be at most {MAX_PARTS} members")
+    if base.budget is None and "budget" in given:
+        base = base.replace(budget=0)
+    if base.budget is not None and (energies := [name for name in given if name.startswith("energy_")]):
+        raise ValueError(
+            f"{energies[0]} cannot be drawn, because with a budget energies must be multiples of a common "
+            "unit; list the members instead"
+        )
     known, ranges, fixed = parameters_of(base), {}, {}
     leaders: dict[str, str] = {}  # entries that take the draw of another
     for key, value in given.items():
-        if key not in MATRICES or key in known:
+        if key not in shapes_of(base) or key in known:
             ranges[key] = checked_range(key, value, known)
             continue
         entries, together = _by_entry(base, key, value)
@@ -78,10 +98,13 @@ def draw_members(
         for end in ranges[name]:
             fraction(f"each end of the range of {name}", end)
 
+    for key in [key for key in TIMED if any(name.partition("_")[0] == key for name in given)][:1]:
+        warn_if_sampled(base, key)
+
     generator, members = np.random.default_rng(None if seed is None else whole("seed", seed)), []
     for index in range(count):
         drawn = {name: float(generator.uniform(low, high)) for name, (low, high) in ranges.items()}
         with naming("member", index):
             values = {name: drawn[leaders.get(name, name)] for name in drawn}
-            members.append(with_parameters(base, fixed | values))
-    return members, ranges
+            members.append(with_parameters(base, fixed | values | _rest_of_rows(known, values)))
+    return members, ranges | dict.fromkeys(_rest_of_rows(known, dict.fromkeys(ranges, 0.0)), (0.0, 1.0))

@@ -130,7 +130,7 @@ def as_any(source: ProblemLike, **changes: object) -> AnyProblem:
     if isinstance(source, AnyProblem):
         return source.replace(**changes) if changes else source
     if isinstance(source, str | os.PathLike):
-        from encsched_gym.model.files import load_problem
+        from encsched_gym.model.files.loading import load_problem
 
         return load_problem(source, **changes)
     raise TypeError(

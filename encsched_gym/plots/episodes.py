@@ -1,32 +1,112 @@
-"""Pictures of simulated episodes."""
+"""Pictures of the receivers' errors over time."""
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
+from encsched_gym.model.arrays import Ints
 from encsched_gym.model.fields import whole
-from encsched_gym.plots.style import BOB, EVE, legend, new_axes, shade_actions, whole_ticks
+from encsched_gym.model.kinds import single
+from encsched_gym.plots.output import record
+from encsched_gym.plots.style import (
+    BOB,
+    EVE,
+    colour,
+    legend,
+    literal,
+    log_if_wide,
+    new_axes,
+    panel_above,
+    whole_ticks,
+)
+from encsched_gym.policies.intake import subject_of
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike
+from encsched_gym.scoring.visits import PARTICLES, errors_by_step
 from encsched_gym.simulation import Trajectories
+
+_FEW_STEPS, _ENDLESS_STEPS = 40, 50
+_RECEIVERS = (("Bob", BOB), ("Eve", EVE))
+
+
+def _lanes(ax: Axes, actions: Ints, names: list[str], ages: tuple[Ints, Ints]) -> list[Patch]:
+    """Above the errors: a lane for the actions and one for each receiver's packets. Returns a key."""
+    lanes, steps = panel_above(ax, 0.4, 3.6), np.arange(len(actions))
+    lanes.sharex(ax)
+    shades = ["#E4E4E4", *(colour(action + 1) for action in range(1, len(names)))]
+    width = 0.85 if len(steps) <= _FEW_STEPS else 0.7
+    lanes.bar(steps, 0.7, width, -0.35, color=[shades[action] for action in actions], linewidth=0)
+    for lane, ((_, shade), own) in enumerate(zip(_RECEIVERS, ages, strict=True), 1):
+        lanes.bar(steps[own == 0], 0.7, width, lane - 0.35, color=shade, linewidth=0)
+    lanes.set_yticks(range(3), ["action", "Bob receives", "Eve receives"], fontsize="small")
+    lanes.set(ylim=(2.5, -0.5), title="One episode", frame_on=False)
+    lanes.tick_params(bottom=False, left=False, labelbottom=False)
+    return [Patch(color=shade, label=literal(name)) for shade, name in zip(shades, names, strict=True)]
 
 
 def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = None) -> Axes:
     """One episode: actions, packets received, and each receiver's actual and expected squared error."""
     if whole("episode", episode) >= len(trajectories.actions):
         raise ValueError(f"episode must be below {len(trajectories.actions)}, got {episode}")
-    ax, problem, actions = new_axes(ax, (8.0, 4.0)), trajectories.problem, trajectories.actions[episode]
-    steps, table = np.arange(len(actions)), problem.errors(len(actions))
-    shade_actions(ax, actions, [action.name for action in problem.actions])
-    for name, shade, shape, ages, errors in (
-        ("Bob", BOB, "o", trajectories.bob_ages[episode], trajectories.bob_errors[episode]),
-        ("Eve", EVE, "x", trajectories.eve_ages[episode], trajectories.eve_errors[episode]),
-    ):
-        ax.plot(table[ages], color=shade, label=f"{name}, expected")
-        ax.plot((errors**2).sum(axis=1), color=shade, linestyle=":", linewidth=1.1, label=f"{name}, actual")
-        ax.plot(steps[ages == 0], table[ages][ages == 0], shape, color=shade, label=f"{name} receives")
-    ax.set_yscale("symlog", linthresh=table[0] or 1, linscale=0.4)
-    ax.set(
-        xlabel="Step", ylabel="Squared estimation error", title="One episode", xlim=(-0.5, len(steps) - 0.5)
-    )
+    problem, actions = trajectories.problem, trajectories.actions[episode]
+    steps, table, is_short = np.arange(len(actions)), problem.errors(len(actions)), len(actions) <= _FEW_STEPS
+    ax, names = new_axes(ax, (8.0 if is_short else 11.0, 4.4)), [action.name for action in problem.actions]
+    ages = trajectories.bob_ages[episode], trajectories.eve_ages[episode]
+    actual = [
+        (errors[episode] ** 2).sum(axis=1) for errors in (trajectories.bob_errors, trajectories.eve_errors)
+    ]
+    columns = {"step": steps, "action": np.array(names)[actions]}
+    for (name, shade), own_ages, squares in zip(_RECEIVERS, ages, actual, strict=True):
+        size = (1.5 if is_short else 1.1) * (1.6 if name == "Bob" else 1)  # so that his show beneath hers
+        ax.plot(table[own_ages], color=shade, drawstyle="steps-mid", lw=size, label=f"{name}, expected")
+        ax.plot(squares, ".", color=shade, markersize=4.5 * size, mew=0, alpha=0.7, label=f"{name}, actual")
+        side = name.lower()
+        columns |= {f"{side}_age": own_ages, f"{side}_expected": table[own_ages], f"{side}_actual": squares}
+    ax.set(xlabel="Step", ylabel="Squared estimation error", xlim=(-0.5, len(steps) - 0.5))
+    if (largest := max(np.max(actual), table[np.max(ages)])) > 30 * table[0] > 0:
+        knee = 10 ** np.floor(np.log10(table[0]))
+        ax.set_yscale("symlog", linthresh=knee, linscale=0.5)
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set(ylabel=f"Squared estimation error\n(log scale above {knee:g})", ylim=(0, 1.5 * largest))
     ax.set_ylim(bottom=0)
     whole_ticks(ax.xaxis)
+    legend(ax, handles=[*_lanes(ax, actions, names, ages), *ax.lines])
+    record(ax, columns)
+    return ax
+
+
+def errors(
+    policy: Policy, env: EnvLike, *, steps: int | None = None, view: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each receiver's expected error after each step, over the horizon or the first `steps`.
+
+    It is exact where the policy can be enumerated. Otherwise the title says so, and there are 95% bands.
+    """
+    subject = subject_of(policy, env, view)
+    dynamics = single(subject.dynamics)
+    longest = dynamics.longest_episode
+    steps = (
+        dynamics.horizon or min(_ENDLESS_STEPS, longest) if steps is None else whole("steps", steps, low=1)
+    )
+    if steps > longest:
+        raise ValueError(f"steps is {steps}, but the most that this problem has is {longest}")
+    found, is_exact = errors_by_step(subject, steps)
+    ax, across = new_axes(ax), np.arange(steps)
+    columns = {"step": across}
+    for (name, shade), (means, stderrs) in zip(_RECEIVERS, found.transpose(1, 2, 0), strict=True):
+        ax.plot(
+            means, color=shade, marker="os"[name == "Eve"] * (steps <= _FEW_STEPS), markersize=4, label=name
+        )
+        if not is_exact:
+            ax.fill_between(
+                across, means - 1.96 * stderrs, means + 1.96 * stderrs, color=shade, alpha=0.25, lw=0
+            )
+        columns |= {f"{name.lower()}_error": means, f"{name.lower()}_stderr": stderrs}
+    how = " (exact)" if is_exact else f"\n(from {PARTICLES} weighted episodes, with 95% bands)"
+    ax.set(xlabel="Step", ylabel="Expected squared error", title=f"Errors after each step{how}")
+    if not log_if_wide(ax, "y", found[..., 0]):
+        ax.set_ylim(bottom=0)
+    whole_ticks(ax.xaxis)
     legend(ax)
+    record(ax, columns)
     return ax

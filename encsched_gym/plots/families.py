@@ -11,6 +11,7 @@ from encsched_gym.model.family import Family
 from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.tasks import SPLITS, task
+from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     BOB,
     EVE,
@@ -30,7 +31,6 @@ from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.playing import real_episodes
 from encsched_gym.solvers.family.evidence import Tracked
 from encsched_gym.solvers.family.solving import shared_family
-from encsched_gym.tables import figure
 
 _MOST_LABELLED = 6
 _RECEIVED_AT = (-0.08, -0.16)
@@ -76,6 +76,16 @@ def generalisation(
     for index, ((name, env), across) in enumerate(zip(envs.items(), values, strict=True)):
         result = evaluate(policy, env, view=view)
         regrets, errors = np.array([(each.regret, each.stderr) for each in result.members]).T
+        record(
+            ax,
+            {
+                "family": name,
+                "member": range(len(across)),
+                parameter: across,
+                "regret": regrets,
+                "stderr": errors,
+            },
+        )
         ax.errorbar(
             across,
             regrets,
@@ -87,7 +97,8 @@ def generalisation(
             elinewidth=0.5,
             alpha=0.8,
             zorder=2 + len(envs) - index,
-            label=f"{literal(name)}: mean {figure(result.regret, result.stderr, 3)}",
+            label=f"{literal(name)}: mean {result.regret:.3g}"
+            + f" +/- {result.stderr:.2g}" * (not result.exact),
         )
     ax.set(xlabel=parameter, ylabel="Regret on a member", title="Regret by member")
     legend(ax, markerscale=1.6)
@@ -150,4 +161,7 @@ def posterior(
     )
     whole_ticks(ax.xaxis)
     legend(ax)
+    receives = {f"{side}_receives": events[:, n] % 2 == 0 for n, side in enumerate(("bob", "eve"))}
+    by_member = {f"member_{index}": own for index, own in enumerate(chances.T)}
+    record(ax, {"step": steps, "action": np.array(dynamics.action_names)[actions], **receives, **by_member})
     return ax

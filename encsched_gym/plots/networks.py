@@ -7,6 +7,7 @@ from matplotlib.patches import Patch
 
 from encsched_gym.model.arrays import Ints
 from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.plots.output import record
 from encsched_gym.plots.style import BOB, EVE, colour, legend, literal, new_axes, whole_ticks
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy, Subject
@@ -65,4 +66,9 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
     )
     whole_ticks(ax.xaxis, ax.yaxis)
     legend(ax, handles=[*keys, *marks], markerscale=6 / size)
+    step, sensor = np.indices(actions.shape)
+    received = {f"{side}_receives": events[:, n] % 2 == 0 for n, side in enumerate(("bob", "eve"))}
+    record(
+        ax, {"step": step, "sensor": sensor, "action": np.array(dynamics.action_names)[actions], **received}
+    )
     return ax

@@ -1,20 +1,28 @@
 """Colours and small habits that all pictures share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory, offset_copy
 
-from encsched_gym.model.arrays import Ints
+from encsched_gym.model.arrays import Array, Ints
+from encsched_gym.model.kinds import AnyProblem
+from encsched_gym.model.problem import Problem
+from encsched_gym.plots.output import PaperFigure
 from encsched_gym.tables import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999", "#F0E442")
 MARKERS = "osD^vP*Xh<>"
 BOB, EVE = COLOURS[:2]
+NARROW = 5.0
+"""Inches: a figure for one column of a paper is narrower than this."""
+_WIDE = 30
 
 
 def colour(index: int) -> str:
@@ -39,7 +47,7 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=size, layout="constrained")[1]
+    return plt.subplots(figsize=size, layout="constrained", FigureClass=PaperFigure)[1]
 
 
 def whole_ticks(*axes: Axis) -> None:
@@ -47,9 +55,52 @@ def whole_ticks(*axes: Axis) -> None:
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def legend(ax: Axes, **options: Any) -> None:
-    """Beside the axes, where it covers nothing."""
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small", **options)
+def is_narrow(ax: Axes) -> bool:
+    return bool(ax.figure.figure.get_figwidth() < NARROW)
+
+
+def legend(ax: Axes, below: bool = False, **options: Any) -> None:
+    """Beside the axes, where it covers nothing, or below them if asked or if the figure is narrow."""
+    options |= {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+    if not below and not is_narrow(ax):
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), **options)
+        return
+    # The anchor is a fixed distance below the axes, which leaves room for their ticks and label.
+    under = offset_copy(ax.transAxes, ax.figure.figure, y=-3.1 * rcParams["font.size"], units="points")
+    columns = 3 if is_narrow(ax) else 4
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under,
+        ncols=columns,
+        columnspacing=1,
+        **options,
+    )
+
+
+def panel_above(ax: Axes, gap: float, height: float) -> Axes:
+    """As wide as `ax`. The gap and the height are in lines of text."""
+    line, figure = 1.2 * rcParams["font.size"] / 72, ax.figure.figure
+    inches_from_top = figure.dpi_scale_trans + ScaledTranslation(0, 1, cast(Affine2DBase, ax.transAxes))
+    bounds = 0, gap * line, 1, height * line
+    return ax.inset_axes(bounds, transform=blended_transform_factory(ax.transAxes, inches_from_top))
+
+
+def age_label(ax: Axes, receiver: str, is_explained: bool = True) -> str:
+    name, own = ("Bob", "his") if receiver == "bob" else ("Eve", "her")
+    return f"{name}'s age" + f" (steps since {own} last packet)" * (is_explained and not is_narrow(ax))
+
+
+def summed_or_per_step(problem: AnyProblem) -> str:
+    is_mean = isinstance(problem, Problem) and problem.horizon is None and problem.discount == 1
+    return "per step" if is_mean else "summed over the episode"
+
+
+def log_if_wide(ax: Axes, axis: str, values: Array) -> bool:
+    """Give the axis "x" or "y" a log scale if the values span a wide range, and say so in its label."""
+    if is_wide := bool(0 < _WIDE * np.min(values) < np.max(values)):
+        ax.set(**{f"{axis}scale": "log", f"{axis}label": f"{getattr(ax, f'get_{axis}label')()}, log scale"})
+    return is_wide
 
 
 def shade_actions(ax: Axes, actions: Ints, names: Sequence[str]) -> None:

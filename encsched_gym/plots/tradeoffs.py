@@ -1,40 +1,85 @@
-"""Pictures of how the optimum moves with the problem."""
+"""A picture of privacy against accuracy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 import encsched_gym.baselines as baselines
-from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.fields import number
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_problem
-from encsched_gym.plots.style import colour, legend, literal, marker, new_axes
+from encsched_gym.plots.output import record
+from encsched_gym.plots.style import (
+    COLOURS,
+    is_narrow,
+    legend,
+    literal,
+    log_if_wide,
+    new_axes,
+    summed_or_per_step,
+)
 from encsched_gym.scoring.comparison import compare
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers.finiteness import unbounded
+
+_BASELINE_MARKERS, _BASELINE_COLOURS = "sD^vPXh<>p", COLOURS[:6]
+"""Black, the dot and the star are kept for the optimum."""
+_SAME_POINT = 1e-3
+_LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": "#777777", "shrinkA": 0, "relpos": (1, 0)}
 
 
 def _optimum(problem: Problem, view: str) -> Result:
     return evaluate(baselines.optimal(problem, view=view), problem, view=view)
 
 
-def _per(problem: Problem) -> str:
-    return "per step" if problem.horizon is None and problem.discount == 1 else "summed over the episode"
-
-
-def _errors(ax: Axes, results: list[Result], **style: Any) -> None:
+def _points(ax: Axes, results: Sequence[Result], **style: Any) -> None:
     bob, eve = ([getattr(result, key) for result in results] for key in ("bob_error", "eve_error"))
     ax.plot(bob, eve, **style)
     if not all(result.exact for result in results):
         up, across = (
             [result.stderrs.get(key, 0) for result in results] for key in ("eve_error", "bob_error")
         )
-        ax.errorbar(bob, eve, up, across, fmt="none", ecolor=style["color"])
+        ax.errorbar(bob, eve, up, across, fmt="none", ecolor=style["color"], elinewidth=0.8)
+
+
+def _record(ax: Axes, name: str, beta: float, result: Result) -> None:
+    figures = {key: getattr(result, key) for key in ("bob_error", "eve_error", "encryptions", "cost")}
+    errors = {f"{side}_stderr": result.stderrs.get(f"{side}_error", 0.0) for side in ("bob", "eve")}
+    record(ax, {"policy": name, "beta": beta, **figures, **errors})
+
+
+def _label_betas(ax: Axes, betas: Sequence[float], results: Sequence[Result]) -> None:
+    """Betas with the same optimum share a label. The two ends come first, then each label that has room."""
+    runs: list[tuple[list[float], tuple[float, float]]] = []
+    for beta, result in zip(betas, results, strict=True):
+        point = result.bob_error, result.eve_error
+        if runs and np.allclose(point, runs[-1][1], rtol=_SAME_POINT, atol=0):
+            runs[-1][0].append(beta)
+        elif np.isfinite(point).all():
+            runs.append(([beta], point))
+    ax.figure.figure.draw_without_rendering()  # which settles where things are
+    taken: list[Bbox] = []
+    for own, point in [*runs[-1:], *runs[:-1]]:
+        text = f"{own[0]:g}" + f"\N{EN DASH}{own[-1]:g}" * (len(own) > 1)
+        label = ax.annotate(
+            text,
+            point,
+            (-11, 9),
+            textcoords="offset points",
+            ha="right",
+            fontsize="x-small",
+            arrowprops=_LEADER,
+        )
+        label.get_window_extent()  # which places it
+        if (box := Text.get_window_extent(label).padded(2)).count_overlaps(taken):
+            label.remove()
+        else:
+            taken.append(box)
 
 
 def frontier(
@@ -55,89 +100,40 @@ def frontier(
     references = compare({}, problem, view=view)
     ax = new_axes(ax, (7.4, 4.4))
     if finite_at:
-        label = f"optimum, beta from\n{finite_at[-1]:g} to {finite_at[0]:g}"
-        _errors(ax, results, color="black", marker=".", label=label)
+        _points(ax, results, color="black", marker=".", linewidth=1, label="optimum, labelled\nwith its beta")
+    for beta, result in zip(finite_at, results, strict=True):
+        _record(ax, "optimum", beta, result)
     if left_out := len(weights) - len(finite_at):
         ax.plot([], [], linestyle="", label=f"no finite optimum\nat {left_out} of {len(weights)} betas")
     finite = {name: each for name, each in references.items() if np.isfinite(each.bob_error + each.eve_error)}
     for index, (name, result) in enumerate(finite.items()):
-        label = f"optimum at beta {problem.beta:g}" if name == "optimum" else literal(name)
-        _errors(
-            ax,
-            [result],
-            color=colour(index),
-            marker=marker(index),
-            linestyle="",
-            label=label,
-            markersize=8,
-            mfc="none",
-            mew=1.8,
-        )
-    for spread, set_scale in ((ax.dataLim.intervalx, ax.set_xscale), (ax.dataLim.intervaly, ax.set_yscale)):
-        if 0 < 30 * spread[0] < spread[1]:
-            set_scale("log")
-    ax.set(xlabel=f"Bob's error, {_per(problem)} (lower is better)", ylabel="Eve's error (higher is better)")
-    ax.set_title("Privacy against accuracy")
-    legend(ax)
-    return ax
-
-
-def _mark_infinite(ax: Axes, points: Array, costs: Array) -> None:
-    for label, shape, height, found in (
-        ("optimum is infinite", "^", 0.97, costs == np.inf),
-        ("optimum is minus infinity", "v", 0.03, costs == -np.inf),
-        ("no finite optimum", "x", 0.5, np.isnan(costs)),
-    ):
-        if found.any():
-            heights = np.full(found.sum(), height)
-            ax.plot(
-                points[found],
-                heights,
-                shape,
-                color=colour(0),
-                label=label,
-                transform=ax.get_xaxis_transform(),
+        if name == "optimum":
+            _points(
+                ax,
+                [result],
+                color="black",
+                marker="*",
+                ms=11,
+                ls="",
+                label=f"optimum at this\nproblem's beta, {problem.beta:g}",
             )
+        else:
+            shade, shape = (each[index % len(each)] for each in (_BASELINE_COLOURS, _BASELINE_MARKERS))
+            _points(
+                ax, [result], color=shade, marker=shape, ms=8, ls="", mfc="none", mew=1.5, label=literal(name)
+            )
+        if name != "optimum" or problem.beta not in finite_at:
+            _record(ax, name, problem.beta, result)
 
-
-def sweep(
-    problem: ProblemLike,
-    parameter: str,
-    values: Iterable[float],
-    *,
-    view: str = "full",
-    ax: Axes | None = None,
-) -> Axes:
-    """The cost of the optimum and of the best trivial policy, as one keyword of the problem varies.
-
-    Where an endless problem has no finite optimum, a mark at the edge of the picture says so.
-    """
-    problem, points = as_problem(problem), sorted(number("values", value) for value in values)
-    if not points:
-        raise ValueError("values must hold at least one number")
-    problems = [problem.replace(**{parameter: value}) for value in points]
-    plain = view.replace("belief", "hidden")
-    results = [evaluate(baselines.never(changed), changed, view=plain) for changed in problems]
-    best = np.array([result.optimal_cost for result in results])
-    is_finite = np.isfinite(best)
-    optimum = np.where(is_finite, best, np.nan)  # a gap in the line
-    trivial = optimum + [result.trivial_regret for result in results]
-    ax = new_axes(ax, (7.0, 4.2))
-    ax.plot(
-        points,
-        trivial,
-        color=colour(1),
-        marker="s",
-        markersize=4,
-        linestyle="--",
-        label="best trivial policy",
+    hints = (
+        ("", "")
+        if is_narrow(ax)
+        else (f", {summed_or_per_step(problem)} (lower is better)", " (higher is better)")
     )
-    ax.plot(points, optimum, color=colour(0), marker="o", markersize=4, label=f"optimum, {view} view")
-    ax.fill_between(
-        points, optimum - [result.gap for result in results], optimum, color=colour(0), alpha=0.25, lw=0
-    )
-    _mark_infinite(ax, np.array(points), best)
-    words = parameter.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
-    ax.set(xlabel=words[0].upper() + words[1:], ylabel=f"Cost, {_per(problems[0])} (lower is better)")
+    ax.set(xlabel=f"Bob's error{hints[0]}", ylabel=f"Eve's error{hints[1]}", title="Privacy against accuracy")
+    log_if_wide(ax, "x", ax.dataLim.intervalx)
+    log_if_wide(ax, "y", ax.dataLim.intervaly)
+    ax.margins(*((0.24, 0.2) if is_narrow(ax) else (0.16, 0.1)))
     legend(ax)
+    _label_betas(ax, finite_at, results)
     return ax

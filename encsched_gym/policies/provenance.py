@@ -22,6 +22,7 @@ from stable_baselines3.common.vec_env import (
     VecVideoRecorder,
 )
 
+from encsched_gym.envs.settings import appended_names
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.kinds import AnyDynamics
@@ -93,11 +94,17 @@ def missing_wrappers(given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
     return own[shared:]
 
 
+def require_same_parameters(trained_on: gym.Space, shown: gym.Space, dynamics: AnyDynamics) -> None:
+    """Two families can have equal spaces, and yet show different things."""
+    if (own := appended_names(trained_on)) not in (None, appended_names(shown)):
+        raise other_observations(f"a family that shows {list(own or ())}", dynamics)
+
+
 def require_same_view(
     network: BasePolicy, dynamics: AnyDynamics, wrappers: tuple[Layer, ...], raw: gym.Space
 ) -> None:
     """Refuse a network whose observation space is not the one that it would be shown."""
-    own = network.observation_space
+    require_same_parameters(own := network.observation_space, raw, dynamics)
     # A loaded VecNormalize brings along the space that it was saved with, so look beneath it.
     shaping = [layer for layer in active(wrappers) if not isinstance(layer, VecNormalize)]
     shown = observation_space_of(shaping[-1]) if shaping else raw

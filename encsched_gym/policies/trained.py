@@ -7,7 +7,6 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from encsched_gym.envs.settings import observation_space
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.policies import provenance
 from encsched_gym.policies.libraries import is_algorithm, sb3_network
@@ -54,12 +53,9 @@ def _training_stack(env: Layer, dynamics: AnyDynamics) -> Stack:
         return Stack((), None, peel(env)[1:])
     if training.dynamics.view.name != dynamics.view.name:
         raise provenance.other_observations(f"the {training.dynamics.view.name} view", dynamics)
-    if isinstance(training.dynamics, FamilyDynamics) and isinstance(dynamics, FamilyDynamics):
-        own, shown = (
-            each.view.names[len(each.members[0].view.names) :] for each in (training.dynamics, dynamics)
-        )
-        if own != shown:
-            raise provenance.other_observations(f"a family that shows {list(own)}", dynamics)
+    provenance.require_same_parameters(
+        observation_space(training.dynamics), observation_space(dynamics), dynamics
+    )
     return training
 
 

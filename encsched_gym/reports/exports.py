@@ -1,10 +1,7 @@
 """A summary as terminal text, CSV, Markdown and LaTeX. Users' names stay text in each."""
 
-import csv
-import io
 import re
 import textwrap
-from typing import Any
 
 from encsched_gym.reports.summary import METHOD, Summary
 from encsched_gym.tables import printable, text_table
@@ -33,21 +30,6 @@ def terminal_table(summary: Summary) -> str:
         by_split.rows
     )
     return "\n".join([*tables, textwrap.fill(METHOD, 100), *failures])
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula; a leading quote stops that."""
-    if not isinstance(value, str) or value in ("inf", "-inf"):
-        return value
-    return "'" + value if value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value
-
-
-def to_csv(records: list[dict[str, Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(records[0])
-    writer.writerows(map(_inert, record.values()) for record in records)
-    return text.getvalue()
 
 
 def _markdown(text: str) -> str:

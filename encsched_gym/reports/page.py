@@ -13,14 +13,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from encsched_gym.plots.policies import draw_regret_map, map_key
+from encsched_gym.plots.regrets import draw_regret_map, map_key
 from encsched_gym.plots.style import colour, legend, literal
-from encsched_gym.reports.exports import to_csv, to_latex, to_markdown
+from encsched_gym.reports.exports import to_latex, to_markdown
 from encsched_gym.reports.summary import METHOD, Summary, scores
 from encsched_gym.scoring.maps import RegretMap
 from encsched_gym.storage import write_atomically
 from encsched_gym.studies.folder import Row
-from encsched_gym.tables import figure
+from encsched_gym.tables import figure, to_csv
 
 _DASHES = ("-", "--", "-.", ":")
 

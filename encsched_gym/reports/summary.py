@@ -80,8 +80,12 @@ class Summary:
 
     def cell(self, env: str, agent: str) -> Estimate | None:
         """The median score, or the median regret where the env has no score."""
-        if not (rows := self.select([env], agent)):
-            return None
+        return self._median(env, rows) if (rows := self.select([env], agent)) else None
+
+    def _metric(self, env: str) -> str:
+        return "score" if env in self.scored else "regret"
+
+    def _median(self, env: str, rows: list[Row]) -> Estimate:
         if env in self.scored:
             return median(scores(rows))
         return median(np.array([row.result.regret if row.result else math.inf for row in rows]))
@@ -126,14 +130,18 @@ class Summary:
 
     def _by_split(self) -> Iterator[tuple[str, str, dict[str, list[Row]]]]:
         """Each env with splits and each of its agents, with their runs as they did on each split."""
-        for env in dict.fromkeys(row.env for row in self.rows if row.splits and row.env in self.scored):
+        for env in dict.fromkeys(row.env for row in self.rows if row.splits):
             for agent in self.agents:
                 if rows := self.select([env], agent):
                     yield env, agent, {split: [row.on_split(split) for row in rows] for split in self.splits}
 
     def split_table(self) -> Table:
         rows = [
-            [env, agent, *(_text(median(scores(runs)), runs) for runs in by_split.values())]
+            [
+                env + " (regret)" * (env not in self.scored),
+                agent,
+                *(_text(self._median(env, runs), runs) for runs in by_split.values()),
+            ]
             for env, agent, by_split in self._by_split()
         ]
         return Table("Final score by split", ["env", "agent", *self.splits], rows)
@@ -171,7 +179,7 @@ class Summary:
             {
                 "env": env,
                 "agent": agent,
-                "metric": "score" if env in self.scored else "regret",
+                "metric": self._metric(env),
                 **cell._asdict(),
             }
             | {"runs": len(rows), "unfinished": sum(row.status != "ok" for row in rows)}
@@ -186,7 +194,13 @@ class Summary:
             "cells": cells,
             "overall": {agent: value and value._asdict() for agent, value in overall.items()},
             "splits": [
-                {"env": env, "agent": agent, "split": split, **median(scores(runs))._asdict()}
+                {
+                    "env": env,
+                    "agent": agent,
+                    "split": split,
+                    "metric": self._metric(env),
+                    **self._median(env, runs)._asdict(),
+                }
                 for env, agent, by_split in self._by_split()
                 for split, runs in by_split.items()
             ],
@@ -195,4 +209,8 @@ class Summary:
 
     def _split_scores(self, row: Row) -> dict[str, float | None]:
         found = row.record.get("splits", {})
-        return {f"{split}_score": found.get(split, {}).get("score") for split in self.splits}
+        return {
+            f"{split}_{key}": found.get(split, {}).get(key)
+            for key in ("score", "regret")
+            for split in self.splits
+        }

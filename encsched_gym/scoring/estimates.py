@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from encsched_gym.errors import LimitError
 from encsched_gym.grouped import WORST_RELATIVE_ERROR, Groups
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics
@@ -19,6 +20,11 @@ _NEGLIGIBLE_WEIGHT = 1e-12
 _DIVERGING = 1.3  # from the third quarter to the fourth; an error that grows linearly gives 1.4
 _UNSETTLED = 4  # standard errors between those two quarters
 _MASS, _REGRET, _ERRORS, _OLD_ERRORS, _COUNTS = 0, 1, slice(2, 4), slice(4, 6), slice(6, None)
+
+
+def require_at_most(episodes: int, most: int) -> None:
+    if episodes > most:
+        raise LimitError(f"episodes is {episodes}, but the limit for this estimate is {most}")
 
 
 def worst_growth(dynamics: Dynamics, link: Link) -> float:

@@ -15,16 +15,21 @@ from encsched_gym.model.link import Link
 from encsched_gym.model.miss_runs import miss_rate
 from encsched_gym.model.orders import CHANCE, MISS, ordered_odds
 from encsched_gym.policies.wrapped.luck import Episode
-from encsched_gym.scoring.estimates import worst_growth
+from encsched_gym.scoring.estimates import require_at_most, worst_growth
 from encsched_gym.scoring.playing import RealEpisodes
 
+_MAX_STEPS, _STEPS_PER_EPISODE = 6 * 10**6, 3
+"""All episodes are kept, and each takes the room of a few steps besides its own."""
 _COMMON = 0.1
 """An age is common if this share of the ordinary episodes reach it."""
+_BEST_OF = 5
+"""In a family that is judged by one episode in this many: those of the members with the fewest misses."""
 _BOTH_AT_ONCE = 0.2
 """The share of the further episodes in which both receivers miss, since a policy may react to either."""
 _LARGEST_GAIN = 1e290
 _ENOUGH_EFFECTIVE = 20
 _UNEVEN = 4
+_ALWAYS_ALLOWED = 300
 
 
 def _links(members: Sequence[Dynamics], side: int) -> list[Link]:
@@ -106,13 +111,25 @@ class _Proposal:
             )
 
 
+def _first_rare_age(paths: Paths, side: int) -> int:
+    """What is common for a member with a poor link is not for the others, so those with the best decide."""
+    oldest, members = paths.ages[side].max(axis=0), paths.members
+    if members.any():
+        misses = np.bincount(members, (paths.events[side] % 2).sum(axis=0)) / np.bincount(members).clip(1)
+        oldest = oldest[np.argsort(misses[members], kind="stable")[: max(len(members) // _BEST_OF, 2)]]
+    return int(np.quantile(oldest, 1 - _COMMON, method="lower")) + 1
+
+
 def weighted_episodes(
     real: RealEpisodes, members: Sequence[Dynamics], episodes: int
 ) -> list[tuple[Paths, Array]]:
     """The ordinary episodes and then any further ones, each with their weights [step, episode]."""
+    require_at_most(episodes, max(_MAX_STEPS // (real.steps + _STEPS_PER_EPISODE), _ALWAYS_ALLOWED))
     ordinary = Paths(real.play(episodes))
-    rare_from = np.quantile(ordinary.ages.max(axis=1), 1 - _COMMON, axis=1, method="lower") + 1
-    samples = [(ordinary, (ordinary.ages < rare_from[:, None, None]).all(axis=0) * 1.0)]
+    rare_from = np.array([_first_rare_age(ordinary, side) for side in range(2)])
+    samples: list[tuple[Paths, Array]] = [
+        (ordinary, (ordinary.ages < rare_from[:, None, None]).all(axis=0).astype(float))
+    ]
     proposal = _Proposal(members, rare_from, len(ordinary.actions))
     if proposal.runs:
         real.runner.follow(lambda: proposal.plan(real.generator))

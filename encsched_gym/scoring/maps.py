@@ -1,32 +1,38 @@
 """Where a policy goes, what it does there, and where its regret arises."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.model.arrays import Array
+from encsched_gym.model.arrays import Array, Floats
+from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import single
-from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.enumeration import Moves, TooManyStatesError, by_history, regrets_of, walk
-from encsched_gym.scoring.totals import MAX_STATES
+from encsched_gym.scoring.enumeration import regrets_of
+from encsched_gym.scoring.estimates import step_weights
+from encsched_gym.scoring.visits import Visits, follow, mean_with_stderr
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import method_of
 
-_ENDLESS_STEP = 12
+_ENDLESS_STEPS, _ENDLESS_STEPS_ACROSS = 120, 40
+_RARE = 2e-3
+"""The oldest ages share a cell if together they have less than this share of the visits and of the regret."""
 
 
 @dataclass(frozen=True)
 class RegretMap:
-    """Tables [Bob's age, across], where `across` is Eve's age at one step, or the step if she is unseen.
+    """Tables [Bob's age, across], where `across` is Eve's age, or the step if she is unseen.
 
-    `learned` and `optimal` are the likeliest actions among the policy's visits to a cell; -1 if none.
+    Attributes:
+        step: The one step that is shown, if Eve's age is across.
+        learned, optimal: The likeliest actions among the policy's visits to a cell; -1 if none.
+        by_step: [step, 2]: the regret and its standard error, if a map of both ages sums over all steps.
+        folded: For each axis, whether its last cell also holds all older ages.
     """
 
     actions: list[str]
@@ -34,55 +40,76 @@ class RegretMap:
     learned: Array
     optimal: Array
     regret: Array
+    by_step: Array | None = None
+    folded: tuple[bool, bool] = (False, False)
+    exact: bool = True
+
+
+def _steps(dynamics: Dynamics, step: int | None) -> int:
+    if step is None:
+        endless = _ENDLESS_STEPS if dynamics.sees_eve else _ENDLESS_STEPS_ACROSS
+        return dynamics.horizon or min(endless, dynamics.longest_episode)
+    if whole("step", step) >= (dynamics.horizon or dynamics.longest_episode):
+        raise ValueError(
+            f"step must be below the horizon {dynamics.horizon or dynamics.longest_episode}, got {step}"
+        )
+    return int(step) + 1
+
+
+def _sums(method: Method, weights: Floats, all_visits: Iterator[Visits]) -> tuple[Floats, Floats]:
+    """[Bob's age, across, :]: the weight of each action that ran and of each best one, then the regret.
+
+    Each step counts by `weights`. Also [step, 2]: its discounted regret, with the standard error.
+    """
+    dynamics, steps = method.dynamics, len(weights)
+    sums = np.zeros((steps if dynamics.sees_bob else 1, steps, 2 * dynamics.actions + 1))
+    by_step, one_hot = np.zeros((steps, 2)), np.eye(dynamics.actions)
+    for step, visits in enumerate(all_visits):
+        states, regrets = visits.states, regrets_of(method, step, visits.states, visits.actions)
+        by_step[step] = mean_with_stderr(visits, dynamics.problem.discount**step * regrets)
+        if weights[step]:
+            figures = np.column_stack(
+                [one_hot[visits.actions], one_hot[method.decide(step, states)], regrets]
+            )
+            cells = states.bob_age, states.eve_age if dynamics.sees_eve else states.step
+            np.add.at(sums, cells, weights[step] / visits.weights.sum() * visits.weights[:, None] * figures)
+    return sums, by_step
+
+
+def _folded(sums: Floats) -> Floats:
+    """Along the first axis, with the rare ages added to the last that is not."""
+    visits, regrets = sums[..., :-1].sum(axis=(1, 2)), np.abs(sums[..., -1]).sum(axis=1)
+    last = max(int((np.cumsum(each[::-1]) > _RARE * each.sum()).sum()) for each in (visits, regrets)) - 1
+    return np.concatenate([sums[:last], sums[last:].sum(axis=0, keepdims=True)])
 
 
 def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str | None = None) -> RegretMap:
-    """In the full view, map `step` (by default the one with most regret). In the others, all up to `step`."""
+    """Of the whole episode by default. With `step`: of that step in the full view, else of all up to it."""
     subject = subject_of(policy, env, view)
-    subject.require_no_departure("a map of regret")
-    for warning in subject.warnings:
-        warnings.warn(warning, AccuracyWarning, stacklevel=3)
     dynamics = single(subject.dynamics)
-    method = method_of(shared_solution(dynamics.problem, dynamics.view.name))
-    if step is not None and whole("step", step) >= (dynamics.horizon or np.inf):
-        raise ValueError(f"step must be below the horizon {dynamics.horizon}, got {step}")
-    steps = (dynamics.horizon or _ENDLESS_STEP + 1) if step is None else step + 1
-    maps = []
-    with subject.isolated() as generators:
-        audit = Audit(subject.own_actor(), generators)
-        try:
-            for now, moves in enumerate(
-                walk(dynamics, subject.on_bare_env(audit.actor), by_history, MAX_STATES, steps)
-            ):
-                maps.append(_sums(method, now, steps, moves))
-                if (
-                    dynamics.sees_eve
-                ):  # one step is shown: the one asked for, or else the one with most regret
-                    maps = [
-                        maps[-1]
-                        if step is not None
-                        else max(maps[::-1], key=lambda sums: sums[..., -1].sum())
-                    ]
-        except TooManyStatesError:
-            raise LimitError("the policy reaches too many states to map; pass an earlier step") from None
-        audit.verify()
-    sums = maps[0] if dynamics.sees_eve else np.concatenate(maps, axis=1)
+    method, steps = method_of(shared_solution(dynamics.problem, dynamics.view.name)), _steps(dynamics, step)
+    is_summed = dynamics.sees_eve and step is None
+    weights = (
+        step_weights(dynamics, steps) if is_summed else np.power(dynamics.problem.discount, range(steps))
+    )
+    if dynamics.sees_eve and step is not None:
+        weights[:-1] = 0
+    (sums, by_step), is_exact = follow(subject, steps, lambda visits: _sums(method, weights, visits))
+
+    whole_map = sums
+    if step is None:
+        sums = _folded(_folded(sums).swapaxes(0, 1)).swapaxes(0, 1) if is_summed else _folded(sums)
+    rows, columns = sums.shape[:2]
     learned, optimal = (
         np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)
     )
-    shown = len(sums) - 1 if dynamics.sees_eve else None
     return RegretMap(
-        [action.name for action in dynamics.problem.actions], shown, learned, optimal, sums[..., -1]
+        actions=list(dynamics.action_names),
+        step=steps - 1 if dynamics.sees_eve and not is_summed else None,
+        learned=learned,
+        optimal=optimal,
+        regret=sums[..., -1],
+        by_step=by_step if is_summed else None,
+        folded=(bool(whole_map[rows:].any()), bool(whole_map[:, columns:].any())),
+        exact=is_exact,
     )
-
-
-def _sums(method: Method, step: int, steps: int, moves: Moves) -> Array:
-    """[Bob's age, Eve's age if seen, :]: the weight of each action that ran and each best one; the regret."""
-    dynamics, states = method.dynamics, moves.states
-    ages = (step + 1, step + 1) if dynamics.sees_eve else (steps if dynamics.sees_bob else 1, 1)
-    regrets = dynamics.problem.discount**step * regrets_of(method, step, states, moves.actions)
-    one_hot = np.eye(dynamics.actions)
-    figures = np.column_stack([one_hot[moves.actions], one_hot[method.decide(step, states)], regrets])
-    sums = np.zeros((*ages, figures.shape[1]))
-    np.add.at(sums, (states.bob_age, states.eve_age), moves.weights[:, None] * figures)
-    return sums

@@ -18,7 +18,13 @@ from encsched_gym.model.link import Link, arrive
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.scoring.enumeration import regrets_of
-from encsched_gym.scoring.estimates import Sums, later_steps_count, sampled_steps, worst_growth
+from encsched_gym.scoring.estimates import (
+    Sums,
+    later_steps_count,
+    require_at_most,
+    sampled_steps,
+    worst_growth,
+)
 from encsched_gym.scoring.old_ages import AGES, CappedAge
 from encsched_gym.scoring.surprises import LONG_MEMORY, memory_outlasts
 from encsched_gym.scoring.tally import Tally
@@ -30,6 +36,7 @@ _SHARES = (0.4, 0.3, 0.3)
 """Of a population's places: those given by weight, by Bob's weighted error and by Eve's."""
 _NEARLY_CRITICAL = 0.9
 _LEAST_WEIGHT = 1e-300
+_MAX_ENTRIES, _ENTRIES_PER_SPLIT = 3 * 10**8, 80
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,12 @@ class Particles:
     actions: Array
     memory: Array
     """The actor's, before it chose."""
+
+
+def require_room_for(episodes: int, dynamics: Dynamics, actor: Actor) -> None:
+    """Each particle may split into every action, and into a hit or a miss for each receiver."""
+    each = (dynamics.entries_per_copy + 4 * actor.initial.size + _ENTRIES_PER_SPLIT) * dynamics.actions
+    require_at_most(episodes, _MAX_ENTRIES // each)
 
 
 def count_populations(particles: int) -> int:
@@ -64,6 +77,21 @@ def _shares(values: Array, groups: Array) -> Array:
     return values / np.where(totals > 0, totals, 1)
 
 
+def _strata(
+    ages: Array, populations: Array, places: float, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """Groups for `_systematic` in which each age gets its `places`, and the rows in their order.
+
+    Populations are much alike. Were one even comb laid over them in turn, it could keep the same rows of
+    each, and their spread would hide their common error.
+    """
+    count = int(populations.max()) + 1
+    if places >= count:  # each population has a place of its own
+        groups = ages * count + populations
+        return groups, np.argsort(groups, kind="stable")
+    return ages, np.lexsort((generator.random(len(ages)), ages))
+
+
 def _thin(
     populations: Array,
     weights: Array,
@@ -83,7 +111,7 @@ def _thin(
     claims = [(size * shares, populations, np.lexsort((errors[1], errors[0], populations)))]
     for ages in guarded_ages:
         places = max(1.0, size * (populations.max() + 1) / (2 * ages.max() + 2))
-        claims.append((places * _shares(weights, ages), ages, np.argsort(ages, kind="stable")))
+        claims.append((places * _shares(weights, ages), *_strata(ages, populations, places, generator)))
     wanted = np.array([claim for claim, _, _ in claims])
     chances, strongest, kept = np.minimum(wanted.max(axis=0), 1), wanted.argmax(axis=0), []
     for index, (_, groups, order) in enumerate(claims):
@@ -161,6 +189,7 @@ def sample_episodes(
     dynamics: Dynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
 ) -> Tally:
     """`episodes` is the number of particles. Without a `method` there is no regret."""
+    require_room_for(episodes, dynamics, actor)
     generator = np.random.default_rng(seed)
     first = dynamics.draw_starts(episodes, generator)
     origin = f"the policy cannot be enumerated, so this is estimated from {episodes} weighted episodes"

@@ -16,6 +16,7 @@ from encsched_gym.model.network import Network
 from encsched_gym.model.network_dynamics import network_dynamics
 from encsched_gym.model.problem import Problem
 from encsched_gym.model.tasks import ProblemLike, as_any
+from encsched_gym.progress import solving
 from encsched_gym.solvers.bounds import TIME_LIMIT
 from encsched_gym.solvers.choosing import solve_problem, solved_view
 from encsched_gym.solvers.method import Method
@@ -29,6 +30,7 @@ def solve(
     tolerance: float | None = None,
     time_limit: float = TIME_LIMIT,
     method: str = "auto",
+    progress: bool = True,
 ) -> Solution:
     """Find the optimal policy and its cost: exactly where that is possible, else between proven bounds.
 
@@ -39,27 +41,34 @@ def solve(
         time_limit: Seconds after which a bounded solve returns the bounds that it has, with a warning.
         method: "exact" refuses what it cannot enumerate, and "bounded" never enumerates beliefs or a
             network's joint states.
+        progress: Whether a solve that takes more than two seconds says how far it is, on standard error.
     """
     if tolerance is not None and number("tolerance", tolerance) <= 0:
         raise ValueError(f"tolerance must be positive, got {tolerance}")
     number("time_limit", time_limit, low=0)
-    if isinstance(problem := as_any(problem), Network):
+    with solving(progress):
+        solution = _solution(as_any(problem), view, tolerance, time_limit, method)
+    for note in solution.notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def _solution(
+    problem: AnyProblem, view: str, tolerance: float | None, time_limit: float, method: str
+) -> Solution:
+    if isinstance(problem, Network):
         from encsched_gym.solvers.network.solution import NetworkSolution
         from encsched_gym.solvers.network.solving import solve_network
 
         network_dynamics(problem, view)  # refuses another view
-        solution: Solution = NetworkSolution(solve_network(problem, tolerance, time_limit, method))
-    elif isinstance(problem, Family):
+        return NetworkSolution(solve_network(problem, tolerance, time_limit, method))
+    if isinstance(problem, Family):
         from encsched_gym.solvers.family.solution import FamilySolution
         from encsched_gym.solvers.family.solving import solve_family
 
-        solution = FamilySolution(solve_family(problem, view, tolerance, time_limit, method))
-    else:
-        dynamics, solved = dynamics_for(problem, view), dynamics_for(problem, solved_view(view))
-        solution = Solution(dynamics, solve_problem(solved, tolerance, time_limit, method))
-    for note in solution.notes:
-        warnings.warn(note, AccuracyWarning, stacklevel=2)
-    return solution
+        return FamilySolution(solve_family(problem, view, tolerance, time_limit, method))
+    dynamics, solved = dynamics_for(problem, view), dynamics_for(problem, solved_view(view))
+    return Solution(dynamics, solve_problem(solved, tolerance, time_limit, method))
 
 
 @lru_cache(maxsize=4)
@@ -67,6 +76,7 @@ def _shared_method(problem: Problem, view: str) -> Method:
     return solve_problem(dynamics_for(problem, view), None, TIME_LIMIT, "auto")
 
 
+@solving()
 def shared_solution(problem: AnyProblem, view: str) -> Solution:
     """`solve` with its defaults, kept for the next caller. Its notes are the caller's to pass on."""
     if isinstance(problem, Network):

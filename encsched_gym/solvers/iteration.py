@@ -11,6 +11,7 @@ import numpy as np
 
 from encsched_gym.model.arrays import Floats
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import EPSILON, NEAR_ZERO, Goal
 
 _DAMPING = 0.1
@@ -58,6 +59,7 @@ def iterate(
     `at_start` is a table's mean over the first states, and `constant` the table that is 1 everywhere.
     """
     for iterations in count(1):
+        report(f"iteration {iterations} of this round, on {values.size:,} values")
         change = back_up(values) - values
         drift = at_start(change)
         change -= drift * constant

@@ -9,7 +9,8 @@ from typing import Any
 
 from encsched_gym.errors import unknown
 from encsched_gym.model.fields import whole
-from encsched_gym.model.files import normalise, read_toml
+from encsched_gym.model.files.keys import normalise
+from encsched_gym.model.files.text import read_toml
 from encsched_gym.model.options import from_mapping
 from encsched_gym.model.problem import KEYWORDS
 from encsched_gym.storage import to_json

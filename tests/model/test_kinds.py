@@ -31,7 +31,6 @@ def test_what_is_for_one_sensor_says_so(call):
         lambda: es.plots.policy_map(es.solve(SHORT_PROBE), 0),
         lambda: es.plots.thresholds(es.solve(SHORT_PROBE)),
         lambda: es.plots.frontier(SHORT_PROBE),
-        lambda: es.plots.sweep(SHORT_PROBE, "beta", [0.5]),
     ],
 )
 def test_a_family_is_pointed_to_its_members(call):

@@ -58,3 +58,13 @@ def test_ranges_of_matrices():
 def test_bad_ranges(ranges, message):
     with pytest.raises((TypeError, ValueError), match=message):
         es.Family.sample(PAPER, 3, **ranges)
+
+
+def test_burstiness_and_budgets():
+    family = es.Family.sample(es.task("bursty"), 4, bob_transition_0_1=(0.2, 0.5), budget=(1, 4))
+    assert family.parameters == ("bob_transition_0_0", "bob_transition_0_1", "budget")
+    assert family.values[:, :2].sum(axis=1) == pytest.approx(1) and np.ptp(family.values, axis=0).all()
+    with pytest.raises(ValueError, match="without a range"):
+        es.Family.sample(es.task("bursty"), 4, bob_transition_0_1=(0.2, 0.5), bob_transition_0_0=(0.5, 0.8))
+    with pytest.raises(ValueError, match="energy_1 cannot be drawn"):
+        es.Family.sample(es.task("three-modes"), 4, budget=(1, 4), energy_1=(0.5, 1))

@@ -11,7 +11,7 @@ from encsched_gym.scoring.enumeration import TooManyStatesError
 from encsched_gym.scoring.family.estimates import FamilySums, moving
 from encsched_gym.scoring.family.mixture import enumerate_mixture
 from encsched_gym.scoring.family.tally import FamilyTally, mean_tally
-from encsched_gym.scoring.sampling import count_populations, split_episodes
+from encsched_gym.scoring.sampling import count_populations, require_room_for, split_episodes
 from encsched_gym.scoring.totals import exact_totals
 from encsched_gym.solvers.family.solving import SolvedFamily
 
@@ -45,6 +45,7 @@ def _sampled(solved: SolvedFamily, actor: Actor, episodes: int | None, seed: int
         if episodes is None
         else max(episodes // members, _FEWEST_EACH)
     )
+    require_room_for(each if episodes is None else episodes, solved.dynamics.members[0], actor)
     sums = FamilySums(solved, count_populations(each), solved.dynamics.weights)
     for member, _ in solved.in_turn():
         dynamics, own_actor = moving(solved, member), _on_member(solved, member, actor)

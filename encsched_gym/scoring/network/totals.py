@@ -7,12 +7,14 @@ from contextlib import suppress
 import numpy as np
 
 from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.choices import Choices
 from encsched_gym.policies.subject import Subject
 from encsched_gym.policies.wrapped.luck import Episode, retrace
 from encsched_gym.scoring.enumeration import TooManyStatesError
+from encsched_gym.scoring.estimates import require_at_most
 from encsched_gym.scoring.network.enumeration import enumerate_network
 from encsched_gym.scoring.playing import real_episodes
 from encsched_gym.scoring.tally import Tally
@@ -21,6 +23,12 @@ from encsched_gym.solvers.network.forced_runs import ForcedRuns, Steps
 from encsched_gym.solvers.network.solving import Solved
 
 _ROLLOUTS, _ROLLOUTS_AT_ONCE = 1000, 256
+_MAX_SENSOR_STEPS, _MAX_EPISODES = 10**9, 10**7
+
+
+def _require_time_for(episodes: int, dynamics: NetworkDynamics) -> None:
+    most = _MAX_SENSOR_STEPS // (len(dynamics.sensors) * dynamics.horizon)
+    require_at_most(episodes, int(np.clip(most, sampling.usual_episodes(dynamics), _MAX_EPISODES)))
 
 
 def _tally(found: sampling.Estimates, origin: str) -> Tally:
@@ -52,6 +60,7 @@ def network_totals(
         return choices.draw(probabilities, generator)
 
     runs, episodes = ForcedRuns.of(dynamics), episodes or sampling.usual_episodes(dynamics)
+    _require_time_for(episodes, dynamics)
     found = sampling.estimate(
         runs, solved.yardstick, sampling.play(runs, choose, episodes, generator), episodes
     )
@@ -65,6 +74,7 @@ def roll_out_network(
 ) -> Tally:
     dynamics, runs = solved.dynamics, ForcedRuns.of(solved.dynamics)
     played: list[Floats] = []
+    _require_time_for(episodes or 0, dynamics)
 
     def regrets(episodes: list[Episode]) -> Floats:
         steps = enumerate(retrace(dynamics, episodes))

@@ -29,6 +29,15 @@ def beliefs_of(dynamics: Dynamics, actions: Array) -> Array:
     return belief
 
 
+def moments_by_history(dynamics: Dynamics, step: int) -> Array:
+    """[history, channel, :]: Eve's moments before that step."""
+    moments = dynamics.eve_moments.start(1)
+    for _ in range(step):
+        actions = np.tile(dynamics.example, len(moments))
+        moments = dynamics.eve_moments.update(moments.repeat(dynamics.kinds, axis=0), actions)
+    return moments
+
+
 def recover_kinds(dynamics: Dynamics, belief: Array, steps: int) -> Array:
     """[copy, step]: the kinds of the last `steps` actions, oldest first, given beliefs [copy, age].
 

@@ -3,8 +3,10 @@
 Bob's error is shaped (see `shaping`), so the values here leave out his baseline. Eve's is not.
 """
 
+import itertools
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Array, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.states import States
+from encsched_gym.progress import counted
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
@@ -54,6 +57,29 @@ class LongBelief(Method):
         super().__init__(stages.space.dynamics, bounds)
         self._stages, self._planes = stages, planes
 
+    @cached_property
+    def on_a_line(self) -> list[tuple[Floats, Array]]:
+        """Where beliefs lie on a line: by step, moments [point, :] and the actions [point, state] at them.
+
+        The planes are tight only at the pairs of a belief and a state that the policy visits. These actions
+        are those of a grid that spans all beliefs evenly, so they are as good at the others.
+        """
+        space, horizon = self._stages.space, self._stages.bob.horizon
+        grids, ends = [], np.zeros((1, space.size))
+        for to_go in range(horizon, 0, -1):
+            grids.append(Grid(space, space.line_through(ends), to_go))
+            ends = space.all_successors(grids[-1].points[[0, -1]])
+        for grid, following in itertools.pairwise(grids):
+            grid.next = following
+        for grid in counted(grids, horizon, "even grid"):
+            grid.connect()
+        choices = _from_below(self._stages, grids, "even grid")[1]
+        return [(grid.points, choice) for grid, choice in zip(grids, choices, strict=True)]
+
+    def decide_on_a_line(self, step: int, states: States, points: Ints) -> Ints:
+        """[copy]: at these points of `on_a_line`."""
+        return self.on_a_line[step][1][points, self._stages.chain.index(states)].astype(np.intp)
+
     def complete(self, step: int, states: States) -> States:
         return replace(states, eve_moments=recover_moments(self.dynamics, states.belief[:, 0], step))
 
@@ -92,16 +118,16 @@ def _first_grids(space: BeliefSpace, horizon: int) -> list[Grid]:
             space, spread_out(space.all_successors(grids[-1].points), space.axes(to_go)), to_go
         )
         grids.append(grids[-1].next)
-    for grid in grids:
+    for grid in counted(grids, horizon, "first grid"):
         grid.connect()
     return grids
 
 
-def _from_below(stages: _Stages, grids: list[Grid]) -> tuple[float, list[Array], list[Floats]]:
+def _from_below(stages: _Stages, grids: list[Grid], status: str) -> tuple[float, list[Array], list[Floats]]:
     """The lower bound, and each grid's choices and profile."""
     value, choices, profiles = np.zeros((1, len(stages.chain.age))), [], []
-    for step, grid in reversed(list(enumerate(grids))):
-        value, choice = grid.back_up(stages.chain, stages.seen_costs(step), value)
+    for step in counted(reversed(range(len(grids))), len(grids), f"{status}, lower bound at step"):
+        value, choice = grids[step].back_up(stages.chain, stages.seen_costs(step), value)
         choices.append(choice)
         profiles.append(profile_of(value))
     return float(stages.chain.start @ value[0]), choices[::-1], profiles[::-1]
@@ -120,12 +146,12 @@ def _follow(
 
 
 def _from_above(
-    stages: _Stages, grids: list[Grid], sites: list[tuple[Ints, Ints]]
+    stages: _Stages, grids: list[Grid], sites: list[tuple[Ints, Ints]], status: str
 ) -> tuple[float, list[Planes]]:
     """The upper bound and each step's planes: those of the best plans at the sites."""
     space, chain = stages.space, stages.chain
     planes = [Planes.zeros(space, np.arange(len(chain.age)))]
-    for step in reversed(range(len(grids))):
+    for step in counted(reversed(range(len(grids))), len(grids), f"{status}, upper bound at step"):
         (states, points), seen = sites[step], stages.seen_costs(step)
         actions, follow = choose_plans(space, chain, seen, planes[-1], states, grids[step].points[points])
         # Sites with the same plan have the same plane. Keep one of each, sorted by state.
@@ -142,7 +168,7 @@ def _from_above(
 def _refine_all(grids: list[Grid], flows: list[Floats], profiles: list[Floats], deadline: float) -> bool:
     """Grow every grid after the first. Returns False if time ran out."""
     flow = flows[0]
-    for step, grid in enumerate(grids[:-1]):
+    for step, grid in enumerate(counted(grids[:-1], len(grids) - 1, "refining grid")):
         if time.monotonic() > deadline:
             return False
         flow = refine(grid, flow, Usage(flows[step + 1], profiles[step + 1]))
@@ -180,9 +206,10 @@ def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> 
     lower, upper, idle, limit = -np.inf, np.inf, 0, None
     while limit is None:
         began, gap_before = time.monotonic(), upper - lower
-        floor, choices, profiles = _from_below(stages, grids)
+        status = "first round" if upper == np.inf else f"gap {gap_before:.2g}"
+        floor, choices, profiles = _from_below(stages, grids, status)
         flows, sites = _follow(stages.chain, grids, choices)
-        ceiling, planes = _from_above(stages, grids, sites)
+        ceiling, planes = _from_above(stages, grids, sites, status)
         # Only Eve's terms are negative, so the terms' magnitudes sum to at most |total| + 2 * Eve's. They
         # are taken under the grids' policy, which makes this an allowance for round-off, not its worst case.
         eve_total = sum(

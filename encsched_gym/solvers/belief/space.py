@@ -19,6 +19,7 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.miss_runs import MissBound
 from encsched_gym.model.plant import geometric_sum
 
+POINTS_ON_A_LINE = 400
 _SEQUENCES = 96
 _LOPSIDEDNESS = 0.7
 """Below 1, so that some of the sequences keep to nearly one action."""
@@ -73,6 +74,16 @@ class BeliefSpace:
     @property
     def default_tolerance(self) -> float:
         return 1e-6 if self.is_line else 1e-3
+
+    def line_through(self, points: Floats) -> Floats:
+        """[point, :]: from the least of Eve's errors among them to the most, in equal ratios."""
+        errors = self.dynamics.eve_moments.floor + points @ self.trace
+        if (spread := np.ptp(errors)) == 0:
+            return points[:1]
+        least, most = points[errors.argmin()], points[errors.argmax()]
+        wanted = np.geomspace(errors.min() or spread / POINTS_ON_A_LINE, errors.max(), POINTS_ON_A_LINE)
+        shares = np.append(0, (wanted[1:] - errors.min()) / spread)
+        return least + shares[:, None] * (most - least)
 
     def all_successors(self, points: Floats) -> Floats:
         """[point and kind, :]"""

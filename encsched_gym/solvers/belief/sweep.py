@@ -11,6 +11,7 @@ import numpy as np
 
 from encsched_gym.model.arrays import Array, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.progress import report, solving
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.shaping import Shaping
@@ -109,6 +110,7 @@ def _back_up(costs: HistoryCosts, step: int, later: _Layer | None) -> tuple[_Lay
     )
     unclear, width = 0, max(1, _CHUNK // shape[0])
     for first in range(0, shape[1], width):
+        report(f"step {shaped.horizon - step} of {shaped.horizon}, history {first + 1} of {shape[1]}")
         here = slice(first, first + width)
         best = _action_values(costs, step, seen[0], 0, here, later)
         for action in range(1, dynamics.actions):
@@ -123,6 +125,7 @@ def _back_up(costs: HistoryCosts, step: int, later: _Layer | None) -> tuple[_Lay
     return layer, choice, unclear
 
 
+@solving()
 def sweep_histories(shaped: Shaped, *, keep_values: bool) -> HistorySweep:
     dynamics, chain = shaped.dynamics, BobChain.of(shaped.dynamics, shaped.ages(shaped.horizon))
     bob_excess = None if dynamics.sees_bob else list(_excess_errors(dynamics, shaped.bob))

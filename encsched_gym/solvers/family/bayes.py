@@ -19,6 +19,7 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.policies import trivial_policies
 from encsched_gym.model.states import States
+from encsched_gym.progress import backwards
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.exact import Shaped, shape
 from encsched_gym.solvers.family.backup import (
@@ -112,7 +113,7 @@ def solve_bayes(dynamics: FamilyDynamics) -> Bayes:
     evidence = Evidence(dynamics, partial(_require_room, dynamics))
     members = [shape(member) for member in dynamics.members]
     first, value, size, tables, unclear = members[0], None, None, [], 0
-    for step in reversed(range(dynamics.horizon)):
+    for step in backwards(dynamics.horizon):
         posterior = evidence.posterior(step)
         (costs, cost_sizes), transition = (
             _stages(members, step, posterior),

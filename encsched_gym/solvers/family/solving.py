@@ -12,6 +12,7 @@ from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.family import Family
 from encsched_gym.model.family_dynamics import FamilyDynamics, family_dynamics
 from encsched_gym.model.parts import naming
+from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds
 from encsched_gym.solvers.choosing import solve_problem, solved_view
@@ -95,7 +96,7 @@ def _solve_members(
     deadline, solved = time.monotonic() + time_limit, {}
     waiting = list(range(len(members)))
     for _ in range(2):
-        for place, index in enumerate(waiting):
+        for place, index in enumerate(counted(waiting, len(waiting), "member")):
             its_time = max(deadline - time.monotonic(), 0) / (len(waiting) - place)
             with naming("member", index):
                 its_method = _method_for(members[index], len(members), method)
@@ -106,6 +107,7 @@ def _solve_members(
     return list(solved.values())
 
 
+@solving()
 def solve_family(
     family: Family, view: str, tolerance: float | None, time_limit: float, method: str
 ) -> SolvedFamily:

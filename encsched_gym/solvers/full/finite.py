@@ -103,7 +103,7 @@ def solve_finite(dynamics: Dynamics) -> FiniteFull:
     if (longest := largest(horizon, lambda steps: _fits(dynamics, steps, 0))) < horizon:
         raise LimitError(
             f"horizon {horizon} has too many states for the full solver with these options; "
-            f"the longest horizon that works is {longest}"
+            + (f"the longest horizon that works is {longest}" if longest > 0 else "use smaller channels")
         )
     tables = _Tables(shaped := shape(dynamics))
     if is_plain(dynamics) and is_worth_compiling(shaped):

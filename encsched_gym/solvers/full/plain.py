@@ -17,6 +17,7 @@ import numpy as np
 from encsched_gym.compiling import compiled
 from encsched_gym.model.arrays import Array, Floats
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.sweep import Runs
 from encsched_gym.solvers.shaping import Shaping
@@ -101,7 +102,7 @@ def _backups(shaped: Shaped, values: Floats) -> Iterator[tuple[Floats, Floats, F
     )
     separate, minimise = compiled(_separate), compiled(_minimise, fused=True)
     for ages, bob_losses, eve_losses in zip(
-        range(horizon, 0, -1), bob.losses[:, 0], eve.losses[:, 0], strict=True
+        counted(range(horizon, 0, -1), horizon), bob.losses[:, 0], eve.losses[:, 0], strict=True
     ):
         terms = separate(actions, discount, bob_losses[:ages], eve_losses[:ages], values)
         yield terms
@@ -124,6 +125,7 @@ def _largest_sizes(side: Shaping, own: float, discount: float) -> Iterator[Float
         yield sizes
 
 
+@solving()
 def clear_policy(shaped: Shaped) -> list[Runs] | None:
     """The best actions at each step, or None if round-off might decide one."""
     own, discount = float(np.abs(shaped.dynamics.costs).max()), shaped.dynamics.problem.discount

@@ -10,6 +10,7 @@ import numpy as np
 
 from encsched_gym.model.arrays import Array, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.progress import backwards, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.backup import Backup, Layer, stage_of
 
@@ -73,9 +74,10 @@ class AgeSweep:
     """Each step at which round-off hid a material difference, with the least age at which it did."""
 
 
+@solving()
 def sweep_ages(shaped: Shaped) -> AgeSweep:
     layer, policy, unclear = _last_layer(shaped), [], []
-    for step in reversed(range(shaped.horizon)):
+    for step in backwards(shaped.horizon):
         found = _back_up(shaped, layer, step)
         policy.append(Runs.of(found.choice))
         if found.unclear_from >= 0:

@@ -17,6 +17,7 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link, arrive
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.states import States
+from encsched_gym.progress import backwards
 from encsched_gym.solvers.network.costs import SensorCosts
 from encsched_gym.solvers.network.open_loop import Requests
 
@@ -161,7 +162,7 @@ def solve_joint(costs: SensorCosts) -> Joint:
     assert allocations is not None
     values: list[Floats] = []
     advantages = []
-    for step in reversed(range(costs.dynamics.horizon)):
+    for step in backwards(costs.dynamics.horizon):
         q = _look_ahead(costs, step, values[-1] if values else None, allocations, with_costs=True)
         values.append(q.min(axis=0))
         q -= values[-1]

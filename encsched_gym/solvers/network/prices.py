@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.optimize import linprog, minimize
 
 from encsched_gym.model.arrays import Floats
+from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import NEAR_ZERO, Goal
 from encsched_gym.solvers.network.priced import Priced, at_prices
 
@@ -58,6 +59,7 @@ class _Cuts:
 
     def evaluate(self, prices: Floats) -> tuple[float, Floats]:
         """The shaped bound at these prices, and its slope."""
+        report(f"searching for prices, with {len(self._group)} cuts")
         priced = at_prices(self._costs, prices := np.maximum(prices, 0))
         values = self._members @ priced.first_values
         slopes = self._members @ priced.energy_used() * self._costs.dynamics.discounts

@@ -12,6 +12,7 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.orders import CHANCE, MISS
 from encsched_gym.model.states import States
+from encsched_gym.progress import report
 from encsched_gym.solvers.network.forced_runs import ForcedRuns, Steps
 from encsched_gym.solvers.network.luck import PacketLuck
 from encsched_gym.solvers.network.rules import Rule
@@ -58,6 +59,7 @@ def play(runs: ForcedRuns, choose: Rule, episodes: int, generator: np.random.Gen
     """Episodes in batches. `choose` is asked for the steps of one batch in order, and then for the next's."""
     at_once = max(1, _SENSORS_AT_ONCE // len(runs.dynamics.sensors))
     for done in range(0, episodes, at_once):
+        report(f"sampling episode {done + 1} of {episodes}")
         yield _play(runs, choose, min(at_once, episodes - done), generator)
 
 

@@ -3,8 +3,10 @@
 import csv
 import io
 import json
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ import numpy as np
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.dynamics import Dynamics, dynamics_for
 from encsched_gym.model.problem import Problem
-from encsched_gym.solvers.belief.histories import actions_of, beliefs_of
+from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, moments_by_history
 from encsched_gym.solvers.thresholds.layout import (
     FORMAT_VERSION,
     ranking,
@@ -21,6 +23,8 @@ from encsched_gym.solvers.thresholds.layout import (
 )
 from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
 from encsched_gym.storage import PathLike, to_json, write_atomically
+
+_MOST_BELIEF_ENTRIES = 3e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +76,34 @@ class Thresholds:
         histories = np.arange(self._dynamics.kinds**step)
         return beliefs_of(self._dynamics, actions_of(self._dynamics, histories, step)).sum(axis=1)
 
+    @cached_property
+    def _eve_errors(self) -> list[Array]:
+        """By step and history: Eve's expected error before that step."""
+        dynamics = self._dynamics
+        return [
+            dynamics.eve_moments.error(moments_by_history(dynamics, step))
+            for step in range(dynamics.longest_episode)
+        ]
+
+    @cached_property
+    def _all_beliefs(self) -> list[Array] | None:
+        """By step: `beliefs`, up to the oldest age that can occur. None if they are too many to write."""
+        steps = range(self._dynamics.longest_episode)
+        if sum(self._dynamics.kinds**step * (step + 1) for step in steps) > _MOST_BELIEF_ENTRIES:
+            warnings.warn(
+                "the beliefs are too many to write out, so each is given by Eve's expected error alone; "
+                "thresholds.beliefs(step) has them whole",
+                stacklevel=4,
+            )
+            return None
+        return [self.beliefs(step)[:, : step + 1] for step in steps]
+
     def to_dict(self) -> dict[str, Any]:
         keys = ("view", "exists", "witness", "ages", "bob_axes", "bob", "eve_axes", "eve")
         orders = {f"{side}_order": ranking(self._dynamics, side) for side in ("bob", "eve")}
         record = {"format_version": FORMAT_VERSION, "problem": self.problem.to_dict(), **orders}
+        if self.view == "belief":
+            record |= {"eve_errors": self._eve_errors, "beliefs": self._all_beliefs}
         return json.loads(to_json(record | {key: getattr(self, key) for key in keys}, None))
 
     def save(self, path: PathLike) -> None:
@@ -90,7 +118,10 @@ class Thresholds:
         columns = dict.fromkeys((*self.bob_axes, *self.eve_axes[: None if self.view == "full" else 0]))
         ranks = ["rank"] * (self._dynamics.actions != 2)
         text = io.StringIO()
-        writer = csv.DictWriter(text, ["threshold_on", *columns, *ranks, "threshold"], lineterminator="\n")
+        names = ["threshold_on", *columns, *ranks, "threshold"]
+        if self.view == "belief":
+            names += ["eve_error", *(f"belief_{age}" for age in range(len(self._all_beliefs or ())))]
+        writer = csv.DictWriter(text, names, restval=0 if self.view == "belief" else "", lineterminator="\n")
         writer.writeheader()
         writer.writerows(self._rows("bob_age", self.bob, (*self.bob_axes, *ranks)))
         writer.writerows(self._rows("eve_age", self.eve, (*self.eve_axes, *ranks)))
@@ -105,4 +136,11 @@ class Thresholds:
                 row: dict[str, Any] = dict(zip(axes, (step,) * ("step" in axes) + index, strict=True))
                 if "budget_left" in row:
                     row["budget_left"] = f"{self._dynamics.energy.shown(row['budget_left']):g}"
+                if "history" in row:
+                    row |= self._belief_columns(step, row["history"])
                 yield row | {"threshold_on": age, "threshold": threshold}
+
+    def _belief_columns(self, step: int, history: int) -> dict[str, float]:
+        chances = [] if self._all_beliefs is None else self._all_beliefs[step][history].tolist()
+        by_age = {f"belief_{age}": chance for age, chance in enumerate(chances)}
+        return {"eve_error": float(self._eve_errors[step][history]), **by_age}

@@ -62,5 +62,7 @@ def test_a_normalised_model_on_members_that_it_never_saw(tmp_path):
     model.save(tmp_path / "model.zip")
     with pytest.raises(es.PolicyError, match="VecNormalize"):
         es.evaluate(PPO.load(tmp_path / "model.zip"), test)
-    with pytest.raises(es.PolicyError, match="a family that shows"):
-        es.evaluate(model, es.Family.sample(es.task("balanced"), 4, A=(1, 1.1), eve_rate=(0.3, 0.6)))
+    other = es.Family.sample(es.task("balanced"), 4, A=(1, 1.1), eve_rate=(0.3, 0.6))
+    for policy in (model, PPO.load(tmp_path / "model.zip")):
+        with pytest.raises(es.PolicyError, match="a family that shows"):
+            es.evaluate(policy, other)

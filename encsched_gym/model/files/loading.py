@@ -1,0 +1,88 @@
+"""From a file to a problem of whichever kind."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from encsched_gym.errors import brief, reworded
+from encsched_gym.model.files.binary import read_mat, read_npz
+from encsched_gym.model.files.keys import FORMAT_VERSION, NO_PART, normalise, without_unset
+from encsched_gym.model.files.text import parse_json, parse_toml, parse_yaml, read_with
+from encsched_gym.model.files.workspace import WANTED, Picked, pick_problem
+from encsched_gym.model.kinds import OWN_KEYWORDS, AnyProblem, build, kind_of
+from encsched_gym.model.parts import listed, naming
+from encsched_gym.model.problem import Problem, build_in_time_base, overlaid
+from encsched_gym.model.systems import time_base_of_ts, warn_if_q_is_for_inputs
+from encsched_gym.storage import PathLike, check_format
+from encsched_gym.tables import printable
+
+_PARSERS: dict[str, Callable[[str], object]] = {
+    ".toml": parse_toml,
+    ".json": parse_json,
+    ".yaml": parse_yaml,
+    ".yml": parse_yaml,
+}
+_WORKSPACES = {".mat": read_mat, ".npz": read_npz}
+_PARTS = {"network": "sensor", "family": "member"}
+
+
+def suffix_of(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in (*_PARSERS, *_WORKSPACES):
+        raise ValueError(f"{path}: a problem file must end in {', '.join([*_PARSERS, *_WORKSPACES])}")
+    return suffix
+
+
+def _problem(values: dict[str, Any], changes: dict[str, Any]) -> Problem:
+    keywords = overlaid(values, changes)
+    inputs, _ = keywords.pop("B", None), keywords.pop("D", None)
+    time_base = time_base_of_ts(keywords.pop("Ts", None), keywords.pop("sampling_period", None))
+    if keywords.get("G") is None and "Q" in keywords:
+        warn_if_q_is_for_inputs(inputs, keywords["Q"])
+    return build_in_time_base(keywords, time_base)
+
+
+def _of_parts(kind: str, values: dict[str, Any], changes: dict[str, Any]) -> AnyProblem:
+    """A sensor or a member takes from the top level of the file whatever it does not state itself."""
+    noun, own = _PARTS[kind], {k: v for k, v in (values | changes).items() if k in OWN_KEYWORDS[kind]}
+    defaults, for_all = ({k: v for k, v in part.items() if k not in own} for part in (values, changes))
+    parts = []
+    for index, entry in enumerate(listed(noun, own[f"{noun}s"])):
+        with naming(noun, index):
+            if not isinstance(entry, dict):
+                raise TypeError(f"a {noun} must be a table of the keywords of Problem, got {brief(entry)}")
+            if misplaced := entry.keys() & OWN_KEYWORDS[kind]:
+                raise ValueError(f"{min(misplaced)} belongs to the whole {kind}; move it above the {noun}s")
+            parts.append(_problem(overlaid(defaults, normalise(without_unset(entry))), for_all))
+    return build(own | {f"{noun}s": parts})
+
+
+def _read(path: Path, suffix: str, changes: dict[str, Any]) -> Picked:
+    if suffix in _WORKSPACES:
+        return pick_problem(_WORKSPACES[suffix](path, WANTED), changes)
+    if not isinstance(table := read_with(_PARSERS[suffix], path), dict):
+        raise ValueError("the top level must be a table of the keywords of Problem")
+    ignored = [key for key in NO_PART if key in table]
+    return Picked(without_unset(table), f"ignored {', '.join(ignored)}" if ignored else None, "")
+
+
+def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
+    """Read a problem file. Keywords supply the fields that it lacks, or replace those that it has.
+
+    A file with `sensors` gives a Network and one with `members` a Family. There a keyword of Problem applies
+    to every sensor or member. In a .mat or .npz file other variables are ignored, and a warning lists them.
+    """
+    suffix, hints = suffix_of(path := Path(path)), ""
+    try:
+        changes = normalise(overrides)
+        picked = _read(path, suffix, changes)
+        hints, values = picked.hints, normalise(picked.values)
+        version = values.pop("format_version", FORMAT_VERSION)
+        check_format({"format_version": getattr(version, "item", lambda: version)()}, FORMAT_VERSION, "it")
+        kind = kind_of(values)
+        problem = _problem(values, changes) if kind == "problem" else _of_parts(kind, values, changes)
+    except (TypeError, ValueError) as error:
+        raise reworded(error, f"{path}: {error}{printable(hints) * ('is missing' in str(error))}") from None
+    if picked.note is not None:
+        warnings.warn(f"{path}: {printable(picked.note)}", stacklevel=2)
+    return problem
