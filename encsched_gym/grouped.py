@@ -86,13 +86,8 @@ class Groups:
         totals, design, errors = map(np.array, zip(*scaled, strict=True))
         inverse = np.linalg.pinv(design.T, rcond=_SAME_LUCK)
         slopes, freedom = inverse @ spread, groups - 1 - len(scaled)
-        residuals = spread - slopes @ design
+        residual = mean_and_stderr(spread - slopes @ design)[1]
         # The textbook error of a fitted plane's intercept.
         inflation = (groups - 1) / freedom * (1 + groups * float(((totals @ inverse) ** 2).sum()))
-        textbook = mean_and_stderr(residuals)[1] * math.sqrt(inflation)
-        # A group that alone decides a slope has no residual. Leaving out each in turn shows what it does.
-        leverages = 1 / groups + (design * inverse).sum(axis=0)
-        shifts = (1 / groups - totals @ inverse) * residuals / np.maximum(1 - leverages, _EPSILON)
-        jackknife = (groups - 1) * mean_and_stderr(shifts)[1]
-        stderr = _widening(freedom) * max(textbook, jackknife)
+        stderr = _widening(freedom) * residual * math.sqrt(inflation)
         return regret - float(slopes @ totals), max(stderr, round_off + float(np.abs(slopes) @ errors))

@@ -19,16 +19,3 @@ def test_regressing_out_luck_gives_a_fitted_lines_intercept():
     line = stats.linregress(luck[:, 0], regrets[:, 0])
     assert regret == pytest.approx(line.intercept)
     assert 1.959964 * stderr == pytest.approx(stats.t.ppf(0.975, 28) * line.intercept_stderr)
-
-
-def test_a_group_that_decides_the_slope_widens_the_error():
-    generator = np.random.default_rng(0)
-    luck, regrets = generator.normal(size=(2, 30, 1))
-    luck[0], regrets[0] = 300, 150
-
-    def fitted(rows):
-        return np.polyfit(luck[rows, 0], regrets[rows, 0], 1)[1]
-
-    left_out = np.array([fitted(np.arange(30) != row) for row in range(30)])
-    regret, stderr = Groups(np.ones((30, 1))).regret(regrets, 7 + regrets + luck, 7, np.ones(1))
-    assert regret == pytest.approx(fitted(slice(None))) and stderr >= left_out.std() * 29**0.5

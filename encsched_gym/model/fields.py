@@ -52,7 +52,7 @@ def fraction(name: str, value: object) -> float:
 def _as_text(value: object) -> str | None:
     """A matrix that is text, or a list of its rows of which some are."""
     if isinstance(value, list | tuple) and any(isinstance(row, str) for row in value):
-        return "\n".join(map(str, value))
+        return "\n".join(str(row).strip("[] ") for row in value)
     return value if isinstance(value, str) else None
 
 

@@ -39,9 +39,9 @@ def _without_decoration(text: str) -> str:
 
 
 def _row_texts(body: str) -> list[str]:
-    body = re.sub(r"\.\.\. ?\n", " ", body)
-    if re.match(r"\[\s?\[", body):  # each row has its own brackets
+    if re.match(r"\[\s?\[", body):  # each row has its own brackets, and ... stands for entries left out
         body = body.replace("\n", " ")
+    body = re.sub(r"\.\.\. ?\n", " ", body)
     body = re.sub(r"\][ ,;\n]*\[", ";", body).strip("[], \n")
     rows = (_LABEL.sub("", row).strip().removesuffix(",") for row in re.split(r"[;\n]", body))
     return [row for row in rows if row]

@@ -8,6 +8,7 @@ L is the filter's gain times a root of the innovation covariance. So
 a sum of squares: the errors t[n] = tr h^n(P*) are computed without cancellation and never decrease.
 """
 
+import itertools
 import warnings
 from functools import lru_cache
 
@@ -17,6 +18,8 @@ from encsched_gym.model.arrays import Array
 
 _RANK_TOLERANCE = 1e-10
 _LARGEST_ERROR = 1e305
+_MANY_STATES, _DOUBLINGS = 60, 40
+"""With more states than this, doubling is tried first, since it is ten times faster than SciPy."""
 
 
 def spectral_radius(matrix: Array) -> float:
@@ -100,14 +103,32 @@ def _gain(prior: Array, C: Array) -> Array:
     return np.linalg.solve(C @ prior @ C.T + np.eye(len(C)), C @ prior).T
 
 
-def _stabilising_prior(A: Array, C: Array, Q: Array) -> Array:
-    """Solve the Riccati equation for R = I. SciPy's answer only seeds Newton's method, which checks it."""
+def _by_schur(A: Array, C: Array, Q: Array) -> Array:
     from scipy.linalg import solve_discrete_are
 
-    for seed_noise in (Q, np.eye(len(A))):
+    return solve_discrete_are(A.T, C.T, (Q + Q.T) / 2, np.eye(len(C)))
+
+
+def _by_doubling(A: Array, C: Array, Q: Array) -> Array:
+    """Each round doubles the number of steps of the Riccati recursion that `prior` has been through."""
+    step, information, prior = A, C.T @ C, Q
+    for _ in range(_DOUBLINGS):
+        filtered = np.linalg.solve(np.eye(len(A)) + prior @ information, np.hstack([step, prior]))
+        passed, posterior = np.hsplit(filtered, 2)
+        added = step @ posterior @ step.T
+        step, information, prior = step @ passed, information + step.T @ information @ passed, prior + added
+        if not np.abs(added).max() > 1e-12 * np.abs(prior).max():
+            break
+    return (prior + prior.T) / 2
+
+
+def _stabilising_prior(A: Array, C: Array, Q: Array) -> Array:
+    """Solve the Riccati equation for R = I. A first answer only seeds Newton's method, which checks it."""
+    solvers = [_by_doubling] * (len(A) > _MANY_STATES) + [_by_schur]
+    for solver, seed_noise in itertools.product(solvers, (Q, np.eye(len(A)))):
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                prior = solve_discrete_are(A.T, C.T, (seed_noise + seed_noise.T) / 2, np.eye(len(C)))
+                prior = solver(A, C, seed_noise)
                 least_change = np.inf
                 for _ in range(200):
                     gain = A @ _gain(prior, C)

@@ -15,7 +15,7 @@ Range = tuple[float, float]
 
 
 def _ends(name: str, given: object) -> tuple[object, object]:
-    given = given.tolist() if isinstance(given, np.ndarray) else given
+    given = given.squeeze().tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise TypeError(f"the range of {name} must be a pair (low, high), got {given!r}")
     return given[0], given[1]

@@ -10,6 +10,9 @@ def test_matrices_as_text(text):
 
 
 def test_numbers():
-    assert whole("n", np.array([[10.0]])) == 10 and covariance("Q", 2, 2).tolist() == [[2, 0], [0, 2]]
+    assert whole("n", np.array([[10.0]])) == 10 and covariance("Q", 2, 2, "state").tolist() == [
+        [2, 0],
+        [0, 2],
+    ]
     with pytest.raises(TypeError, match="n must be one real number"):
         whole("n", "10")

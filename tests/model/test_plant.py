@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.linalg import solve_discrete_are
 
 import encsched_gym as es
 from tests.oracle import iterated_covariance, random_problem
@@ -32,3 +33,12 @@ def test_valid_plants(change, variances):
     problem = PAPER.replace(**change)
     np.testing.assert_allclose(np.diag(problem.steady_state_covariance), variances, atol=1e-6)
     assert es.solve(problem).cost <= es.solve(problem, "belief").cost + 1e-12
+
+
+def test_a_large_plant_agrees_with_scipy(monkeypatch):
+    generator = np.random.default_rng(0)
+    A, C = generator.normal(size=(80, 80)) / 8, generator.normal(size=(9, 80))
+    prior = solve_discrete_are(A.T, C.T, np.eye(80), np.eye(9))
+    monkeypatch.delattr("scipy.linalg.solve_discrete_are")
+    found = es.task("balanced").replace(A=A, C=C).steady_state_covariance
+    np.testing.assert_allclose(A @ found @ A.T + np.eye(80), prior, rtol=1e-7, atol=1e-7)

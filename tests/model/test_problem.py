@@ -1,7 +1,9 @@
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
+import scipy.sparse
 
 import encsched_gym as es
 
@@ -43,3 +45,33 @@ def test_immutable():
     with pytest.raises(ValueError, match="read-only"):
         PAPER.A[0, 0] = 2
     assert pickle.loads(pickle.dumps(PAPER)) == PAPER != PAPER.replace(R=0.7)
+
+
+def test_infinity_is_no_limit():
+    assert PAPER.replace(horizon=np.inf, budget=np.array([[np.inf]])) == PAPER.replace(horizon=None)
+    with pytest.raises(ValueError, match="horizon"):
+        PAPER.replace(horizon=-np.inf)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: PAPER.replace(A=np.eye(501)),
+        lambda: PAPER.replace(A=scipy.sparse.eye(10**6)),
+        lambda: PAPER.replace(C=np.ones((10**5, 2))),
+        lambda: PAPER.replace(A="1 " * 2 * 10**6),
+        lambda: PAPER.replace(actions=[es.Action(str(n), 1, 1) for n in range(1001)]),
+        lambda: PAPER.replace(A=0.5, C=1, Q=1).errors(10**9),
+        lambda: es.MarkovChannel(np.full((1000, 1000), 1e-3), np.ones(1000)),
+        lambda: es.evaluate(lambda _: 1, PAPER, max_states=1, episodes=10**9),
+        lambda: es.evaluate(lambda _: 1, PAPER, method="rollouts", episodes=10**9),
+        lambda: es.evaluate(lambda _: 1, "probe", max_states=1, episodes=10**9),
+        lambda: es.evaluate(es.baselines.random("trio"), "trio", max_states=1, episodes=10**9),
+        lambda: es.simulate(lambda _: 1, PAPER, episodes=10**9),
+        lambda: gym.make_vec("EncSched/Paper-Full-v0", 3 * 10**7),
+        lambda: gym.make_vec("EncSched/Varied-Belief-v0", 3 * 10**6),
+    ],
+)
+def test_past_a_limit(call):
+    with pytest.raises(es.LimitError):
+        call()

@@ -13,9 +13,10 @@ from scipy.spatial import KDTree
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Array, Bools, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.miss_runs import lasting
 from encsched_gym.model.states import States
 from encsched_gym.solvers.belief.bob_chain import BobChain
-from encsched_gym.solvers.belief.grid import Grid, spread_out
+from encsched_gym.solvers.belief.grid import EvenLine, Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
 from encsched_gym.solvers.belief.planes import Planes, cost_plans
 from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
@@ -223,6 +224,23 @@ class EndlessBelief(Endless):
     def __init__(self, table: _PlaneTable) -> None:
         super().__init__(table)
         self._own = table
+
+    def even_line(self, ages: int) -> EvenLine:
+        """For Bob's ages below `ages`, and beliefs up to where the action that is worst for Eve leads."""
+        problem, space = self._own.problem, self._own.problem.space
+        hiding = space.dynamics.kind[lasting(space.dynamics.eve, space.dynamics.energy)[0]]
+        first = last = np.zeros((1, space.size))
+        for _ in range(space.steps):
+            last = space.successors(last)[:, hiding]
+        grid = Grid(space, space.line_through(np.vstack([first, last])), space.steps)
+        grid.next = grid
+        grid.connect()
+        chain = BobChain.of(space.dynamics, min(self._own.margin + ages, problem.bob.highest_cap) + 1)
+        goal = Goal(problem.goal.tolerance, time.monotonic() + WIDENING_TIME_LIMIT)
+        values = np.zeros((len(grid.points), len(chain.age)))
+        return EvenLine(
+            grid.points, _from_below(replace(problem, chain=chain, goal=goal), grid, values)[2], chain
+        )
 
     def complete(self, step: int, states: States) -> States:
         window = self.dynamics.view.belief_ages - 1

@@ -4,10 +4,13 @@ The value is concave, so a mixture of values, less the penalty for what the mixt
 the successor's own (see `space`). By induction the grid's values are lower bounds.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from encsched_gym.compiling import compiled
 from encsched_gym.model.arrays import Array, Floats, Ints
+from encsched_gym.model.states import States
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.interpolation import TINY, in_space, on_line
 from encsched_gym.solvers.belief.kernels import grid_backup, push_mass
@@ -115,3 +118,19 @@ class Grid:
         moves = (self.space.dynamics.kind, chain.target, chain.odds, self.neighbours, self.weights)
         compiled(push_mass)(mass, choice, *moves, flow, later)
         return flow, later
+
+
+@dataclass(frozen=True, eq=False)
+class EvenLine:
+    """The best actions [point, state of the chain] on an even grid of `points`, where beliefs lie on a line.
+
+    A bounded solution is tight only at the pairs of a belief and a state that its policy visits. This grid
+    spans all beliefs evenly, so it is as good at the others.
+    """
+
+    points: Floats
+    choices: Array
+    chain: BobChain
+
+    def decide(self, states: States, points: Ints) -> Ints:
+        return self.choices[points, self.chain.index(states)].astype(np.intp)

@@ -16,7 +16,7 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.states import States
 from encsched_gym.progress import counted
 from encsched_gym.solvers.belief.bob_chain import BobChain
-from encsched_gym.solvers.belief.grid import Grid, spread_out
+from encsched_gym.solvers.belief.grid import EvenLine, Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
 from encsched_gym.solvers.belief.planes import Planes, choose_plans, cost_plans, sample_sites
 from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
@@ -58,12 +58,8 @@ class LongBelief(Method):
         self._stages, self._planes = stages, planes
 
     @cached_property
-    def on_a_line(self) -> list[tuple[Floats, Array]]:
-        """Where beliefs lie on a line: by step, moments [point, :] and the actions [point, state] at them.
-
-        The planes are tight only at the pairs of a belief and a state that the policy visits. These actions
-        are those of a grid that spans all beliefs evenly, so they are as good at the others.
-        """
+    def even_lines(self) -> list[EvenLine]:
+        """By step."""
         space, horizon = self._stages.space, self._stages.bob.horizon
         grids, ends = [], np.zeros((1, space.size))
         for to_go in range(horizon, 0, -1):
@@ -74,11 +70,9 @@ class LongBelief(Method):
         for grid in counted(grids, horizon, "even grid"):
             grid.connect()
         choices = _from_below(self._stages, grids, "even grid")[1]
-        return [(grid.points, choice) for grid, choice in zip(grids, choices, strict=True)]
-
-    def decide_on_a_line(self, step: int, states: States, points: Ints) -> Ints:
-        """[copy]: at these points of `on_a_line`."""
-        return self.on_a_line[step][1][points, self._stages.chain.index(states)].astype(np.intp)
+        return [
+            EvenLine(g.points, choice, self._stages.chain) for g, choice in zip(grids, choices, strict=True)
+        ]
 
     def complete(self, step: int, states: States) -> States:
         return replace(states, eve_moments=recover_moments(self.dynamics, states.belief[:, 0], step))
