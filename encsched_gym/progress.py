@@ -2,43 +2,67 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from encsched_gym.tables import printable
 
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_MOST_NAMED = 12
 Item = TypeVar("Item")
 _PATIENCE = 2.0
 """Seconds before a solve says anything."""
 _EVERY_ON_A_TERMINAL, _EVERY_IN_A_LOG = 0.2, 5.0
 
 
+class Bar:
+    """`progress_bar` makes one. Off a terminal, each piece of news is a line."""
+
+    def __init__(self, display: "Progress", total: int, is_shown: bool) -> None:
+        self._display, self._total, self._is_shown, self._done = display, total, is_shown, 0
+        self._task = display.add_task("", total=total)
+
+    def update(self, done: int, status: str | None) -> None:
+        self._done = done
+        self._display.update(self._task, completed=done, description=status and printable(status))
+        if status and not self._display.console.is_terminal:
+            self.say(status)
+
+    def say(self, text: str) -> None:
+        """A line that stays."""
+        if self._is_shown:
+            self._display.console.out(f"{self._done}/{self._total} {printable(text)}", highlight=False)
+
+    def show_running(self, names: Sequence[str], is_news: bool) -> None:
+        shown = [
+            *map(printable, names[-_MOST_NAMED:]),
+            *[f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED),
+        ]
+        self._display.update(self._task, description="\n".join(f"running {name}" for name in shown))
+        if is_news and not self._display.console.is_terminal:
+            self.say(f"running {'; '.join(shown)}")
+
+
 @contextmanager
-def progress_bar(total: int, shown: bool = True) -> Iterator[Callable[[int, str | None], None]]:
-    """Yields a function of the amount done and a new status. Off a terminal, each status is a line."""
+def progress_bar(total: int, shown: bool = True) -> Iterator[Bar]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     console = Console(stderr=True)
     columns = (
-        BarColumn(),
+        BarColumn(20),
         MofNCompleteColumn(),
         TimeRemainingColumn(),
         TextColumn("{task.description}", markup=False),
     )
     with Progress(
         *columns, console=console, disable=not (shown and console.is_terminal), redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("", total=total)
-
-        def update(done: int, status: str | None) -> None:
-            bar.update(task, completed=done, description=status and printable(status))
-            if shown and status and not console.is_terminal:
-                console.out(f"{done}/{total} {printable(status)}", highlight=False)
-
-        yield update
+    ) as display:
+        yield Bar(display, total, shown)
 
 
 class _Line:

@@ -84,6 +84,10 @@ def read_record(path: PathLike, supported: int) -> dict[str, Any]:
         record = json.loads(text_of(read_limited(path, _MAX_RECORD_BYTES)))
     except (ValueError, RecursionError) as error:
         raise DamagedFileError(f"{path} is damaged: {error}") from None
+    if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):
+        raise DamagedFileError(
+            f"{path} is damaged, or is not one of this package's: it has no format_version"
+        )
     check_format(record, supported, path)
     return record
 

@@ -1,4 +1,9 @@
+import textwrap
 import time
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
 
 from encsched_gym.reports.summary import Summary
 
@@ -25,12 +30,45 @@ def define(folder, agents, seeds=3):
     return folder / "s.toml", folder / "out"
 
 
+def one_env(folder, code, agents='["mine:train"]', more="seeds = 1"):
+    """A study of the agents in `code`, on one small env."""
+    folder.mkdir(exist_ok=True)
+    (folder / "mine.py").write_text(textwrap.dedent(code))
+    (folder / "s.toml").write_text(
+        f'envs = ["EncSched/Paper-Full-v0"]\nsteps = 100\ncurve_points = 0\nagents = {agents}\n{more}'
+    )
+    return folder / "s.toml", folder / "out"
+
+
+def rows(folder):
+    return Summary.read(folder).rows
+
+
 def regrets(folder):
-    return [row.result.regret for row in Summary.read(folder).rows]
+    return [row.result.regret for row in rows(folder)]
 
 
-def wait_for_a_result(folder):
+def wait_until(condition):
     deadline = time.monotonic() + 120
-    while not list(folder.glob("runs/*.json")):
+    while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def made_up(scores, steps=None):
+    """A summary of the stored run, repeated with these scores: a list for each (env, agent)."""
+    [row] = rows(Path(__file__).parent / "stored" / "v1" / "study")
+    found = []
+    for (env, agent), values in scores.items():
+        for seed, score in enumerate(values):
+            record = row.record | {"result": row.record["result"] | {"score": score}}
+            record["steps"] = (steps or {}).get(agent, record["steps"])
+            found.append(replace(row, env=env, agent=agent, seed=seed, record=record))
+    return Summary("made up", found)

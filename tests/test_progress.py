@@ -8,9 +8,9 @@ from encsched_gym.progress import progress_bar
 
 
 def test_off_a_terminal_each_status_is_a_plain_line(capsys):
-    with progress_bar(3) as update:
-        update(1, "[red]a\nb")
-        update(2, None)
+    with progress_bar(3) as bar:
+        bar.update(1, "[red]a\nb")
+        bar.update(2, None)
     assert capsys.readouterr() == ("", "1/3 [red]a\\nb\n")
 
 

@@ -1,11 +1,14 @@
 """Files that a release wrote must open in every later one. Never regenerate those under stored/."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
 import encsched_gym as es
 from encsched_gym.reports.page import write_report
+from encsched_gym.reports.summary import Summary
+from encsched_gym.studies.running import run_study
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -30,6 +33,19 @@ def test_a_network():
 def test_a_study_reports(tmp_path):
     write_report(V1 / "study", tmp_path)
     assert "Paper-Full,q-learning,0,ok," in (tmp_path / "runs.csv").read_text()
+
+
+def test_a_study_resumes_and_says_that_it_mixes_versions(tmp_path, capsys):
+    shutil.copytree(V1 / "study", out := tmp_path / "out")
+    [kept] = out.glob("runs/*.json")
+    (study := tmp_path / "stored.toml").write_text(
+        'envs = ["EncSched/Paper-Full-v0"]\nagents = ["q-learning"]\n'
+        "seeds = 2\nsteps = 20000\ncurve_points = 1"
+    )
+    assert run_study(study, out, 1) == 1 and "--redo-outdated" in capsys.readouterr().err
+    assert kept.read_bytes() == (V1 / "study" / "runs" / kept.name).read_bytes()
+    assert "mix versions of encsched-gym: 1 from 0.1.0, 1 from " in Summary.read(out).alerts[0]
+    assert run_study(study, out, 1, redo_outdated=True) == 1 and not Summary.read(out).alerts
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -1,6 +1,6 @@
 import numpy as np
 
-from encsched_gym.tables import figure, text_table
+from encsched_gym.tables import figure, text_table, to_csv
 
 
 def test_figures():
@@ -10,3 +10,7 @@ def test_figures():
 
 def test_cells_stay_text():
     assert text_table(["name"], [["[bold]\x1b"]]).splitlines()[-1] == "[bold]\\x1b"
+
+
+def test_text_in_csv_is_never_a_formula():
+    assert to_csv([{"a": " =1+1", "b": "-inf", "c": -1}]).splitlines()[1] == "' =1+1,-inf,-1"

@@ -15,13 +15,16 @@ from encsched_gym.training.agents import ALGORITHMS
 
 def _show(run: "es.Run", result: "es.Result", splits: "dict[str, es.Result]", as_json: bool) -> None:
     """The result's own keys as JSON, or a table with the baselines and the optimum."""
+    from encsched_gym.training.harness import over_budget
     from encsched_gym.training.splits import HEADLINE, split_settings
 
     if as_json:
         about = {key: run.config[key] for key in ("env", "algo", "seed")}
+        about |= {"budget": run.config["steps"], "over_budget": run.steps > run.config["steps"]}
         about |= {"splits": es.Comparison(splits).to_dict()} if splits else {}
         return emit(True, result.to_dict() | about | {"steps": run.steps, "seconds": run.seconds}, "")
     name = run.config["algo"] + (" (learned)" if run.config["algo"] == "threshold" else "")
+    name += f" ({excess})" if (excess := over_budget(run.steps, run.config["steps"])) else ""
     if splits:
         rows = es.Comparison({f"{name} on {split}": each for split, each in splits.items()})
         click.echo(f"{rows}\n\nOn the {HEADLINE} split:")
@@ -84,15 +87,20 @@ def _summarise(folder: Path, as_json: bool) -> int:
 @click.option("--out", type=FOLDER, required=True, help="The study's folder. Rerun to resume.")
 @click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: one per core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+@click.option(
+    "--redo-outdated", is_flag=True, help="Redo finished runs from another version of this package."
+)
 @arguments.as_json
-def study(file: Path, out: Path, workers: int | None, scheduler: str | None, as_json: bool) -> None:
+def study(
+    file: Path, out: Path, workers: int | None, scheduler: str | None, redo_outdated: bool, as_json: bool
+) -> None:
     """Run envs x agents x seeds."""
     from encsched_gym.studies.running import run_study
 
     if workers and scheduler:
         raise click.UsageError("give --workers or --scheduler, not both")
     try:
-        run_study(file, out, workers, scheduler)
+        run_study(file, out, workers, scheduler, redo_outdated)
     except KeyboardInterrupt:
         click.echo("Interrupted. Finished runs are kept; the same command resumes.", err=True)
         raise SystemExit(130) from None
@@ -105,7 +113,7 @@ def study(file: Path, out: Path, workers: int | None, scheduler: str | None, as_
 @click.option("--out", type=FOLDER, help="Where to write.  [default: the study's folder]")
 @arguments.as_json
 def report(folder: Path, out: Path | None, as_json: bool) -> None:
-    """Write a study's HTML page and its CSV, Markdown and LaTeX tables."""
+    """Write a study's HTML page, its CSV, Markdown and LaTeX tables, and its pictures."""
     from encsched_gym.reports.page import write_report
 
     for path in write_report(folder, out or folder):

@@ -1,6 +1,7 @@
 """Many episodes stepped together: the core of both vector envs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Generic, TypeVar
 
@@ -8,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from encsched_gym.envs.meter import Meter
 from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
 from encsched_gym.model.arrays import Bools, Floats, Ints
@@ -37,7 +39,6 @@ class Batch(ABC, Generic[Kind, ItsTap]):
         self._states: States | None = None
         self._latest_step = 0
         """No copy is further into its episode than this."""
-        self.steps_taken = 0
         self.taps: list[ItsTap] = []
 
     @property
@@ -56,10 +57,17 @@ class Batch(ABC, Generic[Kind, ItsTap]):
     def check(self, actions: ArrayLike) -> Ints:
         """What `step` takes, from what a user gave."""
 
-    def step(self, actions: Ints, generator: np.random.Generator, resting: Bools | None = None) -> Floats:
+    def step(
+        self,
+        actions: Ints,
+        generator: np.random.Generator,
+        meters: Iterable[Meter],
+        resting: Bools | None = None,
+    ) -> Floats:
         """Advance every copy and return the rewards. `resting` copies restart instead, with reward 0."""
+        for meter in () if self.taps else meters:
+            meter.add(self.copies - (0 if resting is None else int(resting.sum())))
         if resting is None:
-            self.steps_taken += self.copies
             self._latest_step += 1
             return self._advance(actions, generator, resting)
         self.reset(generator, resting)
@@ -69,7 +77,6 @@ class Batch(ABC, Generic[Kind, ItsTap]):
         rewards = self._advance(actions, generator, resting)
         self._put(resting, restarted)
         self._latest_step += 1
-        self.steps_taken += self.copies - len(restarted)
         return np.where(resting, 0, rewards)
 
     def ended(self) -> Bools | None:

@@ -10,6 +10,7 @@ from typing import Protocol
 import cloudpickle
 import gymnasium as gym
 
+from encsched_gym.envs.enrolment import Enrollable
 from encsched_gym.envs.settings import Settings
 from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.states import States
@@ -44,7 +45,7 @@ class NetworkTap(Protocol):
         """The uniform numbers for this copy among the `states`, under the actions that run."""
 
 
-class Inspectable:
+class Inspectable(Enrollable):
     """What this package's training and scoring need of a single env. It is not public."""
 
     settings: Settings
@@ -53,7 +54,7 @@ class Inspectable:
 
     def attach_taps(self, taps: Sequence[Tap | NetworkTap], length: int | None) -> None:
         """Let the one tap draw the events, and end episodes at `length` if that is given."""
-        self._tap = taps[0]
+        self._tap, self.meters = taps[0], ()
         if length is not None:
             self.settings, self._length = replace(self.settings, length=length), length
 

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from encsched_gym.envs.enrolment import join_current_run
 from encsched_gym.envs.inspection import Inspectable, NetworkTap
 from encsched_gym.envs.network_actions import actions_that_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
@@ -57,9 +58,10 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
         self.render_mode = settings.render_mode
         self._states: States | None = None
-        self._running, self._length, self.steps_taken = False, settings.length, 0
+        self._running, self._length = False, settings.length
         self._tap: NetworkTap | None = None
         self._last_actions: Array | None = None
+        join_current_run(self)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
@@ -93,7 +95,9 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
                 dynamics.by_age[dynamics.each, after.eve_age],
             )
 
-        self.steps_taken, self._last_actions = self.steps_taken + 1, actions[0]
+        self._last_actions = actions[0]
+        for meter in self.meters:
+            meter.add(1)
         self._running, terminates = bool(after.step[0] != self._length), self.settings.terminates
         reward, ended = -float(dynamics.stage_cost(*errors, actions)[0]), not self._running
         return dynamics.view.observe(after)[0], reward, ended and terminates, ended and not terminates, {}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Wrapper
 
+from encsched_gym.envs.enrolment import Enrollable, join_current_run
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.vector import batch_for
@@ -17,7 +18,7 @@ with needs_extra("agents"):
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(Enrollable, VecEnv):
     """`num_envs` copies of the env that `env_id` names, stepped as one batch.
 
     Rewards are multiplied by `reward_scale`. Other keywords are those of `gym.make`.
@@ -40,6 +41,10 @@ class SB3VecEnv(VecEnv):
         self.render_mode = settings.render_mode
         super().__init__(self.batch.copies, settings.observation_space(), settings.action_space())
         self.metadata = dict(METADATA)
+        join_current_run(self)
+
+    def use_generator(self, generator: np.random.Generator) -> None:
+        self._generator = generator
 
     def reset(self) -> Array:
         if any(self._options):
@@ -55,7 +60,7 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, object]]]:
         batch = self.batch
-        rewards = batch.step(self._actions, self._generator) * self.reward_scale
+        rewards = batch.step(self._actions, self._generator, self.meters) * self.reward_scale
         if not np.abs(rewards).max() < float(np.finfo(np.float32).max) and not batch.taps:
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
         observations, ended = batch.observe(), batch.ended()

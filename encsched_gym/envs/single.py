@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
+from encsched_gym.envs.enrolment import join_current_run
 from encsched_gym.envs.inspection import Inspectable, Tap
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
@@ -70,9 +71,10 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         self._use(self._first_dynamics())
         self._state: State | None = None
         self._running = False
-        self._earlier_steps = 0
         self._length = settings.length
         self._tap: Tap | None = None
+        self.meters = ()
+        join_current_run(self)
 
     def _first_dynamics(self) -> Dynamics:
         return single(self.settings.dynamics)
@@ -133,7 +135,6 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         for unseen in (self._unseen_bob, self._unseen_eve):
             if unseen is not None:
                 unseen.reset()
-        self._earlier_steps = self.steps_taken
         self._state = (0, 0, 0, bob_channel, eve_channel, 0, dynamics.energy.budget)
         self._left, self._running = dynamics.energy.supply, True
         return self._observe(self._state), {}
@@ -175,6 +176,9 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
             if eve > LARGEST_SAFE_ERROR and dynamics.horizon is None:
                 raise LimitError(EVE_OVERFLOWS)
 
+        if self.meters:
+            for meter in self.meters:
+                meter.add(1)
         self._state = state = (step + 1, bob_age, eve_age, bob_channel, eve_channel, chosen, budget_left)
         reward = -dynamics.stage_cost(bob, eve, tables.costs[chosen])
         if step + 1 != self._length:
@@ -214,7 +218,3 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
             last_action if step else None,
             self.render_mode,
         )
-
-    @property
-    def steps_taken(self) -> int:
-        return self._earlier_steps + (self._state[0] if self._state else 0)

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
+from encsched_gym.envs.enrolment import Enrollable, join_current_run
 from encsched_gym.envs.family_batch import FamilyBatch
 from encsched_gym.envs.network_batch import NetworkBatch
 from encsched_gym.envs.problem_batch import ProblemBatch
@@ -29,7 +30,7 @@ def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch | 
     return ProblemBatch(settings, settings.dynamics, copies)
 
 
-class EncSchedVectorEnv(SelfContainedSpec, VectorEnv):
+class EncSchedVectorEnv(SelfContainedSpec, Enrollable, VectorEnv):
     """`num_envs` copies of `EncSchedEnv`, which documents the other arguments. They share one generator."""
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -60,6 +61,7 @@ class EncSchedVectorEnv(SelfContainedSpec, VectorEnv):
         self.single_action_space = settings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        join_current_run(self)
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
@@ -88,7 +90,7 @@ class EncSchedVectorEnv(SelfContainedSpec, VectorEnv):
             raise gym.error.ResetNeeded(
                 "some episodes have ended and autoreset is disabled; call reset(options={'reset_mask': ...})"
             )
-        rewards = batch.step(batch.check(actions), self.np_random, self._ended)
+        rewards = batch.step(batch.check(actions), self.np_random, self.meters, self._ended)
         observations, ended = batch.observe(), batch.ended()
         info: dict[str, object] = {}
         self._ended = None

@@ -40,12 +40,19 @@ def record(ax: Axes, columns: Mapping[str, ArrayLike]) -> None:
     )
 
 
+def numbers_of(picture: Axes | Figure) -> list[dict[str, object]]:
+    return [
+        row
+        for ax in ([picture] if isinstance(picture, Axes) else picture.axes)
+        for row in _NUMBERS.get(ax, ())
+    ]
+
+
 def save(picture: Axes | Figure, path: PathLike, *, dpi: float = DPI) -> None:
     """Write a picture as .png, .pdf, .svg or .eps, with TrueType fonts, or the numbers behind it as .csv."""
     figure = picture if isinstance(picture, Figure) else picture.figure.figure
     if (suffix := Path(path).suffix[1:].lower() or "png") == "csv":
-        panels = [picture] if isinstance(picture, Axes) else figure.axes
-        if not (rows := [row for ax in panels for row in _NUMBERS.get(ax, ())]):
+        if not (rows := numbers_of(picture)):
             raise ValueError("there are no numbers to save, because es.plots drew nothing on these axes")
         return write_atomically(path, to_csv(rows))
     if (pixels := figure.get_size_inches().prod() * number("dpi", dpi, low=10) ** 2) > _MOST_PIXELS:

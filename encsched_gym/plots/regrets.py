@@ -1,5 +1,6 @@
 """A picture of where a policy's regret arises."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -51,18 +52,19 @@ def regret_map(
     title += "" if found.exact else f"\nestimated from {PARTICLES} weighted episodes"
     (ax if found.by_step is None else _strip(ax, found.by_step)).set_title(title)
 
-    bob_age, across = np.nonzero(found.learned >= 0)
-    names, is_by_step = np.array(found.actions), found.step is None and found.by_step is None
-    cells = {"bob_age": bob_age, "step" if is_by_step else "eve_age": across}
-    actions = {
-        "action": names[found.learned[bob_age, across]],
-        "optimal_action": names[found.optimal[bob_age, across]],
-    }
-    record(ax, {**cells, **actions, "regret": found.regret[bob_age, across], "exact": found.exact})
+    record_cells(ax, found, {})
     if found.by_step is not None:
         regrets, errors = found.by_step.T
         record(ax, {"step": np.arange(steps), "step_regret": regrets, "stderr": errors, "exact": found.exact})
     return ax
+
+
+def record_cells(ax: Axes, found: maps.RegretMap, about: Mapping[str, str | int]) -> None:
+    bob_age, across = cells = np.nonzero(found.learned >= 0)
+    names, is_by_step = np.array(found.actions), found.step is None and found.by_step is None
+    place = {"bob_age": bob_age, "step" if is_by_step else "eve_age": across}
+    actions = {"action": names[found.learned[cells]], "optimal_action": names[found.optimal[cells]]}
+    record(ax, {**about, **place, **actions, "regret": found.regret[cells], "exact": found.exact})
 
 
 def _strip(ax: Axes, by_step: Floats) -> Axes:
@@ -97,7 +99,8 @@ def _age_ticks(axis: Axis, cells: int, is_folded: bool) -> None:
         axis.set_ticks([*ticks, cells - 1], [*map(str, ticks), f"{cells - 1}+"])
 
 
-def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
+def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True, darkest: float = 0.0) -> Axes:
+    """The colour scale reaches at least `darkest`."""
     learned, optimal = np.asarray(found.learned), np.asarray(found.optimal)
     regret = np.ma.masked_where(learned < 0, found.regret)
     edges, is_marked = (
@@ -110,7 +113,7 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True) -> Axes:
         regret,
         cmap=shades,
         vmin=0,
-        vmax=max(regret.max(), 0) or 1,
+        vmax=max(regret.max(), darkest) or 1,
         edgecolors="white",
         lw=0.3 * is_marked,
     )

@@ -17,6 +17,7 @@ from types import CodeType, FrameType, FunctionType, ModuleType
 
 import numpy as np
 
+from encsched_gym.envs.meter import Meter
 from encsched_gym.envs.settings import Settings
 from encsched_gym.envs.step_tables import StepTables
 from encsched_gym.envs.unseen import BeliefTable
@@ -88,6 +89,7 @@ def is_fixture(item: object) -> bool:
         Settings
         | StepTables
         | BeliefTable
+        | Meter
         | AnyDynamics
         | AnyProblem
         | ModuleType

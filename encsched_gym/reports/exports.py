@@ -1,25 +1,14 @@
-"""A summary as terminal text, CSV, Markdown and LaTeX. Users' names stay text in each."""
+"""A summary as terminal text and as Markdown. Users' names stay text in both."""
 
 import re
 import textwrap
 
-from encsched_gym.reports.summary import METHOD, Summary
+from encsched_gym.reports.summary import Summary
 from encsched_gym.tables import printable, text_table
-
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after a line break these two would be read as its argument
-    "*": "{*}",
-}
 
 
 def terminal_table(summary: Summary) -> str:
-    _, header, rows = summary.main_table()
+    _, header, rows, _ = summary.main_table()
     failures = [
         printable(f"{row.agent} on {row.env}, seed {row.seed}: {row.record['error']}")
         for row in summary.unfinished
@@ -29,7 +18,9 @@ def terminal_table(summary: Summary) -> str:
     tables = [text_table(header, rows)] + [f"\n{text_table(by_split.header, by_split.rows, left=2)}"] * bool(
         by_split.rows
     )
-    return "\n".join([*tables, textwrap.fill(METHOD, 100), *failures])
+    return "\n".join(
+        [*tables, textwrap.fill(summary.method, 100), *map(printable, summary.alerts), *failures]
+    )
 
 
 def _markdown(text: str) -> str:
@@ -39,21 +30,9 @@ def _markdown(text: str) -> str:
 
 
 def to_markdown(summary: Summary) -> str:
-    lines = [f"# {_markdown(summary.name)}", "", textwrap.fill(_markdown(METHOD), 110)]
-    for title, header, rows in summary.tables():
+    lines = [f"# {_markdown(summary.name)}", "", textwrap.fill(_markdown(summary.method), 110)]
+    lines += [line for alert in summary.alerts for line in ("", f"**{_markdown(alert)}**")]
+    for title, header, rows, _ in summary.tables():
         cells = [f"| {' | '.join(map(_markdown, row))} |" for row in (header, *rows)]
         lines += ["", f"## {title}", "", cells[0], "|---" * len(header) + "|", *cells[1:]]
-    return "\n".join(lines) + "\n"
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in printable(text))
-
-
-def to_latex(summary: Summary) -> str:
-    lines = [f"% {line}" for line in textwrap.wrap(METHOD, 100)]
-    for title, header, rows in summary.tables():
-        cells = [" & ".join(map(_latex, row)) + r" \\" for row in (header, *rows)]
-        lines += ["", f"% {title}", rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\hline", cells[0]]
-        lines += [r"\hline", *cells[1:], r"\hline", r"\end{tabular}"]
     return "\n".join(lines) + "\n"

@@ -1,140 +1,132 @@
-"""A study's report: one self-contained HTML page, and its tables as files."""
+"""A study's report: one self-contained HTML page, with its tables and pictures as files."""
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import numpy as np
+import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from encsched_gym.plots.regrets import draw_regret_map, map_key
-from encsched_gym.plots.style import colour, legend, literal
-from encsched_gym.reports.exports import to_latex, to_markdown
-from encsched_gym.reports.summary import METHOD, Summary, scores
-from encsched_gym.scoring.maps import RegretMap
+from encsched_gym.plots.output import PaperFigure, numbers_of
+from encsched_gym.plots.regrets import map_key
+from encsched_gym.reports import figures
+from encsched_gym.reports.exports import to_markdown
+from encsched_gym.reports.latex import to_latex
+from encsched_gym.reports.summary import Summary
 from encsched_gym.storage import write_atomically
-from encsched_gym.studies.folder import Row
-from encsched_gym.tables import figure, to_csv
+from encsched_gym.tables import to_csv
 
-_DASHES = ("-", "--", "-.", ":")
+Panel = Callable[[Axes], None]
+_PANEL_SIZE = (3.4, 2.6)
+"""Inches. Its text can be read at a phone's width."""
+_CREATOR = "encsched-gym study"
+_SIGNATURES = {
+    "report.html": ": encsched-gym study</title>",
+    "runs.csv": "env,agent,seed,status,score,regret,",
+    "table.csv": "env,agent,metric,value,low,high,",
+    "table.md": "\n\nScore is 1 for the optimum",
+    "table.tex": "% Score is 1 for the optimum",
+    "curves.pdf": _CREATOR,
+    "curves.csv": "env,agent,steps,regret,least,most",
+    "profiles.pdf": _CREATOR,
+    "profiles.csv": "agent,score,share_above,low,high",
+    "maps.csv": "env,agent,seed,bob_age,",
+}
+"""What each file holds if this or an earlier release wrote it."""
+
+
+def _figure(panels: Sequence[Panel], key: Sequence[Artist] = (), key_columns: int = 1) -> Figure:
+    columns, (width, height) = min(len(panels), 3), _PANEL_SIZE
+    rows, key_rows = -(-len(panels) // columns), -(-len(key) // key_columns)
+    picture = PaperFigure(figsize=(columns * width, rows * height + 0.2 * key_rows), layout="constrained")
+    for index, draw in enumerate(panels):
+        draw(picture.add_subplot(rows, columns, index + 1))
+    if key:
+        picture.legend(
+            handles=key, loc="outside lower center", ncols=key_columns, frameon=False, fontsize="small"
+        )
+    return picture
 
 
 def _embedded(picture: Figure) -> str:
     buffer = io.BytesIO()
-    picture.savefig(buffer, format="png", dpi=90)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    with matplotlib.rc_context({"svg.hashsalt": _CREATOR}):  # so that the same study gives the same page
+        picture.savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 4)
-    rows = -(-count // columns)
-    picture = Figure(figsize=(columns * width + 1, rows * height + 0.8), layout="constrained")
-    return picture, [picture.add_subplot(rows, columns, index + 1) for index in range(count)]
+def _pdf(picture: Figure) -> bytes:
+    buffer = io.BytesIO()
+    picture.savefig(buffer, format="pdf", metadata={"Creator": _CREATOR, "CreationDate": None})
+    return buffer.getvalue()
 
 
-def _line(summary: Summary, agent: str) -> dict[str, Any]:
-    index = summary.agents.index(agent)
-    return {"color": colour(index), "linestyle": _DASHES[index % len(_DASHES)], "label": literal(agent)}
-
-
-def _finished(summary: Summary, env: str, agent: str) -> list[Row]:
-    return [row for row in summary.select([env], agent) if row.status == "ok"]
-
-
-def _curves(summary: Summary) -> Figure:
-    picture, panels = _panels(len(summary.envs), 3.1, 2.5)
-    for ax, env in zip(panels, summary.envs, strict=True):
-        trivial = 0.0
-        for agent in summary.agents:
-            if not (rows := _finished(summary, env, agent)):
-                continue
-            curves = [
-                np.array([[p["steps"], p["regret"]] for p in row.record["curve"]], float).T for row in rows
-            ]
-            steps = np.unique(np.concatenate([curve[0] for curve in curves]))
-            regrets = np.array([np.interp(steps, *curve) for curve in curves])
-            trivial = float(rows[0].record["result"]["trivial_regret"])
-            ax.plot(
-                steps, np.median(regrets, axis=0), marker="o", ms=3, markevery=[-1], **_line(summary, agent)
-            )
-            ax.fill_between(
-                steps, regrets.min(0), regrets.max(0), color=_line(summary, agent)["color"], alpha=0.12, lw=0
-            )
-        has_scale = env in summary.scored and trivial > 0
-        if has_scale:
-            ax.axhline(trivial, color="black", linewidth=0.7)
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(trivial / 100)) if has_scale else 1.0)
-        ax.set(title=literal(env), xlabel="Env steps", ylabel="Regret", ylim=(0, None))
-        ax.ticklabel_format(axis="x", scilimits=(0, 4))
-    handles = [Line2D([], [], **_line(summary, agent)) for agent in summary.agents]
-    picture.legend(handles=handles, loc="outside upper center", ncols=min(5, 2 * len(panels)), frameon=False)
-    return picture
-
-
-def _profiles(summary: Summary) -> Figure | None:
-    agents = [agent for agent in summary.agents if summary.aggregate(summary.scored, agent)]
-    if not agents:
-        return None
-    picture, (ax,) = _panels(1, 7, 3.2)
-    levels = np.linspace(-0.25, 1, 251)
-    for agent in agents:
-        reached = scores(summary.select(summary.scored, agent))[:, None] >= levels - 1e-12
-        ax.plot(levels, reached.mean(axis=0), drawstyle="steps-pre", **_line(summary, agent))
-    ax.set(xlabel="Score", ylabel="Share of runs with at least that score", ylim=(-0.02, 1.02))
-    legend(ax)
-    return picture
-
-
-def _maps(summary: Summary) -> Iterator[dict[str, str]]:
-    """For each env, the map of each agent's median run."""
-    for env in summary.envs:
-        typical = []
-        for agent in summary.agents:
-            rows = sorted(
-                _finished(summary, env, agent), key=lambda row: float(row.record["result"]["regret"])
-            )
-            if rows and rows[len(rows) // 2].record["map"]:
-                typical.append(rows[len(rows) // 2])
-        if not typical:
-            continue
-        picture, panels = _panels(len(typical), 3.2, 2.5)
-        for ax, row in zip(panels, typical, strict=True):
-            found = RegretMap(**row.record["map"])
-            draw_regret_map(found, ax, key=False)
-            regret = figure(float(row.record["result"]["regret"]), decimals=3)
-            ax.set_title(f"{literal(row.agent)}, seed {row.seed}\ntotal regret {regret}", fontsize="medium")
-        picture.legend(handles=map_key(found), loc="outside lower center", ncols=4, frameon=False)
-        yield {
-            "title": env + ("" if found.step is None else f", step {found.step}"),
-            "image": _embedded(picture),
-        }
-
-
-def write_report(folder: Path, out: Path) -> list[Path]:
-    summary = Summary.read(folder)
-    profiles, data = _profiles(summary), summary.to_dict()
-    template = jinja2.Template(files(__package__).joinpath("report.html").read_text(), autoescape=True)
-    page = template.render(
-        summary=summary,
-        method=METHOD,
-        curves=_embedded(_curves(summary)),
-        profiles=profiles and _embedded(profiles),
-        maps=list(_maps(summary)),
-        versions=sorted({item for row in summary.rows for item in row.record.get("versions", {}).items()}),
+def _contents(summary: Summary) -> dict[str, str | bytes | None]:
+    """By file name; None for a picture that this study does not have."""
+    curves = {env: partial(figures.draw_curves, summary=summary, env=env) for env in summary.envs}
+    given = {env: [agent for agent in summary.agents if summary.select([env], agent)] for env in summary.envs}
+    all_curves = _figure(
+        list(curves.values()), figures.key_of_agents(summary, summary.agents), min(len(curves), 3)
     )
-    contents = {
+    profiles = None
+    if profiled := figures.profiled_agents(summary):
+        profiles = _figure(
+            [partial(figures.draw_profiles, summary=summary)], figures.key_of_agents(summary, profiled)
+        )
+    maps = {}
+    for env in summary.envs:
+        if rows := figures.mapped_runs(summary, env):
+            first = figures.map_of(rows[0])
+            title = env + ("" if first.step is None else f", step {first.step}")
+            maps[title] = [
+                _figure([partial(figures.draw_map, row=row, beside=rows)], map_key(first), 2) for row in rows
+            ]
+
+    page = jinja2.Template(files(__package__).joinpath("report.html").read_text(), autoescape=True).render(
+        summary=summary,
+        curves={
+            env: _embedded(_figure([draw], figures.key_of_agents(summary, given[env])))
+            for env, draw in curves.items()
+        },
+        profiles=profiles and _embedded(profiles),
+        maps={title: list(map(_embedded, pictures)) for title, pictures in maps.items()},
+    )
+    data, cells = (
+        summary.to_dict(),
+        [row for pictures in maps.values() for each in pictures for row in numbers_of(each)],
+    )
+    return {
         "report.html": page,
         "runs.csv": to_csv(data["runs"]),
         "table.csv": to_csv(data["cells"]),
         "table.md": to_markdown(summary),
         "table.tex": to_latex(summary),
+        "curves.pdf": _pdf(all_curves),
+        "curves.csv": to_csv(points) if (points := numbers_of(all_curves)) else None,
+        "profiles.pdf": profiles and _pdf(profiles),
+        "profiles.csv": profiles and to_csv(numbers_of(profiles)),
+        "maps.csv": to_csv(cells) if cells else None,
     }
+
+
+def write_report(folder: Path, out: Path) -> list[Path]:
+    summary = Summary.read(folder)
+    for name, signature in _SIGNATURES.items():
+        if (path := out / name).exists() and signature.encode() not in path.read_bytes().replace(b"\r", b""):
+            raise FileExistsError(
+                f"{path} is no part of a report, and would be replaced; move it or choose another --out"
+            )
+    with matplotlib.rc_context({"font.size": 9}):
+        contents = _contents(summary)
     for name, content in contents.items():
-        write_atomically(out / name, content)
-    return [out / name for name in contents]
+        if content is None:
+            (out / name).unlink(missing_ok=True)  # an earlier report's
+        else:
+            write_atomically(out / name, content)
+    return [out / name for name, content in contents.items() if content is not None]

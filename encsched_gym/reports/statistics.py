@@ -1,42 +1,80 @@
-"""Robust averages over seeds, with seeded bootstrap intervals.
+"""Robust averages over seeds, with intervals.
 
 A run without a result is passed in as the worst possible value, so it drags an average down and never
 drops out of it. That is why these are rank statistics.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import trim_mean
+from scipy.stats import binom, trim_mean
 
-from encsched_gym.model.arrays import Array
+from encsched_gym.model.arrays import Array, Floats
 
-_RESAMPLES = 5000
+_RESAMPLES, _PROFILE_RESAMPLES = 5000, 2000
+_CONFIDENCE = 0.95
+_TAILS = ((1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2)
 
 
 class Estimate(NamedTuple):
-    """A value and its 95% percentile-bootstrap interval, which a single seed does not have."""
+    """A value and an interval, which a single seed does not have.
+
+    `interval` is "range", "order statistics" or "bootstrap". `coverage` is its chance of holding the true
+    value, where that is known.
+    """
 
     value: float
     low: float | None
     high: float | None
+    interval: str | None = None
+    coverage: float | None = None
 
 
-def _bootstrap(strata: Sequence[Array], statistic: Callable[[Array], Array]) -> Estimate:
-    value = float(statistic(np.concatenate(strata)[None])[0])
-    if max(map(len, strata)) < 2:
-        return Estimate(value, None, None)
-    generator = np.random.default_rng(0)
-    samples = np.hstack([generator.choice(np.sort(s), (_RESAMPLES, len(s))) for s in strata])
-    low, high = np.quantile(statistic(samples), [0.025, 0.975], method="inverted_cdf")
-    return Estimate(value, float(low), float(high))
+def median_interval(runs: int) -> tuple[int, float]:
+    """How many runs to leave out at either end, and the chance that the rest span the true median.
+
+    Each run falls below that median with chance 1/2, whatever its law. The interval is the narrowest with a
+    chance of 95% or more. Fewer than six runs have none, and get their range.
+    """
+    coverages = 1 - 2 * binom.cdf(np.arange(max(runs // 2, 1)), runs, 0.5)
+    left_out = max(int((coverages >= _CONFIDENCE).sum()) - 1, 0)
+    return left_out, float(coverages[left_out])
 
 
 def median(values: Array) -> Estimate:
-    return _bootstrap([values], lambda samples: np.median(samples, axis=1))
+    value, ordered = float(np.median(values)), np.sort(values).tolist()
+    if len(values) < 2:
+        return Estimate(value, None, None)
+    left_out, coverage = median_interval(len(values))
+    kind = "order statistics" if left_out else "range"
+    return Estimate(value, ordered[left_out], ordered[-1 - left_out], kind, coverage)
+
+
+def _resampled(by_env: Sequence[Array], count: int) -> list[Array]:
+    """[resample, run] for each env: the stratified bootstrap."""
+    generator = np.random.default_rng(0)
+    return [generator.choice(np.sort(runs), (count, len(runs))) for runs in by_env]
 
 
 def interquartile_mean(by_env: Sequence[Array]) -> Estimate:
-    """The mean of the middle half of all runs, with seeds resampled within each env."""
-    return _bootstrap(by_env, lambda samples: trim_mean(samples, 0.25, axis=1))
+    """The mean of the middle half of all runs, with a percentile interval."""
+    value = float(trim_mean(np.concatenate(by_env), 0.25))
+    if max(map(len, by_env)) < 2:
+        return Estimate(value, None, None)
+    means = trim_mean(np.hstack(_resampled(by_env, _RESAMPLES)), 0.25, axis=1)
+    low, high = np.quantile(means, _TAILS, method="inverted_cdf").tolist()
+    return Estimate(value, low, high, "bootstrap")
+
+
+def profile(by_env: Sequence[Array], levels: Floats) -> tuple[Floats, Floats, Floats]:
+    """At each level: the share of runs strictly above it, averaged over the envs, and a percentile band.
+
+    That is the run-score distribution of rliable (Agarwal et al., "Deep Reinforcement Learning at the Edge of
+    the Statistical Precipice").
+    """
+    samples = _resampled(by_env, _PROFILE_RESAMPLES)
+    shares = np.array([np.mean([(runs > level).mean() for runs in by_env]) for level in levels])
+    spread = [np.mean([(each > level).mean(axis=1) for each in samples], axis=0) for level in levels]
+    low, high = np.quantile(spread, _TAILS, axis=1)
+    return shares, low, high

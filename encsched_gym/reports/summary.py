@@ -1,6 +1,8 @@
 """A study's runs, reduced to the figures and tables that every report format shows."""
 
+import json
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,23 +12,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from encsched_gym.model.arrays import Array
-from encsched_gym.reports.statistics import Estimate, interquartile_mean, median
+from encsched_gym.reports.statistics import Estimate, interquartile_mean, median, median_interval
 from encsched_gym.studies.folder import Row, read_rows
 from encsched_gym.tables import figure
 
-METHOD = (
-    "Score is 1 for the optimum, or for a lower bound on it where a row says so, and 0 for the best trivial "
-    "policy. A cell is the median over seeds, and an "
-    "aggregate is the interquartile mean (IQM) of runs; brackets hold 95% bootstrap intervals, rough "
-    "with few seeds. A run that failed or has not run counts as the worst. A * marks a figure that rests on "
-    "sampled evaluation. An env without a score shows regret, and stays out of the aggregates."
-)
-
 
 class Table(NamedTuple):
+    """The first `labels` columns say what a row is about."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
+    labels: int = 1
+
+
+def budget_mark(rows: list[Row]) -> str:
+    """Nothing unless a run is over its budget."""
+    ratios = [row.record["steps"] / row.budget for row in rows if row.is_over_budget]
+    return f"{len(ratios)} of {len(rows)} over budget, up to {max(ratios):.4g}x" if ratios else ""
+
+
+def _about_brackets(seeds: int) -> str:
+    if seeds < 2:
+        return ""
+    left_out, coverage = median_interval(seeds)
+    span = f"the {seeds} seeds but the {left_out} lowest and highest" if left_out else f"its {seeds} seeds"
+    return (
+        f"A cell's brackets hold the range of {span}, which covers the true median with chance "
+        f"{math.floor(1000 * coverage) / 10:g}%. An aggregate's hold the 2.5th to 97.5th percentile of a "
+        "stratified bootstrap, which is too narrow with few seeds. "
+    )
+
+
+def _settings(config: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in config["settings"].items()
+    )
 
 
 def scores(rows: list[Row]) -> Array:
@@ -44,6 +65,7 @@ def _text(estimate: Estimate, rows: list[Row]) -> str:
     if estimate.low is not None and estimate.high is not None:
         text += f" [{show(estimate.low)}, {show(estimate.high)}]"
     counts = [f"{unfinished.count(status)} of {len(rows)} {status}" for status in sorted(set(unfinished))]
+    counts += filter(None, [budget_mark(rows)])
     if len(unfinished) == len(rows):
         return ", ".join(counts)
     return text + (f" ({', '.join(counts)})" if counts else "")
@@ -57,6 +79,38 @@ class Summary:
     @classmethod
     def read(cls, folder: Path) -> "Summary":
         return cls(*read_rows(folder))
+
+    @cached_property
+    def method(self) -> str:
+        return (
+            "Score is 1 for the optimum, or for a lower bound on it where a row says so, and 0 for the best "
+            "trivial policy. A cell is the median over seeds, and an aggregate is the interquartile mean "
+            f"(IQM) of runs. {_about_brackets(len({row.seed for row in self.rows}))}A run without a result "
+            "counts as the worst. A * marks a figure that rests on sampled evaluation. An env without a "
+            "score shows regret, and stays out of the aggregates."
+        )
+
+    @cached_property
+    def alerts(self) -> list[str]:
+        """What a reader of the scores must not miss."""
+        alerts, releases = [], Counter(row.release for row in self.rows if row.release)
+        if self.unfinished:
+            alerts.append(f"{len(self.unfinished)} of {len(self.rows)} runs have no result.")
+        if mark := budget_mark(self.rows):
+            alerts.append(f"Runs took more steps than they were given: {mark}.")
+        if len(releases) > 1:
+            mix = ", ".join(f"{count} from {release}" for release, count in releases.items())
+            alerts.append(
+                f"These runs mix versions of encsched-gym: {mix}. Run the study with --redo-outdated to redo "
+                "those of another version."
+            )
+        return alerts
+
+    @cached_property
+    def versions(self) -> dict[str, list[str]]:
+        """By package, all that finished runs had."""
+        pairs = sorted({pair for row in self.rows for pair in row.record.get("versions", {}).items()})
+        return {name: [version for own, version in pairs if own == name] for name, _ in pairs}
 
     @cached_property
     def envs(self) -> list[str]:
@@ -76,7 +130,14 @@ class Summary:
         return [row for row in self.rows if row.status != "ok"]
 
     def select(self, envs: list[str], agent: str) -> list[Row]:
-        return [row for row in self.rows if row.env in envs and row.agent == agent]
+        return [row for env in envs for row in self._by_cell.get((env, agent), ())]
+
+    @cached_property
+    def _by_cell(self) -> dict[tuple[str, str], list[Row]]:
+        cells: dict[tuple[str, str], list[Row]] = {}
+        for row in self.rows:
+            cells.setdefault((row.env, row.agent), []).append(row)
+        return cells
 
     def cell(self, env: str, agent: str) -> Estimate | None:
         """The median score, or the median regret where the env has no score."""
@@ -144,7 +205,7 @@ class Summary:
             ]
             for env, agent, by_split in self._by_split()
         ]
-        return Table("Final score by split", ["env", "agent", *self.splits], rows)
+        return Table("Final score by split", ["env", "agent", *self.splits], rows, labels=2)
 
     def tables(self) -> list[Table]:
         by_probe = [self._aggregate_row(probe, envs) for probe, envs in self.probes.items()]
@@ -162,9 +223,32 @@ class Summary:
                 ["agent", "median steps", "median seconds", "runs over budget"],
                 effort,
             ),
+            self._agents_table(),
             Table("Runs without a result", ["env", "agent", "seed", "cause"], failures),
         ]
         return [table for table in tables if table.rows]
+
+    def _agents(self) -> Iterator[tuple[str, dict[str, Any], list[str]]]:
+        """Each agent with each config that differs in budget or settings, and the envs that it had it on."""
+        for agent in self.agents:
+            rows = [row for row in self.select(self.envs, agent) if row.budget is not None]
+            described = [(row.budget, _settings(row.record["config"])) for row in rows]
+            for each in dict.fromkeys(described):
+                own = [row for row, its in zip(rows, described, strict=True) if its == each]
+                yield agent, own[0].record["config"], list(dict.fromkeys(row.env for row in own))
+
+    def _agents_table(self) -> Table:
+        rows = [
+            [
+                agent,
+                "all" if envs == self.envs else ", ".join(envs),
+                config["algo"],
+                f"{config['steps']:,}",
+                _settings(config) or "none",
+            ]
+            for agent, config, envs in self._agents()
+        ]
+        return Table("Agents", ["agent", "envs", "algorithm", "budget of steps", "settings"], rows)
 
     def _effort(self, agent: str) -> list[str]:
         records = [row.record for row in self.rows if row.agent == agent and row.status == "ok"]
@@ -184,6 +268,8 @@ class Summary:
             }
             | {"runs": len(rows), "unfinished": sum(row.status != "ok" for row in rows)}
             | {"exact": all(row.result.exact for row in rows if row.result)}
+            | {"over_budget": sum(row.is_over_budget for row in rows)}
+            | {"versions": ", ".join(sorted({row.release for row in rows if row.release}))}
             for env in self.envs
             for agent in self.agents
             if (cell := self.cell(env, agent)) and (rows := self.select([env], agent))
@@ -192,7 +278,23 @@ class Summary:
         return {
             "name": self.name,
             "cells": cells,
-            "overall": {agent: value and value._asdict() for agent, value in overall.items()},
+            "overall": {
+                agent: value
+                and value._asdict()
+                | {"over_budget": sum(r.is_over_budget for r in self.select(self.scored, agent))}
+                for agent, value in overall.items()
+            },
+            "alerts": self.alerts,
+            "agents": [
+                {
+                    "agent": agent,
+                    "envs": envs,
+                    "algo": config["algo"],
+                    "budget": config["steps"],
+                    "settings": config["settings"],
+                }
+                for agent, config, envs in self._agents()
+            ],
             "splits": [
                 {
                     "env": env,
@@ -201,6 +303,7 @@ class Summary:
                     "metric": self._metric(env),
                     **self._median(env, runs)._asdict(),
                 }
+                | {"over_budget": sum(row.is_over_budget for row in runs)}
                 for env, agent, by_split in self._by_split()
                 for split, runs in by_split.items()
             ],

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from encsched_gym.errors import unknown
-from encsched_gym.model.fields import whole
+from encsched_gym.errors import LimitError, unknown
+from encsched_gym.model.fields import is_infinite, number, whole
 from encsched_gym.model.files.keys import normalise
 from encsched_gym.model.files.text import read_toml
 from encsched_gym.model.options import from_mapping
@@ -17,19 +18,27 @@ from encsched_gym.storage import to_json
 from encsched_gym.studies.sources import Sources, find_sources
 from encsched_gym.training.agents import canonical
 from encsched_gym.training.factory import EnvFactory
-from encsched_gym.training.harness import make_config
+from encsched_gym.training.harness import checked_seed, make_config
+
+MAX_RUNS = 100_000
 
 
 @dataclass(frozen=True)
 class Job:
-    """One run. Its `key` depends on all that decides the result, and not on the labels."""
+    """One run. Its `key` depends on all that decides the result, and not on the labels or the time limit."""
 
     env: str
     agent: str
     config: dict[str, Any]
     sources: Sources
+    time_limit: float | None = None
 
     @property
+    def is_users(self) -> bool:
+        """As opposed to a built-in agent's."""
+        return ":" in self.config["algo"]
+
+    @cached_property
     def key(self) -> str:
         return sha256(json.dumps(self.config, sort_keys=True).encode()).hexdigest()[:24]
 
@@ -46,6 +55,7 @@ class _Study:
     name: str = ""
     steps: int | None = None
     curve_points: int = 8
+    time_limit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,7 @@ class _Agent:
     name: str = ""
     steps: int | None = None
     envs: Any = None
+    time_limit: float | None = None
     settings: dict[str, Any] = field(default_factory=dict)
 
 
@@ -81,6 +92,8 @@ def _distinct(kind: str, names: Iterable[object]) -> None:
 
 def _env(entry: dict[str, Any], folder: Path) -> tuple[str, EnvFactory]:
     env_id, name = entry.pop("id"), entry.pop("name", None)
+    if "seed" in entry:
+        raise ValueError("an env takes no seed of its own; it is seeded from each of seeds")
     if isinstance(entry.get("problem"), str) and Path(entry["problem"]).suffix:
         entry["problem"] = folder / entry["problem"]
     default = env_id.rpartition("/")[2].rpartition("-")[0] + (" (changed)" if entry else "")
@@ -95,17 +108,33 @@ def read_study(path: Path) -> tuple[str, list[Job]]:
     try:
         return _read(path)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise (LimitError if isinstance(error, LimitError) else ValueError)(f"{path}: {error}") from None
+
+
+def _seeds(given: object, runs_each: int) -> list[int]:
+    count = len(given) if isinstance(given, list) else whole("seeds", given, low=1)
+    if not count:
+        raise ValueError("seeds must be a count or a non-empty list")
+    if count * runs_each > MAX_RUNS:
+        raise LimitError(
+            f"seeds gives {count:,} seeds and so {count * runs_each:,} runs, but the limit is {MAX_RUNS:,}; "
+            "a number is a count of seeds, so for one seed write a list such as [7]"
+        )
+    _distinct("seed", seeds := list(map(checked_seed, given if isinstance(given, list) else range(count))))
+    return seeds
+
+
+def _time_limit(given: float | None) -> float | None:
+    if given is not None and not is_infinite(given) and number("time_limit", given) <= 0:
+        raise ValueError(f"time_limit must be a positive number of seconds, got {given}")
+    return given
 
 
 def _read(path: Path) -> tuple[str, list[Job]]:
     study = from_mapping(_Study, read_toml(path), "the study")
-    seeds = study.seeds if isinstance(study.seeds, list) else list(range(whole("seeds", study.seeds, low=1)))
-    if not seeds:
-        raise ValueError("seeds must be a count or a non-empty list")
     envs = [_env(entry, path.parent) for entry in _entries("envs", study.envs, "id")]
     agents = [from_mapping(_Agent, entry, "agent") for entry in _entries("agents", study.agents, "algo")]
-    _distinct("seed", [whole("seeds", seed) for seed in seeds])
+    seeds = _seeds(study.seeds, len(envs) * len(agents))
     _distinct("env", [name for name, _ in envs])
     _distinct("agent", [agent.name or agent.algo for agent in agents])
 
@@ -120,13 +149,16 @@ def _read(path: Path) -> tuple[str, list[Job]]:
         )
         if not isinstance(agent.settings, dict) or not isinstance(agent.envs, list | None):
             raise ValueError(f"for the agent {agent.algo}, settings must be a table and envs a list")
+        time_limit = _time_limit(study.time_limit if agent.time_limit is None else agent.time_limit)
         if stray := [name for name in agent.envs or () if name not in known]:
             raise unknown("env", stray[0], known)
         for name, make_env in envs:
             if agent.envs is None or {name, make_env.env_id} & set(agent.envs):
-                for seed in seeds:
-                    config = make_config(make_env, algo, seed, steps, agent.settings)
-                    config["curve_points"] = whole("curve_points", study.curve_points)
-                    config["source_digest"] = sources.digest if own else None
-                    jobs.append(Job(name, agent.name or agent.algo, json.loads(to_json(config)), sources))
-    return str(study.name) or path.stem, sorted(jobs, key=lambda job: seeds.index(job.config["seed"]))
+                config = make_config(make_env, algo, 0, steps, agent.settings)
+                config["curve_points"] = whole("curve_points", study.curve_points)
+                config["source_digest"] = sources.digest if own else None
+                jobs.append(
+                    Job(name, agent.name or agent.algo, json.loads(to_json(config)), sources, time_limit)
+                )
+    by_seed = [replace(job, config=job.config | {"seed": seed}) for seed in seeds for job in jobs]
+    return str(study.name) or path.stem, by_seed

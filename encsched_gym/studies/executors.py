@@ -1,96 +1,55 @@
-"""Run jobs in local processes or on Dask, yielding each outcome as it comes."""
+"""What can run a study's jobs, and the one that does so in local processes."""
 
-import multiprocessing
-import os
-import signal
-import threading
-import uuid
+import time
 from collections.abc import Generator
-from contextlib import suppress
-from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
-from typing import Any
+from typing import Protocol
 
-from encsched_gym.errors import needs_extra
 from encsched_gym.studies.definition import Job
-from encsched_gym.studies.worker import carry_out, failure
+from encsched_gym.studies.dependencies import Dependencies, changes_here
+from encsched_gym.studies.process import LOOK_EVERY, WorkerProcess
+from encsched_gym.studies.worker import Outcome
 
-Outcomes = Generator[tuple[Job, dict[str, Any]], None, None]
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+Events = Generator[tuple[Job, Outcome | None], None, None]
+"""A job with None when it starts, and with its outcome when it ends. Closing it stops all jobs."""
 
 
-def _serve(connection: Connection) -> None:
-    def leave_with_the_parent() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
+class Executor(Protocol):
+    def changes(self, recorded: list[Dependencies]) -> list[str | None]:
+        """For each finished run: what has changed, where the jobs run, of the code that it loaded."""
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    threading.Thread(target=leave_with_the_parent, daemon=True).start()
-    while True:
+    def run(self, jobs: list[Job]) -> Events: ...
+
+
+class Local:
+    """A user's agent gets a new process for each run, so that no code or state is left from another."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+
+    def changes(self, recorded: list[Dependencies]) -> list[str | None]:
+        return changes_here(recorded)
+
+    def run(self, jobs: list[Job]) -> Events:
+        waiting = jobs[::-1]
+        idle: list[WorkerProcess] = []
+        busy: dict[WorkerProcess, Job] = {}
         try:
-            connection.send(carry_out(connection.recv()))
-        except (EOFError, BrokenPipeError):
-            return
-
-
-def _start_worker() -> tuple[Connection, BaseProcess]:
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs,))
-    before = dict(os.environ)
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    try:
-        process.start()
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
-    theirs.close()
-    return ours, process
-
-
-def locally(jobs: list[Job], workers: int) -> Outcomes:
-    """A pool's own recovery fails every job when one worker dies; here only that worker's job fails."""
-    waiting = jobs[::-1]
-    processes: dict[Connection, BaseProcess] = {}
-    busy: dict[Connection, Job] = {}
-    try:
-        while waiting or busy:
-            while waiting and len(busy) < workers:
-                connection = next((c for c in processes if c not in busy), None)
-                if connection is None:
-                    connection, process = _start_worker()
-                    processes[connection] = process
-                busy[connection] = waiting.pop()
-                with suppress(OSError):  # a dead worker shows below
-                    connection.send(busy[connection])
-            ready = wait(list(busy))
-            for sender in [each for each in busy if each in ready]:
-                try:
-                    outcome = sender.recv()
-                except (EOFError, OSError):
-                    process = processes.pop(sender)
-                    process.join()
-                    outcome = failure(f"the worker process died with exit code {process.exitcode}")
-                yield busy.pop(sender), outcome
-    finally:
-        for process in processes.values():
-            process.kill()
-            process.join()
-
-
-def on_dask(jobs: list[Job], address: str) -> Outcomes:
-    """The scheduler moves a dead worker's job to another, and gives up on a job that kills several."""
-    with needs_extra("dask"):
-        from distributed import Client, as_completed
-
-    with Client(address, set_as_default=False) as client:
-        futures = {
-            client.submit(carry_out, job, key=f"encsched-{uuid.uuid4().hex}", priority=-index): job
-            for index, job in enumerate(jobs)
-        }
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = failure(f"{type(error).__name__}: {error}")
-            yield futures[future], outcome
+            while waiting or busy:
+                while waiting and len(busy) < self._workers:
+                    job = waiting.pop()
+                    worker = idle.pop() if idle and not job.is_users else WorkerProcess()
+                    busy[worker] = job
+                    worker.start(job)
+                    yield job, None
+                time.sleep(LOOK_EVERY)
+                for worker in list(busy):
+                    if (outcome := worker.outcome()) is not None:
+                        job = busy.pop(worker)
+                        if job.is_users or outcome["status"] != "ok":
+                            worker.close()
+                        else:
+                            idle.append(worker)
+                        yield job, outcome
+        finally:
+            for worker in (*idle, *busy):
+                worker.close()

@@ -1,5 +1,6 @@
 """A study's folder: `study.json` lists the runs, and `runs/<key>.json` holds each one's outcome."""
 
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,13 +10,14 @@ from encsched_gym.model.kinds import kind_of
 from encsched_gym.scoring.result import Result
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
 from encsched_gym.studies.definition import Job
+from encsched_gym.training.harness import release_of
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Row:
-    """One planned run. `status` is "ok", "failed" or "not run"; only "ok" has a `result`."""
+    """One planned run. `status` is "ok", "failed", "stale" or "not run"; only "ok" has a `result`."""
 
     env: str
     agent: str
@@ -27,6 +29,18 @@ class Row:
     @cached_property
     def result(self) -> Result | None:
         return Result.from_dict(self.record["result"]) if self.status == "ok" else None
+
+    @property
+    def budget(self) -> int | None:
+        return self.record.get("config", {}).get("steps")
+
+    @property
+    def is_over_budget(self) -> bool:
+        return self.status == "ok" and self.record["steps"] > self.budget
+
+    @property
+    def release(self) -> str | None:
+        return release_of(self.record["versions"]) if self.status == "ok" else None
 
     @property
     def splits(self) -> list[str]:
@@ -52,7 +66,35 @@ class Row:
             **{key: found.get(key) for key in keys},
             **{key: self.record.get(key) for key in ("steps", "seconds", "error")},
             "to_a_lower_bound": self.is_to_a_bound,
+            "budget": self.budget,
+            "over_budget": self.is_over_budget,
+            "version": self.release,
         }
+
+
+def _read_plan(folder: Path) -> dict[str, Any]:
+    plan = read_record(path := folder / "study.json", FORMAT_VERSION)
+    try:
+        _ = (
+            plan["name"],
+            [(plan["probes"][run["env"]], run["agent"], run["seed"], run["key"]) for run in plan["runs"]],
+        )
+    except (KeyError, TypeError):
+        raise DamagedFileError(f"{path} does not list the runs of a study") from None
+    return plan
+
+
+def claim(folder: Path) -> None:
+    """Make the folder, unless it holds a study.json that is not a study's."""
+    try:
+        if os.path.lexists(folder / "study.json"):
+            _read_plan(folder)
+    except (DamagedFileError, OSError):
+        raise FileExistsError(
+            f"{folder / 'study.json'} is not the plan of a study, and would be replaced; "
+            "move it or choose another folder"
+        ) from None
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 def write_plan(folder: Path, name: str, jobs: list[Job], probes: dict[str, str]) -> None:
@@ -66,24 +108,51 @@ def write_outcome(folder: Path, job: Job, outcome: dict[str, Any]) -> None:
     write_atomically(folder / "runs" / f"{job.key}.json", to_json(record, None))
 
 
+def _is_whole(record: dict[str, Any]) -> bool:
+    try:
+        if record["status"] == "failed":
+            return isinstance(record["error"], str)
+        Result.from_dict(record["result"])
+        release_of(record["versions"])
+        numbers = [
+            record["steps"],
+            record["seconds"],
+            record["config"]["steps"],
+            *(p["steps"] for p in record["curve"]),
+        ]
+        lists = record.get("dependencies", {"files": {}, "packages": {}})
+        are_lists = isinstance(lists["files"], dict) and isinstance(lists["packages"], dict)
+        return (
+            record["status"] in ("ok", "stale")
+            and are_lists
+            and all(isinstance(n, int | float) for n in numbers)
+        )
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return False
+
+
 def read_outcome(folder: Path, key: str) -> dict[str, Any]:
     """A damaged file counts as a run still to do. One from a newer release is an error, and is left alone."""
     try:
-        record = read_record(folder / "runs" / f"{key}.json", FORMAT_VERSION)
+        record = read_record(path := folder / "runs" / f"{key}.json", FORMAT_VERSION)
     except FileNotFoundError:
         return {"status": "not run"}
     except DamagedFileError as error:
         return {"status": "not run", "error": str(error)}
-    return record
+    return (
+        record if _is_whole(record) else {"status": "not run", "error": f"{path} is damaged: it lacks parts"}
+    )
 
 
 def read_rows(folder: Path) -> tuple[str, list[Row]]:
     """The study's name, and a row for every run in its plan."""
     if not (folder / "study.json").is_file():
         raise FileNotFoundError(f"{folder} is not a study folder: it has no study.json")
-    plan, rows = read_record(folder / "study.json", FORMAT_VERSION), []
+    plan, rows = _read_plan(folder), []
     for run in plan["runs"]:
         record = read_outcome(folder, run["key"])
+        if record["status"] == "stale":  # nothing of its result is to be shown
+            record = {key: record.get(key) for key in ("status", "error", "config")}
         rows.append(
             Row(run["env"], run["agent"], run["seed"], plan["probes"][run["env"]], record["status"], record)
         )

@@ -1,19 +1,22 @@
 """Run whatever a study still lacks."""
 
 import os
-from contextlib import closing
+from collections import Counter
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from encsched_gym.model.kinds import build
 from encsched_gym.model.tasks import PROBES, task
 from encsched_gym.progress import progress_bar
 from encsched_gym.studies.definition import Job, read_study
-from encsched_gym.studies.executors import locally, on_dask
-from encsched_gym.studies.folder import read_outcome, write_outcome, write_plan
+from encsched_gym.studies.executors import Executor, Local
+from encsched_gym.studies.folder import claim, read_outcome, write_outcome, write_plan
+from encsched_gym.studies.lock import locked
+from encsched_gym.studies.worker import Outcome
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in
+from encsched_gym.training.harness import over_budget, release_of, versions
 
 
 def _probes(job: Job) -> str:
@@ -21,33 +24,80 @@ def _probes(job: Job) -> str:
     return next((probes for name, probes in PROBES.items() if task(name) == problem), "your own problem")
 
 
-def run_study(path: Path, folder: Path, workers: int | None = None, scheduler: str | None = None) -> int:
-    """Finished runs are kept and failed ones tried again. Returns how many runs were carried out."""
-    name, jobs = read_study(path)
-    if scheduler is None:
-        for algo in {job.config["algo"] for job in jobs if ":" not in job.config["algo"]}:
-            built_in(algo)  # a missing extra is one hint, not a failure per run
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder / ".lock").acquire(blocking=False)
-    except Timeout:
-        raise ValueError(
-            f"another study is running in {folder}; wait for it or choose another folder"
-        ) from None
-    with lock:
-        distinct = {job.key: job for job in jobs}
-        todo = [job for key, job in distinct.items() if read_outcome(folder, key)["status"] != "ok"]
-        write_plan(folder, name, jobs, {env: _probes(job) for env, job in {j.env: j for j in jobs}.items()})
-        if not todo:
-            return 0
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        outcomes = locally(todo, workers or cores) if scheduler is None else on_dask(todo, scheduler)
-        with progress_bar(len(distinct)) as update, closing(outcomes):
-            update(len(distinct) - len(todo), f"{len(todo)} runs to do")
-            for done, (job, outcome) in enumerate(outcomes, len(distinct) - len(todo) + 1):
-                write_outcome(folder, job, outcome)
-                score = figure(outcome["result"]["score"]) if outcome["status"] == "ok" else None
-                update(
-                    done, f"{job.label}: " + (f"score {score}" if score else f"failed ({outcome['error']})")
-                )
+def _executor(
+    jobs: list[Job], workers: int | None, scheduler: str | None
+) -> AbstractContextManager[Executor]:
+    if scheduler is not None:
+        from encsched_gym.studies.cluster import OnDask
+
+        return OnDask(scheduler)
+    for algo in {job.config["algo"] for job in jobs if not job.is_users}:
+        built_in(algo)  # a missing extra is one hint, not a failure per run
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return nullcontext(Local(workers or cores))
+
+
+def _to_do(
+    folder: Path, jobs: list[Job], executor: Executor, redo_outdated: bool, say: Callable[[str], None]
+) -> list[Job]:
+    """A finished run whose code has changed is marked stale at once, so that no report can show its score."""
+    records = {job.key: read_outcome(folder, job.key) for job in jobs}
+    checked = [job for job in jobs if "dependencies" in records[job.key]]
+    changes = executor.changes([records[job.key]["dependencies"] for job in checked]) if checked else []
+    for job, change in zip(checked, changes, strict=True):
+        before = records[job.key]
+        now = {key: value for key, value in before.items() if key != "error"} | {"status": "ok"}
+        records[job.key] = now = now if change is None else now | {"status": "stale", "error": change}
+        if now != before:
+            write_outcome(folder, job, now)
+    for change, count in Counter(filter(None, changes)).items():
+        say(f"{count} run(s) are stale, because {change}")
+
+    current = release_of(versions())
+    made_by = {
+        key: release_of(record["versions"]) for key, record in records.items() if record["status"] == "ok"
+    }
+    for release, count in Counter(release for release in made_by.values() if release != current).items():
+        outcome = "are redone" if redo_outdated else "are kept; add --redo-outdated to redo them"
+        say(f"{count} run(s) are from encsched-gym {release}, and this is {current}. They {outcome}")
+    return [job for job in jobs if job.key not in made_by or (redo_outdated and made_by[job.key] != current)]
+
+
+def _in_words(job: Job, outcome: Outcome) -> str:
+    if outcome["status"] != "ok":
+        return f"{job.label}: failed ({outcome['error']})"
+    score = outcome["result"]["score"]
+    excess = over_budget(outcome["steps"], job.config["steps"])
+    return f"{job.label}: score {figure(score and float(score))}" + (f" ({excess})" if excess else "")
+
+
+def run_study(
+    path: Path,
+    folder: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    redo_outdated: bool = False,
+) -> int:
+    """Finished runs are kept, and failed or stale ones tried again. Returns how many were carried out."""
+    name, planned = read_study(path)
+    jobs = list({job.key: job for job in planned}.values())
+    claim(folder)
+    with locked(folder), _executor(jobs, workers, scheduler) as executor, progress_bar(len(jobs)) as bar:
+        todo = _to_do(folder, jobs, executor, redo_outdated, bar.say)
+        write_plan(
+            folder, name, planned, {env: _probes(job) for env, job in {j.env: j for j in planned}.items()}
+        )
+        done, running = len(jobs) - len(todo), dict[str, str]()
+        bar.update(done, f"{len(todo)} runs to do")
+        with closing(executor.run(todo)) as events:
+            for job, outcome in events:
+                if outcome is None:
+                    running[job.key] = job.label
+                else:
+                    write_outcome(folder, job, outcome)
+                    done += 1
+                    running.pop(job.key, None)
+                    bar.update(done, None)
+                    bar.say(_in_words(job, outcome))
+                bar.show_running(list(running.values()), is_news=outcome is None)
     return len(todo)

@@ -3,15 +3,16 @@
 import ast
 import importlib
 import importlib.util
+import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 
 from encsched_gym.policies.subject import Policy
+from encsched_gym.studies.dependencies import Recorder
 
 
 @dataclass(frozen=True)
@@ -61,42 +62,48 @@ def find_sources(reference: str, folders: list[Path]) -> Sources:
                 source = files[path.relative_to(folder).as_posix()] = path.read_bytes()
                 names += sorted(set(_imported(source, path)) - {*names, "encsched_gym"})
         return Sources(str(folder.resolve()), files)
-    spec = importlib.util.find_spec(top)
-    if spec is None or spec.origin is None:
-        raise ValueError(
-            f"cannot find the module {top!r} beside the study file, here, or among installed packages"
-        )
-    root = Path(spec.origin).parent.parent if spec.submodule_search_locations else Path(spec.origin).parent
+    root = _installed_root(top)
     return Sources(
         None, {path.relative_to(root).as_posix(): path.read_bytes() for path in _files_of(top, root)}
     )
 
 
-@contextmanager
-def loaded(reference: str, sources: Sources) -> Iterator[Callable[..., Policy]]:
-    """Import the agent afresh: from its own folder if that holds these very files, else from a copy."""
+def _installed_root(top: str) -> Path:
+    """The folder that holds an installed module or package."""
+    spec = importlib.util.find_spec(top)
+    if spec is None or spec.origin is None:
+        raise ValueError(
+            f"cannot find the module {top!r} beside the study file, here, or among installed packages"
+        )
+    return Path(spec.origin).parent.parent if spec.submodule_search_locations else Path(spec.origin).parent
+
+
+def _holds(folder: Path, sources: Sources) -> bool:
+    return all(
+        (folder / name).is_file() and (folder / name).read_bytes() == own
+        for name, own in sources.files.items()
+    )
+
+
+def load_agent(reference: str, sources: Sources, recorder: Recorder) -> Callable[..., Policy]:
+    """Import it in a new process: from its own folder if that holds these very files, and else from a copy.
+
+    An installed one cannot be copied, so it must be the same.
+    """
     module, _, function = reference.partition(":")
-    with ExitStack() as stack:
-        if sources.folder is not None:
-            folder = Path(sources.folder)
-            if not all(
-                (folder / n).is_file() and (folder / n).read_bytes() == s for n, s in sources.files.items()
-            ):
-                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                for name, source in sources.files.items():
-                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                    (folder / name).write_bytes(source)
-            # Cached bytecode is matched by size and time to the second, so it can outlive a quick edit.
-            for name in sources.files:
-                with suppress(OSError):
-                    Path(importlib.util.cache_from_source(str(folder / name))).unlink()
-            sys.path.insert(0, str(folder))
-            stack.callback(sys.path.remove, str(folder))
-            stack.callback(_forget, {name.partition("/")[0].removesuffix(".py") for name in sources.files})
-            importlib.invalidate_caches()
-        yield getattr(importlib.import_module(module), function)
-
-
-def _forget(packages: set[str]) -> None:
-    for name in [name for name in sys.modules if name.partition(".")[0] in packages]:
-        del sys.modules[name]
+    if sources.folder is None:
+        if not _holds(folder := _installed_root(top := module.partition(".")[0]), sources):
+            raise ImportError(
+                f"the {top} that is installed in {folder} is not the code that the study started with"
+            )
+    else:
+        if not _holds(folder := Path(sources.folder), sources):
+            folder = Path(tempfile.mkdtemp())
+            for name, source in sources.files.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(source)
+            sys.path.append(sources.folder)  # for what it imports by a name that it computes
+        sys.path.insert(0, str(folder))
+    sys.path.append(os.getcwd())
+    recorder.keyed = {(folder / name).resolve(): source for name, source in sources.files.items()}
+    return getattr(importlib.import_module(module), function)

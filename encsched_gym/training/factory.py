@@ -2,20 +2,21 @@
 
 import warnings
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
 
-from encsched_gym.envs.batch import Batch
+from encsched_gym.envs.enrolment import Enrollable, Enrolment
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.envs.network import NetworkEnv
+from encsched_gym.envs.meter import Meter
+from encsched_gym.envs.seeds import Seeds
 from encsched_gym.envs.settings import Settings, generic_id, settings_for
-from encsched_gym.envs.single import EncSchedEnv
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.family import Family
 from encsched_gym.model.family_dynamics import FamilyDynamics
+from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import AnyProblem, kind_of
 from encsched_gym.model.moments import Moments
 from encsched_gym.model.network_dynamics import NetworkDynamics
@@ -26,10 +27,17 @@ if TYPE_CHECKING:
     from encsched_gym.envs.sb3 import SB3VecEnv
 
 
-class EnvFactory:
-    """Call it for one env, or use `vector` or `sb3` for a batch. It counts the steps taken in all of them."""
+Made = TypeVar("Made", gym.Env, gym.vector.VectorEnv, "SB3VecEnv")
 
-    def __init__(self, env_id: str, **keywords: Any) -> None:
+
+class EnvFactory:
+    """Call it for one env, or use `vector` or `sb3` for a batch. It counts the steps taken in all of them.
+
+    That includes their copies, and envs that it makes in other processes. With a `seed`, each env and its
+    spaces get a seed of their own from it. The other keywords are those of `gym.make`.
+    """
+
+    def __init__(self, env_id: str, *, seed: int | None = None, **keywords: Any) -> None:
         self._options = env_options(env_id, **keywords)
         self._settings = settings = settings_for(**self._options)
         self.problem, self.view, self.observation_names = (
@@ -49,33 +57,40 @@ class EnvFactory:
             self.keywords["control"] = settings.dynamics.control
         self._generic_id = generic_id(self.view, kind_of(self.problem))
         self._own_keywords = self.keywords | {"problem": self.problem}  # which need not be built again
-        self._singles: list[EncSchedEnv | NetworkEnv] = []
-        self._batches: list[Batch] = []
+        seeds = None if seed is None else Seeds(np.random.SeedSequence(whole("seed", seed)))
+        self._enrolment = Enrolment(Meter(), seeds)
 
     def __call__(self) -> gym.Env:
-        env = gym.make(self._generic_id, **self._own_keywords)
-        self._singles.append(cast(EncSchedEnv | NetworkEnv, env.unwrapped))
+        return self._enrolled(gym.make(self._generic_id, **self._own_keywords))
+
+    def _enrolled(self, env: Made) -> Made:
+        self._enrolment.enrol(cast(Enrollable, env.unwrapped))
         return env
 
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
-        """A native Gymnasium vector env."""
-        envs = gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options)
-        self._batches.append(envs.batch)  # type: ignore[attr-defined]
-        return envs
+        """A native Gymnasium vector env. `options` are those of `gym.make_vec`, which can ask for another."""
+        mode = options.get("vectorization_mode")
+        if getattr(mode, "value", mode) not in ("sync", "async"):
+            return self._enrolled(gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options))
+        options["wrappers"] = [self._enrolled, *(options.get("wrappers") or ())]
+        if "autoreset_mode" in options:
+            options["vector_kwargs"] = {
+                "autoreset_mode": options.pop("autoreset_mode"),
+                **options.get("vector_kwargs", {}),
+            }
+        return gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options)
 
     def sb3(self, num_envs: int, reward_scale: float = 1.0) -> "SB3VecEnv":
         """A native Stable-Baselines3 vector env."""
         from encsched_gym.envs.sb3 import SB3VecEnv
 
-        envs = SB3VecEnv(self._generic_id, num_envs, reward_scale=reward_scale, **self._own_keywords)
-        self._batches.append(envs.batch)
-        return envs
+        return self._enrolled(
+            SB3VecEnv(self._generic_id, num_envs, reward_scale=reward_scale, **self._own_keywords)
+        )
 
     @property
     def steps_taken(self) -> int:
-        return sum(env.steps_taken for env in self._singles) + sum(
-            batch.steps_taken for batch in self._batches
-        )
+        return self._enrolment.meter.total
 
     @cached_property
     def reward_scale(self) -> float:
@@ -91,6 +106,11 @@ class EnvFactory:
 def settings_of(factory: EnvFactory) -> Settings:
     """For the package's own use. It is no attribute, so that `Settings` does not become public."""
     return factory._settings  # noqa: SLF001 - this module's own class
+
+
+def enrolment_of(factory: EnvFactory) -> Enrolment:
+    """For the package's own use, like `settings_of`."""
+    return factory._enrolment  # noqa: SLF001 - this module's own class
 
 
 def splits_of(factory: EnvFactory) -> dict[str, object] | None:

@@ -6,13 +6,15 @@ import platform
 import random
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
+from functools import cache
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from encsched_gym.envs.enrolment import enrolling
 from encsched_gym.envs.settings import generic_id
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import kind_of
@@ -22,19 +24,44 @@ from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
-from encsched_gym.training.factory import EnvFactory, settings_of, splits_of
+from encsched_gym.training.factory import EnvFactory, enrolment_of, settings_of, splits_of
 from encsched_gym.training.splits import HEADLINE, split_settings
-from encsched_gym.version import __version__
+from encsched_gym.version import __version__, source_digest
 
+_SOURCE = "encsched-gym source"
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "sb3-contrib", "torch")
 
 
+@cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "encsched-gym": __version__}
+    found = {"python": platform.python_version(), "encsched-gym": __version__, _SOURCE: source_digest()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
+
+
+def release_of(recorded: Mapping[str, str]) -> str:
+    """In words: which encsched-gym a run with these `versions` had."""
+    return recorded["encsched-gym"] + (f" (source {recorded[_SOURCE]})" if _SOURCE in recorded else "")
+
+
+def over_budget(steps: int, budget: int) -> str:
+    """In words, or nothing if it is not."""
+    return f"over budget: {steps:,} of {budget:,} steps" * (steps > budget)
+
+
+def seed_global_generators(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002 - agents may use the global generators
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(seed)
+
+
+def checked_seed(seed: object) -> int:
+    if (checked := whole("seed", seed)) >= 2**32:
+        raise ValueError(f"seed must be below 2**32, got {seed}")
+    return checked
 
 
 def make_config(
@@ -45,14 +72,12 @@ def make_config(
     default_steps = settings.pop("steps", None)
     if steps is None and default_steps is None:
         raise ValueError(f"steps must be given for {algo}")
-    if whole("seed", seed) >= 2**32:
-        raise ValueError(f"seed must be below 2**32, got {seed}")
     return {
         "env": make_env.env_id,
         "view": make_env.view,
         "env_keywords": make_env.keywords,
         "algo": algo,
-        "seed": int(seed),
+        "seed": checked_seed(seed),
         "steps": whole("steps", default_steps if steps is None else steps, low=1),
         "settings": settings,
     } | ({} if (splits := splits_of(make_env)) is None else {"splits": splits})
@@ -60,7 +85,9 @@ def make_config(
 
 def factory_for(config: dict[str, Any]) -> EnvFactory:
     keywords = config["env_keywords"]
-    return EnvFactory(generic_id(config["view"], kind_of(keywords["problem"])), **keywords)
+    return EnvFactory(
+        generic_id(config["view"], kind_of(keywords["problem"])), seed=config["seed"], **keywords
+    )
 
 
 def run_agent(
@@ -72,31 +99,34 @@ def run_agent(
 ) -> tuple[Policy, Result, dict[str, Any]]:
     """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
     make_env, steps = factory_for(config), config["steps"]
-    splits = split_settings(config)
+    splits, is_users = split_settings(config), ":" in config["algo"]
     scored_on = splits.get(HEADLINE, settings_of(make_env))
     shared_solution(scored_on.dynamics.problem, make_env.view)  # refuse what cannot be scored before training
     curve = Curve(scored_on, steps / max(curve_points, 1), **curve_options)
 
     def checkpoint(policy: Policy) -> None:
         """Returns nothing, so that the learner learns nothing from it."""
-        result = curve.offer(make_env.steps_taken, policy) if curve_points else None
+        with enrolling(None) if is_users else nullcontext():
+            result = curve.offer(make_env.steps_taken, policy) if curve_points else None
         if watch is not None:
             watch(make_env.steps_taken, result)
 
     extras = {"checkpoint": checkpoint} if "checkpoint" in inspect.signature(agent).parameters else {}
-    random.seed(config["seed"])
-    np.random.seed(config["seed"])  # noqa: NPY002 - agents may use the global generators
-    if "torch" in sys.modules:
-        sys.modules["torch"].manual_seed(config["seed"])
+    seed_global_generators(config["seed"])
     began = time.perf_counter()
-    policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
+    with enrolling(enrolment_of(make_env)) if is_users else nullcontext():  # however it makes its envs
+        policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
     seconds = time.perf_counter() - began - curve.seconds
 
     result = evaluate(policy, scored_on)
     curve.add(make_env.steps_taken, result)
     if watch is not None:
         watch(steps, result)
-    record: dict[str, object] = {"versions": versions(), "steps": make_env.steps_taken, "seconds": seconds}
+    record: dict[str, object] = {
+        "versions": dict(versions()),
+        "steps": make_env.steps_taken,
+        "seconds": seconds,
+    }
     if splits:
         results = {
             name: result if name == HEADLINE else evaluate(policy, env) for name, env in splits.items()

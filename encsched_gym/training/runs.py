@@ -1,11 +1,13 @@
 """Train a built-in agent, and keep it in a run folder that reloads without unpickling."""
 
 import json
+import os
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from encsched_gym.model.arrays import Array
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import AnyProblem, build
 from encsched_gym.policies.subject import Policy
@@ -57,8 +59,22 @@ def _claim(folder: Path) -> None:
     """Fail before training, not after, if the run could not be saved."""
     if (folder / RECORD).exists():
         raise FileExistsError(f"{folder} already holds a run; choose another folder or remove it")
+    if os.path.lexists(folder / WEIGHTS):
+        raise FileExistsError(
+            f"{folder / WEIGHTS} is no part of a run, and would be replaced; move it or choose another folder"
+        )
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
+
+
+def _save(folder: Path, weights: dict[str, Array], record: dict[str, Any]) -> None:
+    try:
+        _claim(folder)
+    except FileExistsError as error:  # it was taken during the training
+        _save(spare := Path(tempfile.mkdtemp(prefix="run-", dir=folder)), weights, record)
+        raise FileExistsError(f"{error}. This run was saved in {spare} instead") from None
+    write_arrays(folder / WEIGHTS, weights)
+    write_atomically(folder / RECORD, to_json(record))  # last, so that it marks a whole run
 
 
 def train(
@@ -90,10 +106,10 @@ def train(
     agent = built_in(algo)
     if out is not None:
         _claim(Path(out))
-    with progress_bar(config["steps"], progress) as update:
+    with progress_bar(config["steps"], progress) as bar:
 
         def watch(done: int, result: Result | None) -> None:
-            update(
+            bar.update(
                 done,
                 f"score {figure(result.score)}, regret {figure(result.regret, result.stderr)}"
                 if result
@@ -103,10 +119,7 @@ def train(
         policy, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch)
     record = {"format_version": FORMAT_VERSION, "config": config, **record}
     if out is not None:
-        _claim(Path(out))
-        weights = agent.weights(policy)  # type: ignore[arg-type]  # the policy is this agent's own kind
-        write_arrays(Path(out, WEIGHTS), weights)
-        write_atomically(Path(out, RECORD), to_json(record))  # last, so that it marks a whole run
+        _save(Path(out), agent.weights(policy), record)  # type: ignore[arg-type]  # it is this agent's policy
     return _run(policy, record)
 
 

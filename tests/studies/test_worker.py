@@ -1,11 +1,28 @@
 import encsched_gym as es
-from encsched_gym.studies.definition import read_study
-from encsched_gym.studies.worker import carry_out
-from tests.study_files import define
+from encsched_gym.studies.running import run_study
+from tests.study_files import one_env, rows
 
 
 def test_what_an_agent_raises_is_an_outcome(tmp_path):
-    _, jobs = read_study(define(tmp_path, '["mine:flaky"]', 2)[0])
-    good, bad = (carry_out(next(job for job in jobs if job.config["seed"] == seed)) for seed in (0, 1))
-    assert good["result"]["cost"] == es.evaluate(lambda obs: int(obs[1] < 1), "balanced").cost
-    assert (bad["status"], bad["error"]) == ("failed", "RuntimeError: <b>boom</b>")
+    code = """
+    def train(make_env, seed, steps):
+        if seed:
+            raise SystemExit("<b>boom</b>")
+        return lambda obs: int(obs[1] < 1)
+    """
+    study, out = one_env(tmp_path, code, more="seeds = 2")
+    run_study(study, out, 2)
+    good, bad = rows(out)
+    assert good.result.cost == es.evaluate(lambda obs: int(obs[1] < 1), "paper").cost
+    assert (bad.status, bad.record["error"]) == ("failed", "SystemExit: <b>boom</b>")
+
+
+def test_torch_is_seeded_however_late_it_is_imported(tmp_path):
+    code = """
+    def train(make_env, seed, steps):
+        import torch
+        raise ValueError(torch.initial_seed())
+    """
+    study, out = one_env(tmp_path, code, more="seeds = [41]")
+    run_study(study, out, 1)
+    assert rows(out)[0].record["error"] == "ValueError: 41"

@@ -3,6 +3,7 @@ import pytest
 
 import encsched_gym as es
 from encsched_gym.training.agents import ALGORITHMS
+from encsched_gym.training.harness import run_agent
 
 ENV = "EncSched/Paper-Full-v0"
 
@@ -24,3 +25,22 @@ def test_weights_are_never_unpickled(tmp_path):
     np.savez(tmp_path / "weights.npz", actions=np.array([{}], object))
     with pytest.raises(ValueError, match="never unpickled"):
         es.load_run(tmp_path)
+
+
+def test_unrelated_weights_are_never_replaced(tmp_path):
+    (tmp_path / "weights.npz").write_text("mine")
+    with pytest.raises(FileExistsError, match="would be replaced"):
+        es.train(ENV, "q-learning", steps=500, out=tmp_path, progress=False)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_folder_that_is_taken_during_training_loses_nothing(tmp_path, monkeypatch):
+    def intruded(*arguments):
+        (tmp_path / "weights.npz").write_text("mine")
+        return run_agent(*arguments)
+
+    monkeypatch.setattr("encsched_gym.training.runs.run_agent", intruded)
+    with pytest.raises(FileExistsError, match="saved in"):
+        es.train(ENV, "q-learning", steps=500, out=tmp_path, progress=False)
+    assert (tmp_path / "weights.npz").read_text() == "mine"
+    assert es.load_run(next(tmp_path.glob("run-*"))).config["steps"] == 500

@@ -1,0 +1,85 @@
+import os
+
+import pytest
+
+from encsched_gym.studies.dependencies import changes_here
+from encsched_gym.studies.folder import write_outcome
+from encsched_gym.studies.running import run_study
+from tests.study_files import one_env, regrets, rows
+
+AGENT = """
+import importlib, pathlib, sys
+import at_the_root
+sys.path.append(str(pathlib.Path(__file__).parent.parent / "lib"))
+import on_the_path
+
+def train(make_env, seed, steps):
+    import shelved
+    limit = at_the_root.N + on_the_path.N + importlib.import_module("by_" + "name").N
+    return lambda obs: int(obs[1] < limit)
+"""
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    for name in (
+        "at_the_root",
+        "lib/on_the_path",
+        "studies/by_name",
+        "studies/unused",
+        "site-packages/shelved",
+    ):
+        (path := tmp_path / f"{name}.py").parent.mkdir(exist_ok=True)
+        path.write_text("N = 0")
+    (info := tmp_path / "site-packages" / "Shelf-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: Shelf\nVersion: 1.0\n")
+    (info / "RECORD").write_text("shelved.py,,\n")
+    monkeypatch.syspath_prepend(info.parent)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    return one_env(tmp_path / "studies", AGENT)
+
+
+def test_a_run_is_redone_when_anything_that_it_loaded_changes(project, tmp_path):
+    assert run_study(*project, 1) == 1
+    before, loaded = regrets(project[1]), [rows(project[1])[0].record["dependencies"]]
+    (tmp_path / "studies/unused.py").write_text("N = 1")
+    assert run_study(*project, 1) == 0
+
+    for name, text, words in [
+        ("at_the_root.py", "N = 1", "at_the_root.py has changed"),
+        ("lib/on_the_path.py", "N = 1", "on_the_path.py has changed"),
+        ("studies/by_name.py", "N = 1", "by_name.py has changed"),
+        (
+            "site-packages/Shelf-1.0.dist-info/METADATA",
+            "Name: Shelf\nVersion: 2\n",
+            "shelf was 1.0, and is 2",
+        ),
+    ]:
+        original = (path := tmp_path / name).read_text()
+        path.write_text(text)
+        assert words in changes_here(loaded)[0]
+        path.write_text(original)
+        assert changes_here(loaded) == [None]
+
+    times = (path := tmp_path / "lib/on_the_path.py").stat()
+    path.write_text("N = 1")  # with the same size and time, which cached bytecode would not notice
+    os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert run_study(*project, 1) == 1 and regrets(project[1]) != before
+
+
+def test_a_stale_score_is_not_shown_though_the_study_stops_before_redoing_it(project, tmp_path, monkeypatch):
+    def interrupted(folder, job, outcome):
+        if outcome["status"] == "ok":
+            raise KeyboardInterrupt
+        write_outcome(folder, job, outcome)
+
+    run_study(*project, 1)
+    (tmp_path / "at_the_root.py").write_text("N = 1")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("encsched_gym.studies.running.write_outcome", interrupted)
+        run_study(*project, 1)
+    [row] = rows(project[1])
+    assert row.status == "stale" and row.to_dict()["score"] is None
+    (tmp_path / "at_the_root.py").write_text("N = 0")
+    assert run_study(*project, 1) == 0 and rows(project[1])[0].status == "ok"
