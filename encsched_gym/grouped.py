@@ -38,6 +38,23 @@ def _widening(degrees_of_freedom: int) -> float:
     return float(stdtrit(degrees_of_freedom, 0.975) / ndtri(0.975))
 
 
+def mass_of_the_others(mass: Floats) -> Floats:
+    """For each group, along the first axis: the mean mass of all the other groups.
+
+    A group's residual over this is the jackknife's deviation of a ratio. Over the mean of all it would be
+    too small where one group outweighs the rest, since the estimate then follows that group.
+    """
+    total = mass.sum(axis=0)
+    return np.maximum(total - mass, _SAME_LUCK * total) / max(len(mass) - 1, 1)
+
+
+def stderrs_of(deviations: Floats) -> Floats:
+    """Of several figures, from each group's deviation [..., group]. One group is an enumeration."""
+    if (groups := deviations.shape[-1]) == 1:
+        return np.zeros(deviations.shape[:-1])
+    return _widening(groups - 1) * np.hypot.reduce(deviations, axis=-1) / math.sqrt(groups * (groups - 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Groups:
     """`mass` [group, step] is the sum of the samples' weights. Other sums have that shape too."""
@@ -48,7 +65,7 @@ class Groups:
         """The total of sums [group, step] over the steps, each group's deviation, and the round-off."""
         mass = self.mass
         means = sums.sum(axis=0) / mass.sum(axis=0)
-        deviations = (sums - means * mass) / mass.mean(axis=0) @ weights  # a ratio's error, to first order
+        deviations = (sums - means * mass) / mass_of_the_others(mass) @ weights
         round_off = 8 * _EPSILON * len(weights) * float(np.abs(means) @ np.abs(weights))
         return float(means @ weights), deviations, round_off
 

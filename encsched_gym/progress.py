@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar for training, and a line for a solve that turns out to be long."""
+"""Progress on standard error: a bar for training, and a line for a computation that turns out to be long."""
 
 import sys
 import time
@@ -70,12 +70,12 @@ class _Line:
 
     def __init__(self, is_shown: bool) -> None:
         self._is_shown, self._began, self._width = is_shown, time.monotonic(), 0
-        self._due = self._began + _PATIENCE
+        self._due, self.stage = self._began + _PATIENCE, ""
 
     def say(self, status: str) -> None:
         if not self._is_shown or sys.stderr is None or (now := time.monotonic()) < self._due:
             return
-        text = f"Solving for {now - self._began:.0f} s: {status}"
+        text = f"Working for {now - self._began:.0f} s: {self.stage}{status}"
         if is_terminal := sys.stderr.isatty():
             self._width = max(self._width, len(text))
         print(f"\r{text:{self._width}}" if is_terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
@@ -113,6 +113,16 @@ def counted(items: Iterable[Item], total: int, noun: str = "step") -> Iterator[I
     for number, item in enumerate(items, 1):
         report(f"{noun} {number} of {total}")
         yield item
+
+
+def in_stages(items: Sequence[Item], noun: str) -> Iterator[Item]:
+    """The items, each of which is named in the reports that are made while it is worked on."""
+    line = _LINE.get() or _Line(is_shown=False)
+    for number, item in enumerate(items, 1):
+        line.stage = f"{noun} {number} of {len(items)}, "
+        line.say("starting")
+        yield item
+    line.stage = ""
 
 
 def backwards(horizon: int) -> Iterator[int]:

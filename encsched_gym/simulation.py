@@ -21,6 +21,7 @@ from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike
+from encsched_gym.progress import counted, solving
 from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail
 from encsched_gym.scoring.rare_ages import error_out_of_reach
 
@@ -118,7 +119,7 @@ def simulate(
 
     # Separate streams, so that two policies with one seed meet the same noise and the same channels.
     *streams, checking, own = np.random.default_rng(seed).spawn(5)
-    with subject.isolated() as generators:
+    with solving(), subject.isolated() as generators:
         generators.seed(own)
         actor = subject.on_bare_env(subject.own_actor())
         run = _run(shown, actor, episodes, steps, *streams)
@@ -162,7 +163,7 @@ def _run(
         noise.standard_normal((episodes, len(A))) @ _root(problem.steady_state_covariance).T
     )
     series: list[Array] = []
-    for step in range(steps):
+    for step in counted(range(steps), steps):
         probabilities, memory = actor.act(shown.view.observe(truth), shown.masks(truth), memory)
         actions = dynamics.afford(truth, choose(probabilities, coins))
         bob_event = dynamics.bob.draw(truth.bob_channel, actions, channels)

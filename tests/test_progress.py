@@ -41,4 +41,20 @@ def test_on_a_terminal_it_is_one_line_that_is_wiped(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     es.solve("paper")
     _, line, *_, wiped, end = capsys.readouterr().err.split("\r")
-    assert line.startswith("Solving for") and wiped.isspace() and not end
+    assert line.startswith("Working for") and wiped.isspace() and not end
+
+
+@pytest.mark.parametrize(
+    ("work", "status"),
+    [
+        (lambda: es.plots.frontier("paper", [0.3, 0.6]), "beta 2 of 2, "),
+        (lambda: es.plots.sweep("paper", "beta", [0.3, 0.6]), "value 2 of 2, "),
+        (lambda: es.plots.errors(lambda obs: 0, "paper"), "step 6 of 6"),
+        (lambda: es.simulate(lambda obs: 0, "paper", episodes=1), "step 6 of 6"),
+    ],
+)
+def test_other_long_work(work, status, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_EVERY_IN_A_LOG", 0)
+    work()
+    assert status in capsys.readouterr().err

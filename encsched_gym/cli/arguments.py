@@ -110,7 +110,15 @@ def find_policy(name: str, problem: AnyProblem, view: str) -> "Policy":
     stored = es.load_run(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
     if stored.view != view:
         raise ValueError(f"{name} is a policy for the {stored.view} view; pass --view {stored.view}")
-    return stored.policy if isinstance(stored, es.Run) else stored
+    if isinstance(stored, es.Run):
+        return stored.policy
+    own, needed = stored.problem.horizon, problem.horizon
+    if own != needed and (view != "full" or own is None or needed is None or own < needed):
+        raise ValueError(
+            f"{name} holds thresholds for the horizon {own or 'inf'}, not {needed or 'inf'}; "
+            "solve this problem for its own"
+        )
+    return stored
 
 
 def emit(as_json: bool, data: object, text: str) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, find_policy, find_problem, find_task
+from encsched_gym.model.dynamics import dynamics_for
 from encsched_gym.model.tasks import SPLITS, as_any
 
 if TYPE_CHECKING:
@@ -61,9 +63,19 @@ def _picture(draw: Callable[..., "Axes"]) -> click.Command:
     return _picture_of_source(of_source)
 
 
+def _split(text: str) -> list[str]:
+    """At the commas that are outside all brackets."""
+    depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in text)
+    cuts = [n for n, depth in enumerate(depths) if text[n] == "," and not depth]
+    are_tight = {bool(re.fullmatch(r"\d,\d", text[n - 1 : n + 2])) for n in cuts}
+    if are_tight == {True, False} and re.fullmatch(r"[-+\d,\s]+", text):
+        raise click.BadParameter(f"{text!r} seems to have decimal commas; write points, as in 0.5,1.5")
+    return [text[start + 1 : end].strip() for start, end in itertools.pairwise([-1, *cuts, len(text)])]
+
+
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
     try:
-        return None if text is None else [float(part) for part in text.split(",")]
+        return None if text is None else [float(part) for part in _split(text)]
     except ValueError:
         raise click.BadParameter(
             f"write numbers separated by commas, such as 0.1,0.5,0.9; got {text!r}"
@@ -71,10 +83,16 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 
 
 def _values(_: click.Context, __: click.Parameter, text: str) -> list[object]:
-    """Split at the commas that are outside all brackets."""
-    depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in text)
-    cuts = [-1, *(n for n, depth in enumerate(depths) if text[n] == "," and not depth), len(text)]
-    return [arguments.value_of(text[start + 1 : end].strip()) for start, end in itertools.pairwise(cuts)]
+    return [arguments.value_of(part) for part in _split(text)]
+
+
+def _solved_for_a_map(problem: es.Problem, view: str) -> "es.Solution":
+    """What cannot be drawn is refused before it is solved."""
+    from encsched_gym.solvers.thresholds.beliefs import require_a_table
+
+    if isinstance(problem, es.Problem) and view in ("belief", "hidden"):
+        require_a_table(dynamics_for(problem, "belief"))
+    return es.solve(problem, view)
 
 
 def _held(pairs: tuple[str, ...]) -> dict[str, Any]:
@@ -92,7 +110,7 @@ def policy(
 ) -> "Axes":
     """The optimal action over Bob's age and Eve's age or expected error, by default half way through."""
     step = (problem.horizon or 0) // 2 if step is None else step
-    return es.plots.policy_map(es.solve(problem, view), step, ax=ax, **_held(at))
+    return es.plots.policy_map(_solved_for_a_map(problem, view), step, ax=ax, **_held(at))
 
 
 @_picture
@@ -104,7 +122,7 @@ def thresholds(
     problem: es.Problem, view: str, steps: tuple[int, ...], at: tuple[str, ...], ax: "Axes | None"
 ) -> "Axes":
     """Eve's threshold over time, or in the belief view Bob's against her expected error."""
-    return es.plots.thresholds(es.solve(problem, view), steps=steps or None, ax=ax, **_held(at))
+    return es.plots.thresholds(_solved_for_a_map(problem, view), steps=steps or None, ax=ax, **_held(at))
 
 
 @_picture

@@ -62,7 +62,8 @@ def _describe(problem: es.Problem) -> str:
     settings += [*_channel("bob_rate", problem.bob_rate), *_channel("eve_rate", problem.eve_rate)]
     derived = [
         f"Spectral radius of A: {facts['spectral_radius']:.6g}",
-        f"Critical arrival rate: {facts['critical_rate']:.6g} (errors are unbounded up to it)",
+        f"Critical arrival rate: {facts['critical_rate']:.6g}"
+        + " (errors are unbounded up to it)" * bool(facts["critical_rate"]),
         _matrix("P*, the posterior covariance of the sensor's filter", problem.steady_state_covariance),
         _matrix("Kalman gain K, in: estimate = prediction + K (y - C prediction)", facts["kalman_gain"]),
     ]

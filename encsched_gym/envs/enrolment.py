@@ -31,9 +31,9 @@ class Enrolment:
     seeds: Seeds | None
 
     def enrol(self, env: Enrollable) -> None:
-        if self.meter in env.meters:
-            return
-        env.meters = (*env.meters, self.meter)
+        """The last enrolment decides the seeds."""
+        if self.meter not in env.meters:
+            env.meters = (*env.meters, self.meter)
         if self.seeds is not None:
             env.use_generator(np.random.default_rng(self.seeds.next()))
             for name in _SPACES:

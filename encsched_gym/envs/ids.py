@@ -1,5 +1,9 @@
 """The env ids, and the arguments that each stands for."""
 
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from hashlib import sha256
 from typing import Any
 
 import gymnasium as gym
@@ -62,3 +66,12 @@ def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
         raise unknown("env id", env_id, ours)
     kind = next((kind for kind, both in _ENTRY_POINTS.items() if spec.entry_point in both), "problem")
     return dict(kind=kind, **spec.kwargs | keywords)
+
+
+def register_variant(base_id: str, keywords: Mapping[str, object]) -> str:
+    """An id, known to this process, that stands for `base_id` with these keywords."""
+    digest = sha256(json.dumps([base_id, keywords], sort_keys=True).encode()).hexdigest()[:12]
+    if (name := f"EncSchedRun/{digest}-v0") not in gym.registry:
+        base = gym.spec(base_id)
+        gym.registry[name] = replace(base, id=name, kwargs={**base.kwargs, **keywords})
+    return name

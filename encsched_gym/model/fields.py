@@ -1,6 +1,8 @@
 """Turn the values that people type into checked numbers and matrices."""
 
 import math
+import re
+import warnings
 
 import numpy as np
 
@@ -115,10 +117,14 @@ def _by_state(name: str, value: object, states: int, axis: int) -> Array:
         )
     other = with_decimal_commas(name, text := _as_text(value))
     if other is not None and np.shape(other)[axis] == states:
-        raise ValueError(
+        doubt = (
             f"{name} is {brief(text)}, which may have a decimal comma; write a point as in 0.7, or for "
-            "separate entries use brackets as in [0, 7]"
+            "separate entries a space as in [0, 7]"
         )
+        if "[" not in str(text):
+            raise ValueError(doubt)
+        if not re.search(r",0\b", str(text)):  # it is valid MATLAB, and "1,0" is hardly meant as 1
+            warnings.warn(f"{doubt}. It was read as {array.size} entries", stacklevel=2)
     _require_small(name, array, MAX_SIDE)
     return array
 

@@ -82,8 +82,8 @@ def parse_matrix(name: str, text: str) -> Rows:
 
 
 def with_decimal_commas(name: str, value: object) -> Rows | None:
-    """The other reading of a text without brackets in which each row, like "0,7", may be one number."""
-    if not isinstance(value, str) or "[" in value or not _TIGHT_COMMA.search(value):
+    """The other reading of a text in which each row, like "0,7", may be one number."""
+    if not isinstance(value, str) or not _TIGHT_COMMA.search(value):
         return None
     if all(
         re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", row) for row in _row_texts(_without_decoration(value))

@@ -69,7 +69,7 @@ def mended_covariance(name: str, matrix: Floats, definite: bool) -> Floats | Non
     scale = np.sqrt(np.where(own > 0, own, errors[errors > 0].min()))
     scales = np.outer(scale, scale)
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / scales)
-    if definite and values[0] < _SINGULAR * values[-1]:
+    if definite and values[0] <= _SINGULAR * values[-1]:
         return None
     if (values < -(np.abs(vectors) * (errors / scales @ np.abs(vectors))).sum(axis=0)).any():
         return None

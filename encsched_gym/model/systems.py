@@ -129,3 +129,13 @@ def discretise(A: ArrayLike, G: ArrayLike | None, Q: ArrayLike, period: float) -
             f"sampling_period {period:g} is so long that the sampled plant overflows; shorten it"
         )
     return step, (noise + noise.T) / 2
+
+
+def is_sampled_form(sampled: object, drift: object, period: float) -> bool:
+    """Whether both are matrices, and the first is exp(drift * period)."""
+    from scipy.linalg import expm
+
+    with suppress(TypeError, ValueError), np.errstate(all="ignore"):
+        step, expected = square("A", sampled), expm(square("A", drift) * period)
+        return period > 0 and step.shape == expected.shape and np.allclose(step, expected, 1e-9, 1e-12)
+    return False

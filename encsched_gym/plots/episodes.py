@@ -11,7 +11,8 @@ from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     BOB,
     EVE,
-    colour,
+    action_colour,
+    is_narrow,
     legend,
     literal,
     log_if_wide,
@@ -33,7 +34,7 @@ def _lanes(ax: Axes, actions: Ints, names: list[str], ages: tuple[Ints, Ints]) -
     """Above the errors: a lane for the actions and one for each receiver's packets. Returns a key."""
     lanes, steps = panel_above(ax, 0.4, 3.6), np.arange(len(actions))
     lanes.sharex(ax)
-    shades = ["#E4E4E4", *(colour(action + 1) for action in range(1, len(names)))]
+    shades = [action_colour(action) for action in range(len(names))]
     width = 0.85 if len(steps) <= _FEW_STEPS else 0.7
     lanes.bar(steps, 0.7, width, -0.35, color=[shades[action] for action in actions], linewidth=0)
     for lane, ((_, shade), own) in enumerate(zip(_RECEIVERS, ages, strict=True), 1):
@@ -62,12 +63,16 @@ def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = 
         ax.plot(squares, ".", color=shade, markersize=4.5 * size, mew=0, alpha=0.7, label=f"{name}, actual")
         side = name.lower()
         columns |= {f"{side}_age": own_ages, f"{side}_expected": table[own_ages], f"{side}_actual": squares}
-    ax.set(xlabel="Step", ylabel="Squared estimation error", xlim=(-0.5, len(steps) - 0.5))
+    label = "Squared error" if is_narrow(ax) else "Squared estimation error"
+    ax.set(xlabel="Step", ylabel=label, xlim=(-0.5, len(steps) - 0.5))
     if (largest := max(np.max(actual), table[np.max(ages)])) > 30 * table[0] > 0:
         knee = 10 ** np.floor(np.log10(table[0]))
         ax.set_yscale("symlog", linthresh=knee, linscale=0.5)
         ax.yaxis.set_major_formatter("{x:g}")
-        ax.set(ylabel=f"Squared estimation error\n(log scale above {knee:g})", ylim=(0, 1.5 * largest))
+        ax.set(
+            ylabel=f"{label}\n(log {'' if is_narrow(ax) else 'scale '}above {knee:g})",
+            ylim=(0, 1.5 * largest),
+        )
     ax.set_ylim(bottom=0)
     whole_ticks(ax.xaxis)
     legend(ax, handles=[*_lanes(ax, actions, names, ages), *ax.lines])

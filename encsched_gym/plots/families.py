@@ -27,6 +27,7 @@ from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy, Subject
 from encsched_gym.policies.wrapped.luck import retrace
 from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
+from encsched_gym.progress import in_stages, solving
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.playing import real_episodes
 from encsched_gym.solvers.family.evidence import Tracked
@@ -49,6 +50,7 @@ def _values(family: Family, parameter: str) -> Floats:
     return family.values[:, family.parameters.index(parameter)]
 
 
+@solving()
 def generalisation(
     policy: Policy,
     envs: Mapping[str, EnvLike] | str,
@@ -73,7 +75,9 @@ def generalisation(
     ax = new_axes(ax, (7.6, 4.2))
     low, high = families[0].ranges.get(parameter, (values[0].min(), values[0].max()))
     ax.axvspan(low, high, color="#E8E8E8", linewidth=0, label="training range")
-    for index, ((name, env), across) in enumerate(zip(envs.items(), values, strict=True)):
+    for index, ((name, env), across) in enumerate(
+        zip(in_stages(list(envs.items()), "family"), values, strict=True)
+    ):
         result = evaluate(policy, env, view=view)
         regrets, errors = np.array([(each.regret, each.stderr) for each in result.members]).T
         record(

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from encsched_gym.model.arrays import Ints
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.plots.output import record
-from encsched_gym.plots.style import BOB, EVE, colour, legend, literal, new_axes, whole_ticks
+from encsched_gym.plots.style import BOB, EVE, action_colour, legend, literal, new_axes, whole_ticks
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy, Subject
 from encsched_gym.policies.wrapped.luck import retrace
@@ -36,7 +36,7 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
     steps, sensors = actions.shape
     width, height = np.clip(0.3 * steps, 4, 10), np.clip(0.16 * sensors, 1.6, 9)
     ax = new_axes(ax, (width + 2.2, height + 1))
-    shades = ["#F7F7F7", *(colour(action + 1) + _TINT for action in range(1, dynamics.actions))]
+    shades = ["#F7F7F7", *(action_colour(action) + _TINT for action in range(1, dynamics.actions))]
     edges = np.arange(steps + 1) - 0.5, np.arange(sensors + 1) - 0.5
     ax.pcolormesh(
         *edges,

@@ -16,6 +16,7 @@ from encsched_gym.plots.style import (
     action_colour,
     age_label,
     colour,
+    is_narrow,
     legend,
     literal,
     log_if_wide,
@@ -72,9 +73,9 @@ def _actions(
 
 
 def _title(start: str, method: Method, values: dict[str, float]) -> str:
-    parts = [start, *(f"{name.replace('_', ' ')} {value:g}" for name, value in values.items())]
     is_bounded = not method.enumerated and not method.dynamics.sees_eve
-    return ", ".join(parts) + "\n(bounded solution, on a grid of beliefs)" * is_bounded
+    held = ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in values.items())
+    return "\n".join(filter(None, [start, held, "(bounded, on a grid of beliefs)" * is_bounded]))
 
 
 def _edges_around(points: Floats) -> Floats:
@@ -112,7 +113,10 @@ def policy_map(
     else:
         found = by_belief(method, step, ages, values)
         table, across, ax = found.actions, found.eve_errors, new_axes(ax)
-        edges, lines = _edges_around(across), {"rasterized": len(across) > 500}
+        edges, lines = (
+            _edges_around(across),
+            {"rasterized": len(across) > 500, "edgecolors": "face", "lw": 0.2},
+        )
         ax.set(xlabel=_EVES_ERROR)
         log_if_wide(ax, "x", across)
     colours = ListedColormap([action_colour(action) for action in range(dynamics.actions)])
@@ -166,6 +170,10 @@ def _draw_thresholds(
     ax.set_ylim(-0.04 * highest, 1.06 * highest)
 
 
+def _threshold_label(ax: Axes, verb: str, receiver: str) -> str:
+    return f"{verb} from" + ("\n" if is_narrow(ax) else " ") + f"this age of {receiver}'s"
+
+
 def _as_numbers(first: Ints) -> Floats:
     return np.where(first == _NO_SWITCH, np.inf, first)
 
@@ -200,9 +208,8 @@ def _on_eves_age(ax: Axes, method: Method, bob_ages: list[int], values: dict[str
             ax,
             {**values, "step": across[:, None], "bob_age": bob_ages, "eve_age_threshold": _as_numbers(first)},
         )
-    ax.set_ylabel(
-        f"{'Encrypt' if problem.bob_factor is not None else 'Leave action 0'} from this age of Eve's"
-    )
+    verb = "Encrypt" if problem.bob_factor is not None else f"Give up {literal(problem.actions[0].name)}"
+    ax.set_ylabel(_threshold_label(ax, verb, "Eve"))
     whole_ticks(ax.xaxis)
 
 
@@ -227,7 +234,7 @@ def _on_bobs_age(ax: Axes, method: Method, steps: Iterable[int] | None, values: 
     _draw_thresholds(ax, lines, "never" if is_whole else f"above {ages - 1}", is_one_number(dynamics))
     ax.set(
         xlabel=_EVES_ERROR,
-        ylabel=f"{verb} from this age of Bob's",
+        ylabel=_threshold_label(ax, verb, "Bob"),
         title=_title("Bob's threshold", method, values),
     )
     log_if_wide(ax, "x", np.concatenate([across for across, _ in lines.values()]))

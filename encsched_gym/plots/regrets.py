@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.lines import Line2D
 
 from encsched_gym.model.arrays import Floats
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
+    action_colour,
     age_label,
-    colour,
     is_narrow,
     legend,
     literal,
@@ -48,23 +48,31 @@ def regret_map(
     elif found.by_step is None:
         title = f"Regret over the first {steps} steps"
     else:
-        title = f"Regret in the long run, judged by steps {steps // 2} to {steps - 1}"
-    title += "" if found.exact else f"\nestimated from {PARTICLES} weighted episodes"
+        title = f"Long-run regret, by steps {steps // 2} to {steps - 1}"
+    title += "" if found.exact else f"\nfrom {PARTICLES} weighted episodes"
     (ax if found.by_step is None else _strip(ax, found.by_step)).set_title(title)
 
     record_cells(ax, found, {})
     if found.by_step is not None:
         regrets, errors = found.by_step.T
-        record(ax, {"step": np.arange(steps), "step_regret": regrets, "stderr": errors, "exact": found.exact})
+        record(
+            ax,
+            {"step": np.arange(steps), "step_regret": regrets, "step_stderr": errors, "exact": found.exact},
+        )
     return ax
 
 
-def record_cells(ax: Axes, found: maps.RegretMap, about: Mapping[str, str | int]) -> None:
+def record_cells(ax: Axes, found: maps.RegretMap, about: Mapping[str, str | int], **more: bool) -> None:
     bob_age, across = cells = np.nonzero(found.learned >= 0)
     names, is_by_step = np.array(found.actions), found.step is None and found.by_step is None
     place = {"bob_age": bob_age, "step" if is_by_step else "eve_age": across}
     actions = {"action": names[found.learned[cells]], "optimal_action": names[found.optimal[cells]]}
-    record(ax, {**about, **place, **actions, "regret": found.regret[cells], "exact": found.exact})
+    unknown = 0.0 if found.exact else ""  # a study's folder of an earlier release has none
+    regrets = {
+        "regret": found.regret[cells],
+        "stderr": unknown if found.stderr is None else np.asarray(found.stderr, float)[cells],
+    }
+    record(ax, {**about, **place, **actions, **regrets, "exact": found.exact, **more})
 
 
 def _strip(ax: Axes, by_step: Floats) -> Axes:
@@ -78,16 +86,14 @@ def _strip(ax: Axes, by_step: Floats) -> Axes:
 
 
 def _action_mark(action: int) -> dict[str, Any]:
-    return {"marker": "o^Dv<>P"[action % 7], "color": colour(action - 1) if action else "#777777"}
+    return {"marker": "o^Dv<>P"[action % 7], "color": action_colour(action, "#777777")}
 
 
 def map_key(found: maps.RegretMap) -> list[Line2D]:
     marks = [
         Line2D([], [], ls="", label=literal(name), **_action_mark(a)) for a, name in enumerate(found.actions)
     ]
-    differs = Line2D(
-        [], [], ls="", marker="s", ms=10, mfc="none", mec="black", label="optimum mostly differs"
-    )
+    differs = Line2D([], [], ls="", marker="s", ms=10, mfc="none", mec="black", label="optimum differs")
     return [*marks, differs]
 
 
@@ -112,12 +118,14 @@ def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True, darkest: 
         *edges,
         regret,
         cmap=shades,
-        vmin=0,
-        vmax=max(regret.max(), darkest) or 1,
+        # Regret that is spread over very many cells would not show on a linear scale.
+        norm=PowerNorm(1 if is_marked else 0.5, 0, max(regret.max(), darkest) or 1),
         edgecolors="white",
         lw=0.3 * is_marked,
     )
-    ax.figure.colorbar(mesh, ax=ax, label="Regret arising here" if key else None, shrink=0.85)
+    ax.figure.colorbar(
+        mesh, ax=ax, label="Regret" + " arising here" * (not is_narrow(ax)) if key else None, shrink=0.85
+    )
     if is_marked:
         box, points = ax.get_window_extent(), 72 / ax.figure.dpi
         cell = points * min(box.width / learned.shape[1], box.height / learned.shape[0])

@@ -20,9 +20,12 @@ from encsched_gym.tables import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999", "#F0E442")
 MARKERS = "osD^vP*Xh<>"
 BOB, EVE = COLOURS[:2]
+_OF_ACTIONS = ("#009E73", "#CC79A7", "#56B4E9", "#000000", "#F0E442", "#E69F00")
 NARROW = 5.0
 """Inches: a figure for one column of a paper is narrower than this."""
 _WIDE = 30
+_LEGEND_SHARE, _EMS_PER_LETTER, _EMS_PER_HANDLE = 0.85, 0.45, 2.4
+"""Of the figure's width; and in units of the font size, for a legend's small type."""
 
 
 def colour(index: int) -> str:
@@ -33,8 +36,9 @@ def marker(index: int) -> str:
     return MARKERS[index % len(MARKERS)]
 
 
-def action_colour(action: int) -> str:
-    return "#F2F2F2" if action == 0 else colour(action)
+def action_colour(action: int, of_action_0: str = "#E8E8E8") -> str:
+    """The same in every picture, and never Bob's or Eve's. Action 0 is a grey."""
+    return of_action_0 if action == 0 else _OF_ACTIONS[(action - 1) % len(_OF_ACTIONS)]
 
 
 def literal(text: str) -> str:
@@ -52,7 +56,7 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
 
 def whole_ticks(*axes: Axis) -> None:
     for axis in axes:
-        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def is_narrow(ax: Axes) -> bool:
@@ -67,13 +71,18 @@ def legend(ax: Axes, below: bool = False, **options: Any) -> None:
         return
     # The anchor is a fixed distance below the axes, which leaves room for their ticks and label.
     under = offset_copy(ax.transAxes, ax.figure.figure, y=-3.1 * rcParams["font.size"], units="points")
-    columns = 3 if is_narrow(ax) else 4
+    labels = [each.get_label() for each in options.get("handles") or ax.get_legend_handles_labels()[0]]
+    longest = max((len(line) for label in labels for line in str(label).split("\n")), default=0)
+    room = _LEGEND_SHARE * ax.figure.figure.get_figwidth() * 72 / rcParams["font.size"]
+    columns = int(np.clip(room // (_EMS_PER_LETTER * longest + _EMS_PER_HANDLE), 1, 5))
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=under,
         ncols=columns,
         columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.5,
         **options,
     )
 
@@ -91,9 +100,9 @@ def age_label(ax: Axes, receiver: str, is_explained: bool = True) -> str:
     return f"{name}'s age" + f" (steps since {own} last packet)" * (is_explained and not is_narrow(ax))
 
 
-def summed_or_per_step(problem: AnyProblem) -> str:
+def summed_or_per_step(ax: Axes, problem: AnyProblem) -> str:
     is_mean = isinstance(problem, Problem) and problem.horizon is None and problem.discount == 1
-    return "per step" if is_mean else "summed over the episode"
+    return "per step" if is_mean else "summed" + " over the episode" * (not is_narrow(ax))
 
 
 def log_if_wide(ax: Axes, axis: str, values: Array) -> bool:
@@ -110,7 +119,7 @@ def shade_actions(ax: Axes, actions: Ints, names: Sequence[str]) -> None:
             [(step - 0.5, 1) for step in np.flatnonzero(actions == action).tolist()],
             (0, 1),
             label=literal(names[action]),
-            color=colour(action + 1),
+            color=action_colour(action),
             alpha=0.16,
             linewidth=0,
             transform=ax.get_xaxis_transform(),

@@ -16,7 +16,8 @@ from encsched_gym.model.problem import Problem, time_base_of
 from encsched_gym.model.systems import TIMED
 from encsched_gym.model.tasks import ProblemLike, as_any
 from encsched_gym.plots.output import record
-from encsched_gym.plots.style import colour, legend, literal, new_axes, summed_or_per_step
+from encsched_gym.plots.style import colour, is_narrow, legend, literal, new_axes, summed_or_per_step
+from encsched_gym.progress import in_stages, solving
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
 
@@ -48,14 +49,18 @@ def _yardsticks(problem: AnyProblem, view: str) -> Result:
 
 
 def _mark_infinite(ax: Axes, points: Array, costs: Array) -> None:
+    """On the frame, and unlike the marks of finite costs."""
     for label, shape, height, found in (
-        ("optimum is infinite", "^", 0.97, costs == np.inf),
-        ("optimum is minus infinity", "v", 0.03, costs == -np.inf),
-        ("no finite optimum", "x", 0.5, np.isnan(costs)),
+        ("optimum is +inf", "^", 1, costs == np.inf),
+        ("optimum is -inf", "v", 0, costs == -np.inf),
+        ("no finite optimum", "X", 1, np.isnan(costs)),
     ):
         if found.any():
-            heights, along_x = np.full(found.sum(), height), ax.get_xaxis_transform()
-            ax.plot(points[found], heights, shape, color=colour(0), label=label, transform=along_x)
+            (line,) = ax.plot(
+                points[found], [height] * found.sum(), shape, transform=ax.get_xaxis_transform()
+            )
+            line.set(label=label, color="black", markerfacecolor="white", clip_on=False, zorder=3)
+            ax.margins(y=0.12)
 
 
 def _as_number(value: object) -> float | None:
@@ -69,6 +74,7 @@ def _axis_label(key: str, problem: AnyProblem) -> str:
     return words[0].upper() + words[1:] + " (continuous time)" * is_continuous
 
 
+@solving()
 def sweep(
     problem: ProblemLike,
     parameter: str,
@@ -93,7 +99,7 @@ def sweep(
     points = np.array(numbers)[order] if are_numbers else order
     labels = [" ".join(str(given[index]).split()) for index in order]
     problems = [_changed(problem, changes | settings[index]) for index in order]
-    results = [_yardsticks(each, view) for each in problems]
+    results = [_yardsticks(each, view) for each in in_stages(problems, "value")]
 
     best, gaps, regrets = np.array([(r.optimal_cost, r.gap, r.trivial_regret) for r in results]).T
     optimum = np.where(np.isfinite(best), best, np.nan)  # a gap in the line
@@ -115,8 +121,11 @@ def sweep(
         ]
         ax.set_xticks(points, map(literal, short))
         ax.set_xlim(-0.5, len(points) - 0.5)
-    weighting = ", or\n".join(dict.fromkeys(map(summed_or_per_step, problems)))
-    ax.set(xlabel=_axis_label(key, problems[0]), ylabel=f"Cost, {weighting} (lower is better)")
+    weighting = ", or\n".join(dict.fromkeys(summed_or_per_step(ax, each) for each in problems))
+    ax.set(
+        xlabel=_axis_label(key, problems[0]),
+        ylabel=f"Cost, {weighting}" + " (lower is better)" * (not is_narrow(ax)),
+    )
     legend(ax)
     costs_by_name = {"optimal_cost": best, "gap": gaps, "trivial_cost": optimum + regrets}
     record(ax, {key: points if are_numbers else labels, **costs_by_name})

@@ -22,6 +22,7 @@ from encsched_gym.plots.style import (
     new_axes,
     summed_or_per_step,
 )
+from encsched_gym.progress import in_stages, solving
 from encsched_gym.scoring.comparison import compare
 from encsched_gym.scoring.evaluation import evaluate
 from encsched_gym.scoring.result import Result
@@ -82,6 +83,7 @@ def _label_betas(ax: Axes, betas: Sequence[float], results: Sequence[Result]) ->
             taken.append(box)
 
 
+@solving()
 def frontier(
     problem: ProblemLike, betas: Iterable[float] | None = None, *, view: str = "full", ax: Axes | None = None
 ) -> Axes:
@@ -96,11 +98,11 @@ def frontier(
     finite_at = [
         beta for beta in weights if unbounded(dynamics_for(problem.replace(beta=beta), view)) is None
     ]
-    results = [_optimum(problem.replace(beta=beta), view) for beta in finite_at]
+    results = [_optimum(problem.replace(beta=beta), view) for beta in in_stages(finite_at, "beta")]
     references = compare({}, problem, view=view)
     ax = new_axes(ax, (7.4, 4.4))
     if finite_at:
-        _points(ax, results, color="black", marker=".", linewidth=1, label="optimum, labelled\nwith its beta")
+        _points(ax, results, color="black", marker=".", linewidth=1, label="optimum, by beta")
     for beta, result in zip(finite_at, results, strict=True):
         _record(ax, "optimum", beta, result)
     if left_out := len(weights) - len(finite_at):
@@ -115,7 +117,7 @@ def frontier(
                 marker="*",
                 ms=11,
                 ls="",
-                label=f"optimum at this\nproblem's beta, {problem.beta:g}",
+                label=f"optimum at {problem.beta:g}",
             )
         else:
             shade, shape = (each[index % len(each)] for each in (_BASELINE_COLOURS, _BASELINE_MARKERS))
@@ -125,12 +127,11 @@ def frontier(
         if name != "optimum" or problem.beta not in finite_at:
             _record(ax, name, problem.beta, result)
 
-    hints = (
-        ("", "")
-        if is_narrow(ax)
-        else (f", {summed_or_per_step(problem)} (lower is better)", " (higher is better)")
+    hints = ("", "") if is_narrow(ax) else (" (lower is better)", " (higher is better)")
+    ax.set(
+        xlabel=f"Bob's error, {summed_or_per_step(ax, problem)}{hints[0]}", ylabel=f"Eve's error{hints[1]}"
     )
-    ax.set(xlabel=f"Bob's error{hints[0]}", ylabel=f"Eve's error{hints[1]}", title="Privacy against accuracy")
+    ax.set_title("" if is_narrow(ax) else "Privacy against accuracy")
     log_if_wide(ax, "x", ax.dataLim.intervalx)
     log_if_wide(ax, "y", ax.dataLim.intervaly)
     ax.margins(*((0.24, 0.2) if is_narrow(ax) else (0.16, 0.1)))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from encsched_gym.plots.output import record
 from encsched_gym.plots.regrets import draw_regret_map, record_cells
@@ -51,9 +52,8 @@ def draw_curves(ax: Axes, summary: Summary, env: str) -> None:
         typical, least, most = np.median(regrets, axis=0), regrets.min(axis=0), regrets.max(axis=0)
         ax.plot(steps, typical, marker="o", ms=3, markevery=[-1], clip_on=False, **_line(summary, agent))
         ax.fill_between(steps, least, most, color=_line(summary, agent)["color"], alpha=0.12, lw=0)
-        record(
-            ax, {"env": env, "agent": agent, "steps": steps, "regret": typical, "least": least, "most": most}
-        )
+        spread = {"least": least, "most": most, "over_budget": bool(budget_mark(rows))}
+        record(ax, {"env": env, "agent": agent, "steps": steps, "regret": typical, **spread})
         trivial = float(rows[0].record["result"]["trivial_regret"])
         highest = max(highest, most[np.isfinite(most)].max(initial=0))
     has_scale = env in summary.scored and 0 < trivial < np.inf
@@ -76,7 +76,12 @@ def draw_profiles(ax: Axes, summary: Summary) -> None:
         ax.fill_between(
             _LEVELS, low, high, step="post", color=_line(summary, agent)["color"], alpha=0.15, lw=0
         )
-        record(ax, {"agent": agent, "score": _LEVELS, "share_above": shares, "low": low, "high": high})
+        spread: dict[str, ArrayLike] = {
+            "low": low,
+            "high": high,
+            "over_budget": bool(budget_mark(summary.select(summary.scored, agent))),
+        }
+        record(ax, {"agent": agent, "score": _LEVELS, "share_above": shares, **spread})
     ax.set(xlabel="Score", ylabel="Share of runs above that score", ylim=(-0.02, 1.05))
 
 
@@ -105,6 +110,8 @@ def draw_map(ax: Axes, row: Row, beside: list[Row]) -> None:
     """On one colour scale with those `beside` it."""
     found, darkest = map_of(row), max(float(map_of(each).regret.max()) for each in beside)
     draw_regret_map(found, ax, key=False, darkest=darkest)
-    record_cells(ax, found, {"env": row.env, "agent": row.agent, "seed": row.seed})
+    record_cells(
+        ax, found, {"env": row.env, "agent": row.agent, "seed": row.seed}, over_budget=row.is_over_budget
+    )
     regret = figure(float(row.record["result"]["regret"]), decimals=3) + " (over budget)" * row.is_over_budget
     ax.set_title(f"{short(row.agent)}\nseed {row.seed}, total regret {regret}", fontsize="medium")

@@ -33,6 +33,7 @@ _SYMBOLS = {
     "ALMOST EQUAL TO": r"$\approx$",
     "INFINITY": r"$\infty$",
     "RIGHTWARDS ARROW": r"$\rightarrow$",
+    "FRACTION SLASH": "/",
     "EN DASH": "--",
     "EM DASH": "---",
     "RIGHT SINGLE QUOTATION MARK": "'",
@@ -90,6 +91,7 @@ def _word(word: str) -> str:
     # A word that may be wider than its column can break anywhere, though only if it must.
     is_long = len(pieces) > _LONGEST_WORD or any("U+" in piece for piece in pieces)
     text = (r"\linebreak[0]" if is_long else "").join(pieces)
+    text = re.sub(r"-(?=-)", "-{}", text) if "--" in word else text  # or they would make a dash
     return re.sub(r"^(\{\[\})?-(?=\d|inf)", r"\1$-$", text)
 
 

@@ -36,7 +36,7 @@ def _about_brackets(seeds: int) -> str:
     if seeds < 2:
         return ""
     left_out, coverage = median_interval(seeds)
-    span = f"the {seeds} seeds but the {left_out} lowest and highest" if left_out else f"its {seeds} seeds"
+    span = f"the middle {seeds - 2 * left_out} of " * bool(left_out) + f"its {seeds} seeds"
     return (
         f"A cell's brackets hold the range of {span}, which covers the true median with chance "
         f"{math.floor(1000 * coverage) / 10:g}%. An aggregate's hold the 2.5th to 97.5th percentile of a "
@@ -57,8 +57,10 @@ def scores(rows: list[Row]) -> Array:
 
 def _text(estimate: Estimate, rows: list[Row]) -> str:
     unfinished = [row.status for row in rows if row.status != "ok"]
+    is_large = any(abs(value or 0) >= 0.01 for value in estimate[:3])
 
     def show(value: float) -> str:
+        value = round(value, 3) if is_large else value  # so that all three are written alike
         return "worst" if math.isinf(value) and unfinished else figure(value, decimals=3)
 
     text = show(estimate.value) + "*" * any(row.result and not row.result.exact for row in rows)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array, Floats
+from encsched_gym.grouped import mass_of_the_others, stderrs_of
+from encsched_gym.model.arrays import Array, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import single
@@ -20,6 +21,7 @@ from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import method_of
 
 _ENDLESS_STEPS, _ENDLESS_STEPS_ACROSS = 120, 40
+_ROUND_OFF = 1e-12
 _RARE = 2e-3
 """The oldest ages share a cell if together they have less than this share of the visits and of the regret."""
 
@@ -33,6 +35,7 @@ class RegretMap:
         learned, optimal: The likeliest actions among the policy's visits to a cell; -1 if none.
         by_step: [step, 2]: the regret and its standard error, if a map of both ages sums over all steps.
         folded: For each axis, whether its last cell also holds all older ages.
+        stderr: Of each cell's regret, if that is sampled.
     """
 
     actions: list[str]
@@ -43,6 +46,7 @@ class RegretMap:
     by_step: Array | None = None
     folded: tuple[bool, bool] = (False, False)
     exact: bool = True
+    stderr: Array | None = None
 
 
 def _steps(dynamics: Dynamics, step: int | None) -> int:
@@ -56,15 +60,30 @@ def _steps(dynamics: Dynamics, step: int | None) -> int:
     return int(step) + 1
 
 
-def _sums(method: Method, weights: Floats, all_visits: Iterator[Visits]) -> tuple[Floats, Floats]:
+def _add_deviations(deviations: Floats, cells: tuple[Ints, Ints], visits: Visits, regrets: Floats) -> None:
+    """To [Bob's age, across, group]: how far each group's regret in a cell lies from the mean of all."""
+    mass = np.bincount(visits.groups, visits.weights, deviations.shape[2]).astype(float)
+    places, place = np.unique(np.ravel_multi_index(cells, deviations.shape[:2]), return_inverse=True)
+    sums = np.zeros((len(places), len(mass)))
+    np.add.at(sums, (place, visits.groups), visits.weights * regrets)
+    means = sums.sum(axis=1, keepdims=True) / mass.sum()
+    deviations[np.unravel_index(places, deviations.shape[:2])] += (sums - means * mass) / mass_of_the_others(
+        mass
+    )
+
+
+def _sums(method: Method, weights: Floats, all_visits: Iterator[Visits]) -> tuple[Floats, Floats, Floats]:
     """[Bob's age, across, :]: the weight of each action that ran and of each best one, then the regret.
 
-    Each step counts by `weights`. Also [step, 2]: its discounted regret, with the standard error.
+    Each step counts by `weights`. Also that regret's deviations, and [step, 2]: each step's discounted regret
+    with its standard error.
     """
     dynamics, steps = method.dynamics, len(weights)
     sums = np.zeros((steps if dynamics.sees_bob else 1, steps, 2 * dynamics.actions + 1))
     by_step, one_hot = np.zeros((steps, 2)), np.eye(dynamics.actions)
     for step, visits in enumerate(all_visits):
+        if step == 0:
+            deviations = np.zeros((*sums.shape[:2], visits.groups.max() + 1))
         states, regrets = visits.states, regrets_of(method, step, visits.states, visits.actions)
         by_step[step] = mean_with_stderr(visits, dynamics.problem.discount**step * regrets)
         if weights[step]:
@@ -73,14 +92,15 @@ def _sums(method: Method, weights: Floats, all_visits: Iterator[Visits]) -> tupl
             )
             cells = states.bob_age, states.eve_age if dynamics.sees_eve else states.step
             np.add.at(sums, cells, weights[step] / visits.weights.sum() * visits.weights[:, None] * figures)
-    return sums, by_step
+            if deviations.shape[2] > 1:
+                _add_deviations(deviations, cells, visits, weights[step] * regrets)
+    return sums, deviations, by_step
 
 
-def _folded(sums: Floats) -> Floats:
-    """Along the first axis, with the rare ages added to the last that is not."""
-    visits, regrets = sums[..., :-1].sum(axis=(1, 2)), np.abs(sums[..., -1]).sum(axis=1)
-    last = max(int((np.cumsum(each[::-1]) > _RARE * each.sum()).sum()) for each in (visits, regrets)) - 1
-    return np.concatenate([sums[:last], sums[last:].sum(axis=0, keepdims=True)])
+def _ages_kept(sums: Floats, axis: int) -> int:
+    """Those up to the last that is not rare."""
+    visits, regrets = sums[..., :-1].sum(axis=(1 - axis, 2)), np.abs(sums[..., -1]).sum(axis=1 - axis)
+    return max(int((np.cumsum(each[::-1]) > _RARE * each.sum()).sum()) for each in (visits, regrets))
 
 
 def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str | None = None) -> RegretMap:
@@ -94,11 +114,14 @@ def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str 
     )
     if dynamics.sees_eve and step is not None:
         weights[:-1] = 0
-    (sums, by_step), is_exact = follow(subject, steps, lambda visits: _sums(method, weights, visits))
+    (sums, deviations, by_step), is_exact = follow(
+        subject, steps, lambda visits: _sums(method, weights, visits)
+    )
 
     whole_map = sums
-    if step is None:
-        sums = _folded(_folded(sums).swapaxes(0, 1)).swapaxes(0, 1) if is_summed else _folded(sums)
+    for axis in () if step is not None else (0, 1) if is_summed else (0,):
+        kept = np.arange(_ages_kept(sums, axis))  # the last of them takes all older ones
+        sums, deviations = (np.add.reduceat(each, kept, axis) for each in (sums, deviations))
     rows, columns = sums.shape[:2]
     learned, optimal = (
         np.where(part.any(axis=2), part.argmax(axis=2), -1) for part in np.split(sums[..., :-1], 2, axis=2)
@@ -112,4 +135,5 @@ def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str 
         by_step=by_step if is_summed else None,
         folded=(bool(whole_map[rows:].any()), bool(whole_map[:, columns:].any())),
         exact=is_exact,
+        stderr=None if is_exact else stderrs_of(deviations) + _ROUND_OFF * np.abs(sums[..., -1]),
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from encsched_gym.model.kinds import kind_of
+from encsched_gym.scoring.maps import RegretMap
 from encsched_gym.scoring.result import Result
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
 from encsched_gym.studies.definition import Job
@@ -120,6 +121,8 @@ def _is_whole(record: dict[str, Any]) -> bool:
             record["config"]["steps"],
             *(p["steps"] for p in record["curve"]),
         ]
+        if record.get("map") is not None:
+            RegretMap(**record["map"])
         lists = record.get("dependencies", {"files": {}, "packages": {}})
         are_lists = isinstance(lists["files"], dict) and isinstance(lists["packages"], dict)
         return (

@@ -13,6 +13,7 @@ from encsched_gym.studies.definition import Job, read_study
 from encsched_gym.studies.executors import Executor, Local
 from encsched_gym.studies.folder import claim, read_outcome, write_outcome, write_plan
 from encsched_gym.studies.lock import locked
+from encsched_gym.studies.places import followed, new_module, placed
 from encsched_gym.studies.worker import Outcome
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in
@@ -38,12 +39,21 @@ def _executor(
 
 
 def _to_do(
-    folder: Path, jobs: list[Job], executor: Executor, redo_outdated: bool, say: Callable[[str], None]
+    folder: Path,
+    jobs: list[Job],
+    executor: Executor,
+    places: list[str],
+    redo_outdated: bool,
+    say: Callable[[str], None],
 ) -> list[Job]:
     """A finished run whose code has changed is marked stale at once, so that no report can show its score."""
     records = {job.key: read_outcome(folder, job.key) for job in jobs}
     checked = [job for job in jobs if "dependencies" in records[job.key]]
-    changes = executor.changes([records[job.key]["dependencies"] for job in checked]) if checked else []
+    loaded = [followed(records[job.key]["dependencies"], places) for job in checked]
+    changes = [
+        change or new_module(own, places)
+        for own, change in zip(loaded, executor.changes(loaded) if loaded else [], strict=True)
+    ]
     for job, change in zip(checked, changes, strict=True):
         before = records[job.key]
         now = {key: value for key, value in before.items() if key != "error"} | {"status": "ok"}
@@ -81,9 +91,10 @@ def run_study(
     """Finished runs are kept, and failed or stale ones tried again. Returns how many were carried out."""
     name, planned = read_study(path)
     jobs = list({job.key: job for job in planned}.values())
+    places = [str(path.parent.resolve()), str(Path.cwd())]
     claim(folder)
     with locked(folder), _executor(jobs, workers, scheduler) as executor, progress_bar(len(jobs)) as bar:
-        todo = _to_do(folder, jobs, executor, redo_outdated, bar.say)
+        todo = _to_do(folder, jobs, executor, places, redo_outdated, bar.say)
         write_plan(
             folder, name, planned, {env: _probes(job) for env, job in {j.env: j for j in planned}.items()}
         )
@@ -94,6 +105,8 @@ def run_study(
                 if outcome is None:
                     running[job.key] = job.label
                 else:
+                    if "dependencies" in outcome:
+                        outcome["dependencies"] = placed(outcome["dependencies"], places)
                     write_outcome(folder, job, outcome)
                     done += 1
                     running.pop(job.key, None)

@@ -64,6 +64,7 @@ def serve(folder: str) -> None:
     """Carry out each job that appears in the folder. Whatever the agent raises becomes a failure."""
     tempfile.tempdir = folder  # which is removed however this process ends
     recorder, waiting = Recorder(Path(folder, "imports")), Path(folder, JOB)
+    recorder.start()
     versions()  # as they are before anything can be upgraded under it
     while True:
         while not waiting.exists():

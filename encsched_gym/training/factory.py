@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from encsched_gym.envs.enrolment import Enrollable, Enrolment
-from encsched_gym.envs.ids import env_options
+from encsched_gym.envs.ids import env_options, register_variant
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.meter import Meter
 from encsched_gym.envs.seeds import Seeds
@@ -60,6 +60,11 @@ class EnvFactory:
         seeds = None if seed is None else Seeds(np.random.SeedSequence(whole("seed", seed)))
         self._enrolment = Enrolment(Meter(), seeds)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if self.env_id not in gym.registry:  # it was sent to a new process
+            register_variant(self._generic_id, self.keywords)
+
     def __call__(self) -> gym.Env:
         return self._enrolled(gym.make(self._generic_id, **self._own_keywords))
 
@@ -101,6 +106,15 @@ class EnvFactory:
         if isinstance(dynamics, FamilyDynamics):
             return float(np.exp(-dynamics.weights @ list(map(_log_of_typical_reward, dynamics.members))))
         return float(np.exp(-_log_of_typical_reward(dynamics)))
+
+
+def name_exactly(factory: EnvFactory, usual_id: str) -> None:
+    """Make `gym.make(factory.env_id)` give the factory's own env: by the usual id, if that does."""
+    usual = EnvFactory(usual_id) if usual_id in gym.registry else None
+    if usual is not None and (usual.view, usual.keywords) == (factory.view, factory.keywords):
+        factory.env_id = usual_id
+    else:
+        factory.env_id = register_variant(factory.env_id, factory.keywords)
 
 
 def settings_of(factory: EnvFactory) -> Settings:

@@ -24,7 +24,7 @@ from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
-from encsched_gym.training.factory import EnvFactory, enrolment_of, settings_of, splits_of
+from encsched_gym.training.factory import EnvFactory, enrolment_of, name_exactly, settings_of, splits_of
 from encsched_gym.training.splits import HEADLINE, split_settings
 from encsched_gym.version import __version__, source_digest
 
@@ -100,6 +100,8 @@ def run_agent(
     """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
     make_env, steps = factory_for(config), config["steps"]
     splits, is_users = split_settings(config), ":" in config["algo"]
+    if is_users:
+        name_exactly(make_env, config["env"])
     scored_on = splits.get(HEADLINE, settings_of(make_env))
     shared_solution(scored_on.dynamics.problem, make_env.view)  # refuse what cannot be scored before training
     curve = Curve(scored_on, steps / max(curve_points, 1), **curve_options)

@@ -1,8 +1,11 @@
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from PIL import Image
 
+import encsched_gym as es
+from encsched_gym.cli import main
 from tests.command_line import run
 from tests.pictures import read_columns
 
@@ -63,3 +66,17 @@ def test_sweep_takes_what_set_takes():
     run(f"plot sweep p.toml --parameter lambda_e --values '{','.join(values)}' {rest} --csv p.csv")
     expected = [run(f"solve p.toml --set 'lambda_e={value}' {rest} --json")["cost"] for value in values]
     assert read_columns("p.csv")["optimal_cost"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (["plot", "sweep", "paper", "--parameter", "R", "--values", "0,5, 1,5"], "decimal commas"),
+        (["plot", "policy", "bursty", "--view", "belief", "--set", "horizon=60"], "more than one number"),
+        (["simulate", "paper", "--set", "horizon=9", "--policy", "t.json"], "for the horizon 6"),
+    ],
+)
+def test_refusals_come_before_any_solve(command, message, monkeypatch):
+    es.solve("paper").thresholds.save("t.json")
+    monkeypatch.setattr(es, "solve", None)
+    assert message in CliRunner().invoke(main, command).output

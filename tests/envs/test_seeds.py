@@ -1,8 +1,12 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import encsched_gym as es
+from encsched_gym.envs.enrolment import enrolling
+from encsched_gym.training.factory import enrolment_of
 
 ENV = "EncSched/Endless-Full-v0"
 
@@ -50,3 +54,17 @@ def test_a_seed_given_to_reset_means_what_it_always_does():
         return [env.step(1)[0].tolist() for _ in range(60)]
 
     assert run(es.EnvFactory(ENV, seed=5)()) == run(gym.make(ENV))
+
+
+def first_steps(make_env):
+    return trace(make_env()).tolist()
+
+
+def test_a_job_has_its_seed_whichever_process_takes_it():
+    def run(processes):
+        make_env = es.EnvFactory(ENV, seed=5)
+        with enrolling(enrolment_of(make_env)):
+            jobs = [pickle.dumps(make_env) for _ in range(4)]
+            return {n: first_steps(pickle.loads(jobs[n])) for n in processes}
+
+    assert run([0, 1, 2, 3]) == run([3, 1, 0, 2])

@@ -72,4 +72,11 @@ def test_a_decimal_comma_is_never_guessed(problem, changes):
 
 def test_commas_that_can_only_part_entries():
     assert PAPER.replace(C="1,0", A="1.5,0;0,0.9") == PAPER
-    assert BALANCED.replace(C="[0,7]").C.tolist() == BALANCED.replace(C="0, 7").C.tolist() == [[0], [7]]
+    assert BALANCED.replace(C="[0, 7]").C.tolist() == BALANCED.replace(C="0, 7").C.tolist() == [[0], [7]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_literal_that_fits_in_both_readings():
+    with pytest.warns(UserWarning, match="decimal comma.*read as 4 entries"):
+        assert PAPER.replace(G="[0,5; 1,5]", Q=1).G.tolist() == [[0, 5], [1, 5]]
+    assert PAPER.replace(G="[1,0;0,1]", C="[1,5]").C.tolist() == [[1, 5]]

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from encsched_gym.studies.dependencies import changes_here
+from encsched_gym.studies.dependencies import changes_here, installed_packages
 from encsched_gym.studies.folder import write_outcome
 from encsched_gym.studies.running import run_study
 from tests.study_files import one_env, regrets, rows
@@ -83,3 +83,11 @@ def test_a_stale_score_is_not_shown_though_the_study_stops_before_redoing_it(pro
     assert row.status == "stale" and row.to_dict()["score"] is None
     (tmp_path / "at_the_root.py").write_text("N = 0")
     assert run_study(*project, 1) == 0 and rows(project[1])[0].status == "ok"
+
+
+def test_a_package_that_is_installed_again_from_its_folder(project, tmp_path):
+    (info := tmp_path / "site-packages/Shelf-1.0.dist-info").joinpath("direct_url.json").write_text("{}")
+    loaded = [{"files": {}, "packages": {"shelf": installed_packages()["shelf"][0]}}]
+    assert changes_here(loaded) == [None]
+    (info / "RECORD").write_text("shelved.py,sha256=another,5\n")
+    assert "shelf was 1.0 (source" in changes_here(loaded)[0]

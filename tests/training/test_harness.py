@@ -1,6 +1,8 @@
+import gymnasium as gym
 import pytest
 
 import encsched_gym as es
+from encsched_gym.policies.wrapped.stack import dynamics_of
 from encsched_gym.training.harness import make_config, run_agent
 
 
@@ -17,3 +19,28 @@ def test_a_checkpoint_tells_the_agent_nothing_and_the_final_policy_is_scored():
         0,
         1,
     ]
+
+
+@pytest.mark.parametrize(
+    ("env_id", "changes"),
+    [
+        ("EncSched/Balanced-Full-v0", {}),
+        ("EncSched/Erasure-Hidden-v0", {"horizon": 3}),
+        ("EncSched/Endless-Full-v0", {"truncate_after": 7}),
+        ("EncSched/Trio-Full-v0", {"horizon": 2}),
+    ],
+)
+def test_an_agents_env_id_makes_the_env_that_it_is_scored_on(env_id, changes):
+    def agent(make_env, seed, steps):
+        for env in (gym.make(make_env.env_id), gym.make_vec(make_env.env_id, 2)):
+            assert settings_for_env(env) == settings_for_env(meant())
+        assert (make_env.env_id == env_id) == (not changes)
+        return es.baselines.random(meant())
+
+    def settings_for_env(env):
+        return dynamics_of(env, None).problem, dynamics_of(env, None).view.name
+
+    meant, known = es.EnvFactory(env_id, **changes), set(gym.registry)
+    run_agent(agent, make_config(meant, "my:agent", 0, 10, {}), 0)
+    for name in set(gym.registry) - known:
+        del gym.registry[name]

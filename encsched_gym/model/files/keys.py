@@ -16,6 +16,8 @@ FILE_KEYS = (*KEYWORDS, *FILE_ONLY_KEYS, *NETWORK_KEYWORDS, *FAMILY_KEYWORDS)
 LISTS_OF_TABLES = ("actions", "sensors", "members")
 NO_PART = ("B", "D")
 """A state-space system has them, and the model does not."""
+PERIOD_WORDS = ("dt", "ts", "TS", "T_s", "period", "sample_time", "sampling_time")
+PERIOD_HINT = "did you mean 'sampling_period' (A is in continuous time) or 'Ts' (A is already sampled)?"
 _CAN_BE_NONE = ("horizon", "budget", "G", "sampling_period")
 _TRUTHS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 
@@ -68,6 +70,8 @@ def normalise(values: Mapping[str, object]) -> dict[str, Any]:
     spelling: dict[str, str] = {}
     for written, value in values.items():
         key = ALIASES.get(written, written)
+        if key in PERIOD_WORDS:
+            raise ValueError(f"unknown key {key!r}: {PERIOD_HINT}")
         if key not in FILE_KEYS:
             raise unknown("key", written, FILE_KEYS)
         if key in result:

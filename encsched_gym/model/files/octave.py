@@ -41,6 +41,8 @@ def _numbers(kind: str, shape: list[int], by_rows: bool, data: bytes) -> object:
         first, last, step = values[:3]
         count = math.floor((last - first) / step + 1e-10) + 1 if step else int(last)
         return first + step * np.arange(count)[None] if count <= MAX_VALUES else TOO_LARGE
+    if "permutation" in kind:  # where the 1 stands in each column
+        return np.eye(shape[0])[:, values.astype(int) - 1]
     if "diagonal" in kind or "sparse" in kind:
         matrix, diagonal = np.zeros(shape), np.arange(1, len(values) + 1)
         rows, columns, entries = (
@@ -83,6 +85,8 @@ class _Reader:
             keywords[found[1].decode()] = found[2]
             if found[1] == b"ndims" and (sizes := self._take(_LINE)):
                 shape = list(map(int, sizes[0].split()))
+        if "orient" in keywords:  # a permutation matrix, which Octave always writes by columns
+            return keywords, [int(keywords["size"])] * 2
         return keywords, [int(keywords["rows"]), int(keywords["columns"])] if "rows" in keywords else shape
 
     def _text(self, keywords: dict[str, bytes]) -> str:
@@ -107,7 +111,7 @@ class _Reader:
 
         following = _NAME.search(self._data, self._place)
         first, self._place = self._place, following.start() if following else len(self._data)
-        if kind.endswith(("scalar", "matrix", "range", "bool")) and "permutation" not in kind:
+        if kind.endswith(("scalar", "matrix", "range", "bool")):
             return (
                 UNWANTED
                 if wanted

@@ -14,6 +14,8 @@ import numpy as np
 from encsched_gym.model.files.keys import FORMAT_VERSION, LISTS_OF_TABLES
 from encsched_gym.model.files.loading import suffix_of
 from encsched_gym.model.kinds import AnyProblem
+from encsched_gym.model.network import Network
+from encsched_gym.model.problem import Problem, time_base_of
 from encsched_gym.storage import PathLike, write_atomically
 
 
@@ -60,10 +62,19 @@ def _as_bytes(values: dict[str, Any], suffix: str) -> bytes:
     return buffer.getvalue()
 
 
+def _with_periods(problem: AnyProblem) -> dict[str, object]:
+    """Its keywords, with `Ts` on each plant whose period is known, so that none is sampled a second time."""
+    if isinstance(problem, Problem):
+        period = time_base_of(problem).period
+        return problem.to_dict() | ({} if period is None else {"Ts": period})
+    key = "sensors" if isinstance(problem, Network) else "members"
+    return problem.to_dict() | {key: [_with_periods(part) for part in getattr(problem, key)]}
+
+
 def save_problem(problem: AnyProblem, path: PathLike) -> None:
     """Write a problem in the format that the path's ending names. It reads back equal."""
     suffix = suffix_of(Path(path))
-    values = {"format_version": FORMAT_VERSION, **problem.to_dict()}
+    values = {"format_version": FORMAT_VERSION, **_with_periods(problem)}
     if problem.horizon is None and suffix not in (".json", ".yaml", ".yml"):
         values["horizon"] = math.inf
     write_atomically(path, _as_bytes(values, suffix))

@@ -8,11 +8,12 @@ from itertools import islice
 import numpy as np
 
 from encsched_gym.errors import LimitError, brief
-from encsched_gym.model.files.keys import FILE_KEYS, NO_PART, without_unset
+from encsched_gym.model.files.keys import FILE_KEYS, NO_PART, PERIOD_HINT, PERIOD_WORDS, without_unset
 from encsched_gym.model.files.text import MAX_DEPTH, require_small
 from encsched_gym.model.files.variables import OBJECT, TOO_LARGE, UNWANTED, Unread, Variables
 from encsched_gym.model.kinds import OWN_KEYWORDS, kind_of
 from encsched_gym.model.problem import ALIASES, ENCRYPTION, REQUIRED
+from encsched_gym.model.systems import is_sampled_form
 
 _IN_A_SYSTEM = {"a": "A", "b": "B", "c": "C", "d": "D", "e": "E", "tsam": "Ts", "ts": "Ts"}
 """How older MATLAB, and Octave's control package, name the fields of a state-space system."""
@@ -82,6 +83,32 @@ def _require_explicit(prefix: str, fields: Variables) -> None:
         raise ValueError(f"{prefix}E makes this a descriptor system; save it with E = I, as ssdata gives it")
 
 
+def _witnesses_of_time(variables: Variables, A: object) -> Iterator[tuple[str, float]]:
+    """Each system that shows the time base of this `A`, in words and as its Ts."""
+    for prefix, fields in _structs(variables):
+        own, Ts, name = fields.get("A"), fields.get("Ts"), prefix.removesuffix(".")
+        if not (isinstance(Ts, np.ndarray) and Ts.size == 1 and Ts.dtype.kind in "iuf"):
+            continue
+        if _are_equal(own, A):
+            yield f"{name} has the same A and Ts = {Ts.item():g}", float(Ts.item())
+        elif is_sampled_form(own, A, float(Ts.item())):
+            yield f"{name} is A sampled every {Ts.item():g}, so A is in continuous time", 0.0
+
+
+def _agreed_ts(variables: Variables, values: Variables) -> Variables:
+    """`Ts`, if only other systems state it. A script often keeps A, Ts, ss(A, ...) and c2d of that."""
+    witnesses = list(_witnesses_of_time(variables, values.get("A")))
+    if isinstance(stated := values.get("Ts"), np.ndarray) and stated.size == 1:
+        witnesses.append((f"Ts is {stated.item()}", stated.item()))
+    by_base = {Ts == 0: words for words, Ts in witnesses}
+    if len(by_base) > 1:
+        raise ValueError(
+            f"{by_base[True]}, but {by_base[False]}, so A is already discrete. Say which holds: "
+            "pass Ts=0 and a sampling_period for continuous time, or Ts=-1 for discrete time"
+        )
+    return {"Ts": witnesses[0][1]} if witnesses and "Ts" not in values else {}
+
+
 def _misspellings(ignored: Collection[str], present: Collection[str]) -> Iterator[str]:
     absent = {name.lower(): name for name in FILE_KEYS if ALIASES.get(name, name) not in present}
     # One letter is too little to go by, unless the problem cannot do without it.
@@ -90,7 +117,9 @@ def _misspellings(ignored: Collection[str], present: Collection[str]) -> Iterato
     }
     for full_name in ignored:
         name = full_name.rpartition(".")[2]
-        if name not in FILE_KEYS and (
+        if name in PERIOD_WORDS and not {"Ts", "sampling_period"} & set(present):
+            yield f"for {brief(full_name)}, {PERIOD_HINT}"
+        elif name not in FILE_KEYS and (
             near := get_close_matches(name.lower(), absent, 1, _LIKELY_MISSPELLING)
         ):
             yield f"for {brief(full_name)}, did you mean {absent[near[0]]!r}?"
@@ -134,6 +163,8 @@ def pick_problem(variables: Variables, supplied: Collection[str]) -> Picked:
     require_small(values)
     for name, value in values.items():
         _require_read(full_names[name], value)
+    if "Ts" not in supplied:
+        values |= _agreed_ts(variables, values)
 
     misspelt = list(
         islice(_misspellings(list(ignored)[:_MOST_COMPARED], _keys(values) | set(supplied)), _MOST_LISTED)

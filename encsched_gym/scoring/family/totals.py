@@ -7,6 +7,7 @@ import numpy as np
 
 from encsched_gym.model.family_view import FamilyView
 from encsched_gym.policies.actor import Actor
+from encsched_gym.progress import counted
 from encsched_gym.scoring.enumeration import TooManyStatesError
 from encsched_gym.scoring.family.estimates import FamilySums, moving
 from encsched_gym.scoring.family.mixture import enumerate_mixture
@@ -30,7 +31,7 @@ def _on_member(solved: SolvedFamily, member: int, actor: Actor) -> Actor:
 def _member_by_member(solved: SolvedFamily, actor: Actor, max_states: int) -> FamilyTally | None:
     members, tallies = solved.dynamics.members, []
     most = min(max_states, max(_LARGEST_FAMILY * max_states // len(members), _FEW_STATES))
-    for member, method in solved.in_turn():
+    for member, method in counted(solved.in_turn(), len(members), "scoring member"):
         if (tally := exact_totals(members[member], _on_member(solved, member, actor), method, most)) is None:
             return None
         tallies.append(tally)

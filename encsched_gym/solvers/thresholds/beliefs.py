@@ -14,6 +14,7 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.states import States
 from encsched_gym.progress import solving
+from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.belief.endless import EndlessBelief
 from encsched_gym.solvers.belief.grid import EvenLine
 from encsched_gym.solvers.belief.histories import moments_by_history
@@ -22,6 +23,10 @@ from encsched_gym.solvers.belief.space import BeliefSpace
 from encsched_gym.solvers.method import Method
 
 _MOST_BELIEFS = 2048
+_NEEDS_ENUMERATION = (
+    "Eve's belief is more than one number here, so this picture needs every belief enumerated; "
+    "use a shorter horizon, or query solution.policy at the beliefs of interest"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +50,15 @@ def _every_belief(dynamics: Dynamics, step: int) -> tuple[Floats, Ints]:
     return moments[kept], kept
 
 
+def require_a_table(dynamics: Dynamics) -> None:
+    """That `by_belief` will work on what `solve` gives by default."""
+    if not is_one_number(dynamics) and (dynamics.horizon is None or not tree.fits(dynamics)):
+        raise LimitError(_NEEDS_ENUMERATION)
+
+
 def _even_line(method: Method, step: int, ages: int) -> EvenLine:
     if not is_one_number(method.dynamics):
-        raise LimitError(
-            "Eve's belief is more than one number here, so this picture needs every belief enumerated; "
-            "use a shorter horizon, or query solution.policy at the beliefs of interest"
-        )
+        raise LimitError(_NEEDS_ENUMERATION)
     if isinstance(method, LongBelief):
         return method.even_lines[step]
     assert isinstance(method, EndlessBelief)

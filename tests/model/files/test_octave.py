@@ -26,3 +26,8 @@ def test_a_file_that_is_cut_short(tmp_path):
     (path := tmp_path / "p.mat").write_bytes(SAMPLE.read_bytes().partition(b"# name: eve_factor")[0])
     with pytest.raises(ValueError, match="cut short"):
         es.load_problem(path)
+
+
+def test_a_permutation_matrix():
+    text = b"# name: A\n# type: permutation matrix\n# size: 3\n# orient: c\n3\n1\n2\n"
+    assert read_octave(text, {"A"})["A"].tolist() == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]

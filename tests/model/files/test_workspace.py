@@ -1,6 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.linalg import expm
 
 import encsched_gym as es
 from tests.workspaces import ENCRYPTION, PLANT, PROBLEM, SETTINGS, VARIABLES
@@ -72,3 +75,25 @@ def test_a_q_for_the_inputs(load):
     with pytest.warns(UserWarning) as caught:
         assert load(VARIABLES | INPUTS | {"Q": 1}) == PROBLEM
     assert "shape of the system's inputs" in str(caught[0].message)
+
+
+def test_other_systems_show_the_time_base_of_a(load):
+    warnings.filterwarnings("ignore", ".*; ignored")
+    continuous, sampled = PLANT | {"Ts": 0}, PLANT | {"A": expm(0.1 * PLANT["A"]), "Ts": 0.1}
+    for others in ({"sys": continuous}, {"sysd": sampled}):
+        with pytest.raises(ValueError, match="needs a sampling period"):
+            load(VARIABLES | others)
+        with pytest.raises(ValueError, match="Say which holds"):
+            load(VARIABLES | others | {"Ts": 0.1})
+        told = load(VARIABLES | others | {"Ts": 0.1}, Ts=0, sampling_period=0.1)
+        np.testing.assert_allclose(told.A, sampled["A"])
+        assert load(VARIABLES | others | {"Ts": 0.1}, Ts=-1) == PROBLEM
+    assert load(VARIABLES | {"sampling_period": 0.1, "sys": PLANT | {"Ts": 0.1}}) == PROBLEM
+    assert load(VARIABLES | {"other": PLANT | {"A": np.eye(2), "Ts": 0}}) == PROBLEM
+
+
+def test_another_word_for_the_period(load):
+    with pytest.warns(UserWarning, match="for 'dt', did you mean 'sampling_period'"):
+        load(VARIABLES | {"dt": 0.1})
+    with pytest.raises(ValueError, match="did you mean 'sampling_period'"):
+        load(VARIABLES, dt=0.1)
