@@ -1,11 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint
+.PHONY: demo docs test test-lowest lint
 
 demo: .venv/installed
 	$(BIN)/encsched solve paper
 	$(BIN)/encsched train EncSched/Paper-Full-v0 --algo ppo
+
+# The manual, with the reference and a page per task: open site/index.html.
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2

@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from encsched_gym.envs.ids import register as _register
+from encsched_gym.envs.suites import suite, suite_budgets
 from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, PolicyError
 from encsched_gym.model.family import Family
 from encsched_gym.model.network import Network
@@ -61,6 +62,8 @@ __all__ = [
     "save_problem",
     "simulate",
     "solve",
+    "suite",
+    "suite_budgets",
     "task",
     "tasks",
     "to_mdp",

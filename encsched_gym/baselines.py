@@ -1,9 +1,7 @@
 """Simple policies to compare with. They read raw observations.
 
-Each function takes an env id, an env, or a problem with `view=`. Where a problem lists its own actions,
-"plain" means the one that is best for Bob and "encrypt" the one that is worst for Eve, in a family on
-average. `random`, `myopic` and `optimal` also take a network. `best_fixed`, `round_robin`, `oldest_first` and
-`index` take only a network, and `posterior_mean` and `thompson` only a family that is not shown.
+Where a problem lists its own actions, "plain" means the one that is best for Bob and "encrypt" the one that
+is worst for Eve, in a family on average.
 """
 
 from collections.abc import Callable, Sequence
@@ -66,12 +64,36 @@ def _constant(answer: int | Array) -> BatchedPolicy:
 
 
 def never(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
-    """Always send plain."""
+    """Always send plain.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        TypeError: If the env is a network's.
+    """
     return _constant(_plain_and_encrypt(_one_sensor(env, view))[0])
 
 
 def always(env: EnvLike, action: str | None = None, *, view: str | None = None) -> BatchedPolicy:
-    """Always encrypt, or always take the action of that name."""
+    """Always encrypt, or always take the action of that name.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        action: An action's name.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: If there is no such action.
+        TypeError: If the env is a network's.
+    """
     dynamics = _one_sensor(env, view)
     names = dynamics.action_names
     if action is not None and action not in names:
@@ -80,14 +102,37 @@ def always(env: EnvLike, action: str | None = None, *, view: str | None = None) 
 
 
 def random(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
-    """Give every action the same probability."""
+    """Give every action the same probability.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: If the env or the view is unknown.
+    """
     dynamics = dynamics_of(env, view)
     shape = dynamics.costs.shape if isinstance(dynamics, NetworkDynamics) else dynamics.actions
     return _constant(np.full(shape, 1 / dynamics.actions))
 
 
 def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
-    """Encrypt at steps 0, period, 2 * period and so on."""
+    """Encrypt at steps 0, period, 2 * period and so on.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        period: In steps.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        TypeError: If the env is a network's.
+    """
     dynamics, period = _one_sensor(env, view), whole("period", period, low=1)
     plain, encrypt = _plain_and_encrypt(dynamics)
     if dynamics.horizon is None:
@@ -100,7 +145,20 @@ def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> Batch
 
 
 def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> BatchedPolicy:
-    """Encrypt while Bob's age is below `bob_age`."""
+    """Encrypt while Bob's age is below `bob_age`.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        bob_age: The least age at which to send plain.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: In the blind view.
+        TypeError: If the env is a network's.
+    """
     dynamics, bob_age = _one_sensor(env, view), whole("bob_age", bob_age)
     if not dynamics.sees_bob:
         raise ValueError("a threshold on Bob's age needs a view that shows it, and the blind view does not")
@@ -118,7 +176,18 @@ def _cheapest(dynamics: Dynamics, states: States) -> Array:
 
 
 def myopic(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
-    """Minimise the expected cost of the current step alone."""
+    """Minimise the expected cost of the current step alone.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: If the env or the view is unknown.
+    """
     if isinstance(dynamics := dynamics_of(env, view), NetworkDynamics):
         return rules.as_policy(dynamics, rules.myopic(dynamics))
     if not isinstance(dynamics, FamilyDynamics):
@@ -172,7 +241,19 @@ def _cheapest_by_memory(dynamics: Dynamics) -> MemoryPolicy:
 
 
 def optimal(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
-    """The policy of `solve` for the env's view. On a large network it is the best that is known."""
+    """The policy of `solve` for the env's view. On a large network it is the best that is known.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        LimitError: If the problem is too large to solve.
+        InfiniteCostError: If it has no finite optimum.
+    """
     dynamics = dynamics_of(env, view)
     return shared_solution(dynamics.problem, dynamics.view.name).policy
 
@@ -196,7 +277,18 @@ def _given_out(dynamics: NetworkDynamics, action: int | str | None) -> int:
 
 
 def best_fixed(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
-    """The best allocation that keeps each sensor to one action."""
+    """The best allocation that keeps each sensor to one action.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        TypeError: If the env is not a network's.
+    """
     from encsched_gym.solvers.network.solving import shared_solved
 
     dynamics = _network(env, view)
@@ -204,19 +296,56 @@ def best_fixed(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
 
 
 def round_robin(env: EnvLike, action: int | str | None = None, *, view: str | None = None) -> BatchedPolicy:
-    """The sensors take turns at an action, by default their last, as many at a time as fit."""
+    """The sensors take turns at an action, by default their last, as many at a time as fit.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        action: Its name or number.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: If there is no such action.
+        TypeError: If the env is not a network's.
+    """
     dynamics = _network(env, view)
     return rules.as_policy(dynamics, rules.round_robin(dynamics, _given_out(dynamics, action)))
 
 
 def oldest_first(env: EnvLike, action: int | str | None = None, *, view: str | None = None) -> BatchedPolicy:
-    """Give an action, by default the last, to the oldest ages: Bob's where it helps him, and else Eve's."""
+    """Give an action, by default the last, to the oldest ages: Bob's where it helps him, and else Eve's.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        action: Its name or number.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        ValueError: If there is no such action.
+        TypeError: If the env is not a network's.
+    """
     dynamics = _network(env, view)
     return rules.as_policy(dynamics, rules.oldest_first(dynamics, _given_out(dynamics, action)))
 
 
 def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
-    """Give out the actions that save most under the priced values of the lower bound."""
+    """Give out the actions that save most under the priced values of the lower bound.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        TypeError: If the env is not a network's.
+    """
     from encsched_gym.solvers.network.priced import Priced
     from encsched_gym.solvers.network.solving import shared_solved
 
@@ -237,7 +366,18 @@ def _on_posterior(
 
 
 def posterior_mean(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
-    """At each step, act as is best if the odds are their posterior mean. It puts no value on information."""
+    """At each step, act as is best if the odds are their posterior mean. It puts no value on information.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        TypeError: If the env is not that of a family that is not shown.
+    """
     return _on_posterior(
         dynamics_of(env, view),
         lambda evidence, _: learning.posterior_mean(evidence, evidence.dynamics.horizon),
@@ -245,5 +385,16 @@ def posterior_mean(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
 
 
 def thompson(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
-    """At each step, act as is best for a member drawn from the posterior. It answers with probabilities."""
+    """At each step, act as is best for a member drawn from the posterior. It answers with probabilities.
+
+    Args:
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        TypeError: If the env is not that of a family that is not shown.
+    """
     return _on_posterior(dynamics_of(env, view), learning.thompson)

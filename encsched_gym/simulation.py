@@ -33,10 +33,21 @@ Beyond this, 95% intervals on random unstable plants begin to cover the true cos
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """Arrays [episode, step] or [episode, step, component], each taken after that step's transmission.
+    """What `simulate` recorded, as arrays [episode, step] or [episode, step, component].
 
-    An error is the state minus an estimate of it. `notes` says where the episodes are too few for a mean
-    and its standard error to be trusted.
+    Each is taken after that step's transmission. An error is the state minus an estimate of it.
+
+    Attributes:
+        problem: What was simulated.
+        actions: Those that ran.
+        bob_ages: Steps since Bob's last packet.
+        eve_ages: The same for Eve.
+        states: The plant's.
+        measurements: The sensor's.
+        sensor_errors: Of its Kalman filter.
+        bob_errors: Of Bob's estimate.
+        eve_errors: Of Eve's.
+        notes: Where the episodes are too few for a mean and its standard error to be trusted.
     """
 
     problem: Problem
@@ -52,14 +63,20 @@ class Trajectories:
 
     @property
     def bob_estimates(self) -> Array:
+        """Bob's estimates of the state."""
         return self.states - self.bob_errors
 
     @property
     def eve_estimates(self) -> Array:
+        """Eve's estimates of the state."""
         return self.states - self.eve_errors
 
     def totals(self) -> dict[str, Array]:
-        """Each episode's `cost`, `bob_error`, `eve_error` and `encryptions`, weighted like the objective."""
+        """Each episode's sums, weighted like the objective.
+
+        Returns:
+            An array under each of `cost`, `bob_error`, `eve_error` and `encryptions`.
+        """
         problem, weights = self.problem, _step_weights(self.problem, self.actions.shape[1])
         bob, eve = ((errors**2).sum(axis=2) @ weights for errors in (self.bob_errors, self.eve_errors))
         dynamics = dynamics_for(problem, "full")
@@ -98,11 +115,27 @@ def simulate(
     """Run a policy on the real signals. All three estimates start at 0, with the filter in steady state.
 
     Args:
-        policy, problem, view, deterministic: As for `evaluate`; `problem` may be an env or its id.
+        policy: Any policy that `evaluate` takes.
+        problem: A single problem, its env or its id.
+        view: The view of a problem; "full" by default.
+        episodes: How many to run.
         steps: The horizon by default, or 200 if there is none.
+        seed: With one seed, two policies meet the same noise and the same channels.
+        deterministic: As for `evaluate`.
+
+    Returns:
+        Every signal of every episode.
+
+    Raises:
+        LimitError: If they do not fit in memory, or the state overflows.
+        PolicyError: If the policy answers wrongly, or its env needs rollouts.
 
     Warns:
         AccuracyWarning: If the mean errors depend on runs of missed packets too rare for these episodes.
+
+    Example:
+        >>> es.simulate(lambda obs: 0, "paper", episodes=1).states.shape
+        (1, 6, 2)
     """
     subject = subject_of(policy, problem, view, deterministic)
     subject.require_no_departure("a simulation")

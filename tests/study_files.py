@@ -72,3 +72,13 @@ def made_up(scores, steps=None):
             record["steps"] = (steps or {}).get(agent, record["steps"])
             found.append(replace(row, env=env, agent=agent, seed=seed, record=record))
     return Summary("made up", found)
+
+
+def with_curve(env, agent, points, budget=100):
+    """A run whose scores, by steps, are `points`."""
+    steps, score = max(points.items(), default=(0, 0))
+    [row] = made_up({(env, agent): [score]}, {agent: steps}).rows
+    curve = [{"steps": n, "score": own, "regret": 1, "exact": True} for n, own in points.items()]
+    return replace(
+        row, record=row.record | {"curve": curve, "config": row.record["config"] | {"steps": budget}}
+    )

@@ -4,7 +4,7 @@ import warnings
 
 import click
 
-from encsched_gym.cli import learning, pictures, showing, solving
+from encsched_gym.cli import learning, listing, pictures, showing, solving
 from encsched_gym.version import __version__
 
 
@@ -27,5 +27,5 @@ def main() -> None:
     """Encryption scheduling with a known optimum: solve a problem, train an agent, and score it exactly."""
 
 
-for _command in (showing.show, *solving.COMMANDS, *learning.COMMANDS, pictures.plot):
+for _command in (listing.tasks, showing.show, *solving.COMMANDS, *learning.COMMANDS, pictures.plot):
     main.add_command(_command)

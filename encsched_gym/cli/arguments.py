@@ -80,7 +80,7 @@ def problem_arguments(command: Callable[..., None]) -> Callable[..., None]:
     def with_split(split: str | None, changes: dict[str, object], **others: object) -> None:
         command(changes=changes | ({} if split is None else {"split": split}), **others)
 
-    split = click.option("--split", help="Of the task varied: train, test or shifted.  [default: train]")
+    split = click.option("--split", help="Of varied or scarce: train, test or shifted.  [default: train]")
     return click.argument("source", metavar="TASK_OR_FILE")(view(changes(split(with_split))))
 
 

@@ -79,7 +79,7 @@ def _summarise(folder: Path, as_json: bool) -> int:
 
     summary = Summary.read(folder)
     emit(as_json, summary.to_dict(), terminal_table(summary))
-    return len(summary.unfinished)
+    return sum(row.status != "ok" for row in (*summary.rows, *summary.references))
 
 
 @click.command()

@@ -49,7 +49,7 @@ def _channel(name: str, rate: float | es.MarkovChannel) -> list[str]:
     return [summary, _matrix("Its transition", np.array(rate.transition))]
 
 
-def _describe(problem: es.Problem) -> str:
+def describe(problem: es.Problem) -> str:
     facts = _facts(problem)
     matrices = [_matrix(key, matrix) for key in "ACGQR" if (matrix := getattr(problem, key)) is not None]
     columns = ("bob_factor", "eve_factor", "cost", "energy")
@@ -81,14 +81,14 @@ def show(source: str, view: str | None, changes: dict, part: int | None, as_json
     if isinstance(problem, es.Problem):
         if part is not None:
             raise click.UsageError("--part is for a network or a family, and this is a single problem")
-        return emit(as_json, _facts(problem), _describe(problem))
+        return emit(as_json, _facts(problem), describe(problem))
     noun, parts = (
         ("sensor", problem.sensors) if isinstance(problem, es.Network) else ("member", problem.members)
     )
     if part is not None:
         if part >= len(parts):
             raise click.UsageError(f"--part must be below {len(parts)}")
-        return emit(as_json, _facts(parts[part]), _describe(parts[part]))
+        return emit(as_json, _facts(parts[part]), describe(parts[part]))
     facts = list(map(_facts, parts))
     rows = [
         [

@@ -8,35 +8,12 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
-from encsched_gym.envs.ids import env_id, task_views
 from encsched_gym.model.kinds import kind_of
-from encsched_gym.model.tasks import KINDS, PROBES, as_problem
+from encsched_gym.model.tasks import as_problem
 from encsched_gym.storage import write_arrays
 from encsched_gym.tables import figure, text_table
 
 _LONGEST_PRINTED = 16
-
-
-@click.command()
-@click.option(
-    "--kind",
-    type=click.Choice(list(KINDS)),
-    help="List only these.  [default: all; with --json, problem]",
-)
-@arguments.as_json
-def tasks(kind: str | None, as_json: bool) -> None:
-    """List the built-in tasks and their env ids."""
-    names = es.tasks(kind or "problem") if kind or as_json else list(PROBES)
-    data = [
-        {"name": name, "probes": PROBES[name], "env_ids": [env_id(name, view) for view in task_views(name)]}
-        | {"horizon": es.task(name).horizon}
-        | es.task(name).to_dict()
-        for name in names
-    ]
-    rows = [[t["name"], t["env_ids"][0], t["probes"], str(t["horizon"] or "endless")] for t in data]
-    footer = "\nIn a single sensor's id, Full can also be Belief, Hidden or (with a finite horizon) Blind."
-    footer += " In Varied-Full it can be Belief."
-    emit(as_json, data, text_table(["task", "env id", "what it probes", "horizon"], rows, left=3) + footer)
 
 
 def _describe_network(solution: "es.Solution") -> list[str]:
@@ -195,4 +172,4 @@ def simulate(
     emit(as_json, data, "\n".join([text_table(header, rows), *(f"Note: {note}." for note in run.notes)]))
 
 
-COMMANDS = (tasks, solve, compare, paper, simulate)
+COMMANDS = (solve, compare, paper, simulate)

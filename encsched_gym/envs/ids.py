@@ -11,7 +11,7 @@ import gymnasium as gym
 from encsched_gym.envs.length import DEFAULT_LIMIT
 from encsched_gym.envs.settings import generic_id
 from encsched_gym.errors import unknown
-from encsched_gym.model.tasks import KINDS, TASKS
+from encsched_gym.model.tasks import KINDS, SPLITS, TASKS
 from encsched_gym.model.views import VIEWS
 
 _ENTRY_POINTS = {
@@ -21,6 +21,9 @@ _ENTRY_POINTS = {
 }
 """Of the single and of the vector env."""
 _DEFAULT_TASKS = {"problem": "paper", "network": "trio", "family": "varied"}
+_TRIVIAL_VIEWS = dict.fromkeys(("paper", "needle"), ("belief", "hidden", "blind")) | dict.fromkeys(
+    ("balanced", "memory", "erasure", "three-modes", "bursty"), ("blind",)
+)
 
 
 def env_id(task: str, view: str) -> str:
@@ -29,7 +32,7 @@ def env_id(task: str, view: str) -> str:
 
 def task_views(task: str) -> list[str]:
     if task not in TASKS:
-        return ["full", "belief"] if task == "varied" else ["full"]
+        return ["full", "belief"] if task in SPLITS else ["full"]
     return [view for view in VIEWS if view != "blind" or TASKS[task].keywords["horizon"] is not None]
 
 
@@ -75,3 +78,12 @@ def register_variant(base_id: str, keywords: Mapping[str, object]) -> str:
         base = gym.spec(base_id)
         gym.registry[name] = replace(base, id=name, kwargs={**base.kwargs, **keywords})
     return name
+
+
+def why_no_score(task: str, view: str) -> str | None:
+    """For a built-in id. The tests hold this to what `evaluate` finds."""
+    if (task, view) == ("long", "blind"):
+        return "its schedules are too many to solve"
+    if view in _TRIVIAL_VIEWS.get(task, ()):
+        return "a constant action is optimal, so there is nothing to learn"
+    return None

@@ -19,9 +19,17 @@ with needs_extra("agents"):
 
 
 class SB3VecEnv(Enrollable, VecEnv):
-    """`num_envs` copies of the env that `env_id` names, stepped as one batch.
+    """Copies of an env, stepped as one batch, with the methods of Stable-Baselines3's `VecEnv`.
 
-    Rewards are multiplied by `reward_scale`. Other keywords are those of `gym.make`.
+    Args:
+        env_id: The env to copy.
+        num_envs: The number of copies.
+        reward_scale: Rewards are multiplied by this.
+        **keywords: Those of `gym.make`.
+
+    Raises:
+        ValueError: If the id or a keyword is unknown.
+        LimitError: If the copies do not fit in memory, or a return could overflow float32.
     """
 
     def __init__(self, env_id: str, num_envs: int = 1, *, reward_scale: float = 1.0, **keywords: Any) -> None:
@@ -75,7 +83,11 @@ class SB3VecEnv(Enrollable, VecEnv):
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Array:
-        """[env, action]: which actions the budget can still afford."""
+        """For MaskablePPO.
+
+        Returns:
+            [env, action]: which actions the budget can still afford.
+        """
         return self.batch.masks()
 
     def get_images(self) -> list[Any]:

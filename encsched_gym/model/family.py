@@ -82,7 +82,7 @@ def _weights(given: ArrayLike | None, count: int) -> tuple[float, ...]:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Family:
-    """Problems of which each episode draws one. docs/families.md has the model.
+    """Problems of which each episode draws one.
 
     Args:
         members: A `Problem` each. They share a finite horizon and the layout of observations and actions.
@@ -94,6 +94,14 @@ class Family:
     Attributes:
         parameters: The names of those in which members differ, or that have a range.
         values: [member, parameter]
+
+    Raises:
+        ValueError: If the members cannot share an env. The message names the member and the field.
+
+    Example:
+        >>> base = es.task("balanced")
+        >>> es.Family([base, base.replace(eve_factor=0.9)], shown=False).parameters
+        ('eve_factor',)
     """
 
     members: tuple[Problem, ...]
@@ -139,6 +147,19 @@ class Family:
         """`count` copies of `base`, in which each parameter named is drawn uniformly from its (low, high).
 
         A matrix takes two matrices, and `Q` or `R` also two multiples of the identity.
+
+        Args:
+            base: The problem that gives all other parameters.
+            count: The number of members.
+            seed: Of the draws.
+            shown: As for `Family`.
+            **ranges: (low, high) by parameter.
+
+        Returns:
+            The family.
+
+        Raises:
+            ValueError: If a parameter is unknown, or a range is not valid for it.
         """
         if not isinstance(base, Problem):
             raise TypeError(f"base must be a Problem, such as es.task('balanced'), got {base!r}")
@@ -147,19 +168,36 @@ class Family:
 
     @property
     def ranges(self) -> dict[str, Range]:
+        """(low, high) for each parameter that was given a range."""
         return dict(self._ranges)
 
     @property
     def horizon(self) -> int:
+        """The number of steps, which all members share."""
         assert self.members[0].horizon is not None
         return self.members[0].horizon
 
     def replace(self, **changes: object) -> "Family":
-        """A copy with some keywords changed. A keyword of `Problem` changes every member."""
+        """A copy with some keywords changed. A keyword of `Problem` changes every member.
+
+        Args:
+            **changes: The keywords, with their new values.
+
+        Returns:
+            The new family.
+
+        Raises:
+            ValueError: If a value is out of range or does not fit the others. The message names it.
+            TypeError: If a value is of the wrong kind.
+        """
         return build_family(self._keywords() | {"members": self.members}, changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords as plain JSON values. `Family(**family.to_dict())` equals the family."""
+        """The keywords as plain JSON values.
+
+        Returns:
+            A dict for which `Family(**it)` equals the family.
+        """
         return self._keywords() | {"members": [member.to_dict() for member in self.members]}
 
     def _keywords(self) -> dict[str, object]:

@@ -35,11 +35,19 @@ def _require_fit(sensor: Problem, first: Problem) -> None:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Network:
-    """Sensors that evolve independently, and whose costs add up. docs/networks.md has the model.
+    """Sensors that evolve independently, and whose costs add up.
 
     Args:
         sensors: A `Problem` each. They share a finite horizon, a discount and the number of actions.
         capacity: The most energy that all actions of one step may use together.
+
+    Raises:
+        ValueError: If the sensors cannot share a network. The message names the sensor and the field.
+
+    Example:
+        >>> network = es.Network([es.task("balanced"), es.task("memory")], capacity=1)
+        >>> gym.make("EncSched/Network-Full-v0", problem=network).action_space
+        MultiDiscrete([2 2])
     """
 
     sensors: tuple[Problem, ...]
@@ -59,19 +67,36 @@ class Network:
 
     @property
     def horizon(self) -> int:
+        """The number of steps, which all sensors share."""
         assert self.sensors[0].horizon is not None
         return self.sensors[0].horizon
 
     @property
     def discount(self) -> float:
+        """The discount, which all sensors share."""
         return self.sensors[0].discount
 
     def replace(self, **changes: object) -> "Network":
-        """A copy with other `sensors` or `capacity`. A keyword of `Problem` changes every sensor."""
+        """A copy with other `sensors` or `capacity`. A keyword of `Problem` changes every sensor.
+
+        Args:
+            **changes: The keywords, with their new values.
+
+        Returns:
+            The new network.
+
+        Raises:
+            ValueError: If a value is out of range or does not fit the others. The message names it.
+            TypeError: If a value is of the wrong kind.
+        """
         return build_network({"sensors": self.sensors, "capacity": self.capacity}, changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords as plain JSON values. `Network(**network.to_dict())` equals the network."""
+        """The keywords as plain JSON values.
+
+        Returns:
+            A dict for which `Network(**it)` equals the network.
+        """
         return {"capacity": self.capacity, "sensors": [sensor.to_dict() for sensor in self.sensors]}
 
     def __repr__(self) -> str:

@@ -38,7 +38,19 @@ def from_mapping(kind: type[Record], values: Mapping[str, object], label: str) -
 
 @dataclass(frozen=True)
 class Action:
-    """A transmission mode. It multiplies each receiver's rate by a factor, costs `cost` and uses `energy`."""
+    """A transmission mode.
+
+    Args:
+        name: Its name in results and pictures.
+        bob_factor: It multiplies Bob's rate by this.
+        eve_factor: The same for Eve.
+        cost: What it adds to the stage cost.
+        energy: What it uses of a budget, or of a network's capacity.
+
+    Raises:
+        ValueError: If a value is out of range or does not fit the others. The message names it.
+        TypeError: If a value is of the wrong kind.
+    """
 
     name: str
     bob_factor: float
@@ -79,6 +91,17 @@ class MarkovChannel:
     """A channel that moves by `transition[old, new]` and then delivers at `rates[new]`.
 
     It starts in its stationary law, which must be unique.
+
+    Args:
+        transition: The chance of each new state, by the old one.
+        rates: The chance that a plain packet arrives in each state.
+
+    Raises:
+        ValueError: If a row is not a law, or there is more than one stationary law.
+
+    Example:
+        >>> es.MarkovChannel([[0.7, 0.3], [0.1, 0.9]], rates=[0.1, 0.9]).stationary.round(6).tolist()
+        [0.25, 0.75]
     """
 
     transition: tuple[tuple[float, ...], ...]

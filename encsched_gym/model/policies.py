@@ -21,10 +21,17 @@ def _single(output: ArrayLike) -> Any:
 
 
 class BatchedPolicy:
-    """A policy that answers many observations at once.
+    """A policy that answers many observations at once, which makes scoring much faster.
 
-    `function` maps observations [n, entries] to actions [n] or probabilities [n, actions]. The policy
-    itself can still be called on one observation.
+    The policy itself can still be called on one observation.
+
+    Args:
+        function: Maps observations [n, entries] to actions [n] or probabilities [n, actions].
+
+    Example:
+        >>> policy = es.BatchedPolicy(lambda obs: np.where(obs[:, 1] <= obs[:, 2], 1, 0))
+        >>> int(policy([0, 2, 1]))
+        0
     """
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
@@ -37,12 +44,18 @@ class BatchedPolicy:
 
 
 class MemoryPolicy:
-    """A policy that remembers: `function(observation, memory)` returns `(action or probabilities, memory)`.
+    """A policy that remembers. Called on one observation, it keeps the memory itself.
 
-    `initial` is the memory at the start of an episode; any picklable value will do. With `batched=True` it
-    must be an array of numbers, and the function takes and returns a row of memory per observation.
+    Args:
+        function: Maps `(observation, memory)` to `(action or probabilities, memory)`.
+        initial: The memory at the start of an episode. Any picklable value will do.
+        batched: Whether `function` takes and returns a row of memory for each of many observations. Then
+            `initial` must be an array of numbers.
 
-    Called on one observation, the policy keeps the memory itself; `reset()` starts a new episode.
+    Example:
+        >>> take_turns = es.MemoryPolicy(lambda obs, last: (1 - last, 1 - last), initial=0)
+        >>> round(es.evaluate(take_turns, "EncSched/Memory-Hidden-v0").encryptions, 6)
+        6.0
     """
 
     def __init__(
@@ -56,6 +69,7 @@ class MemoryPolicy:
         self.reset()
 
     def reset(self) -> None:
+        """Start a new episode."""
         self._memory = np.array([self.initial]) if self.batched else copy.deepcopy(self.initial)
 
     def __call__(self, observation: ArrayLike) -> Any:

@@ -78,18 +78,39 @@ def _modes(actions: object) -> tuple[Action, ...]:
 
 
 class Problem:
-    """A plant, two channels, the ways to transmit and an objective. docs/model.md has the equations.
+    """A plant, two channels, the ways to transmit and an objective. It is immutable.
+
+    The plant is x' = Ax + w, y = Cx + v. A matrix may be an array, a list or text. Each argument
+    is also an attribute.
 
     Args:
-        A, C, Q, R: The plant x' = Ax + w, y = Cx + v, with noise covariances Q and R.
+        A: The state matrix.
+        C: The output matrix.
+        Q: The covariance of w. A number is that multiple of the identity.
+        R: The covariance of v, likewise.
         horizon: The number of steps, or None or inf for an endless problem.
-        bob_rate, eve_rate: The chance that a plain packet arrives, or a `MarkovChannel`.
+        bob_rate: The chance that a plain packet reaches Bob, or a `MarkovChannel`.
+        eve_rate: The same for Eve.
         beta: The weight of Bob's error. Eve's has weight -(1 - beta).
-        bob_factor, eve_factor, encryption_cost: What encrypting does to the rates, and what it costs.
+        bob_factor: Encrypting multiplies Bob's rate by this.
+        eve_factor: The same for Eve.
+        encryption_cost: The cost of encrypting once.
         actions: Any number of `Action`s, in place of the three keywords above.
         budget: The most energy that an episode may use.
         discount: Step k is weighted by discount^(k - 1).
         G: If given, the plant is x' = Ax + Gw, and Q is the covariance of that w.
+
+    Raises:
+        ValueError: If a value is out of range or does not fit the others. The message names it.
+        TypeError: If a value is of the wrong kind.
+        LimitError: If the plant is too large.
+
+    Example:
+        >>> plant = dict(A=1.0, C=1, Q=1, R=2)
+        >>> radio = dict(bob_rate=0.8, eve_rate=0.7, bob_factor=0.6, eve_factor=0.2, encryption_cost=0.5)
+        >>> problem = es.Problem(**plant, **radio, horizon=10, beta=0.5)
+        >>> problem.errors(2).round(6).tolist()
+        [1.0, 2.0, 3.0]
     """
 
     A: Array
@@ -187,6 +208,23 @@ class Problem:
         The noise is on the states, or enters through `G`: for noise on the inputs pass `G=system.B`. A
         continuous-time system is sampled every `sampling_period`, and its `Q` is the intensity of that noise.
         `R` is always the covariance of one sampled measurement.
+
+        Args:
+            system: It has `A`, `C` and `dt`.
+            Q: The covariance of the noise, or in continuous time its intensity.
+            G: How the noise enters.
+            sampling_period: For a system in continuous time.
+            **keywords: The others of `Problem`.
+
+        Returns:
+            The problem, in discrete time.
+
+        Raises:
+            TypeError: If `system` is no state-space object.
+            ValueError: If a sampling period is missing or contradicts the system's own.
+
+        Warns:
+            UserWarning: If there is no `G`, and `Q` has the shape of the inputs.
         """
         time_base = time_base_of_system(system, sampling_period)
         if G is None:
@@ -201,7 +239,17 @@ class Problem:
         return self._plant.covariance
 
     def errors(self, max_age: int) -> Array:
-        """t[0] to t[max_age]: the expected squared error of an estimate of each age."""
+        """The expected squared error of an estimate of each age.
+
+        Args:
+            max_age: The oldest age.
+
+        Returns:
+            t[0] to t[max_age].
+
+        Raises:
+            LimitError: If the error overflows float64 at that age.
+        """
         if whole("max_age", max_age) > _OLDEST_AGE:
             raise LimitError(f"max_age is {max_age}, and the limit is {_OLDEST_AGE:,}")
         errors = self._plant.errors(int(max_age))
@@ -214,6 +262,16 @@ class Problem:
 
         `A`, `G` and `Q` are in discrete time. On a plant that was sampled, give `sampling_period` as well to
         change the continuous-time ones.
+
+        Args:
+            **changes: The keywords, with their new values.
+
+        Returns:
+            The new problem.
+
+        Raises:
+            ValueError: If a value is out of range or does not fit the others. The message names it.
+            TypeError: If a value is of the wrong kind.
         """
         base = self._time_base
         if base.is_continuous and (period := changes.pop("sampling_period", None)) is not None:
@@ -225,7 +283,11 @@ class Problem:
         return _with_time_base(overlaid(self.to_dict(), changes), base)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords as plain JSON values. `Problem(**problem.to_dict())` equals the problem."""
+        """The keywords as plain JSON values.
+
+        Returns:
+            A dict for which `Problem(**it)` equals the problem.
+        """
         return json.loads(self._text)
 
     @cached_property

@@ -76,16 +76,31 @@ NETWORKS = {
     "radio": "many sensors with three actions",
 }
 """What each probes. Their parameters are the problem files in `networks/`."""
-FAMILIES = {"varied": "generalisation", "probe": "exploration"}
+FAMILIES = {"varied": "generalisation", "scarce": "generalisation from few members", "probe": "exploration"}
 """Likewise, in `families/`."""
-SPLITS = {"varied": ("train", "test", "shifted")}
-"""Each has a file of its own. The first is the default."""
+SPLITS = dict.fromkeys(("varied", "scarce"), ("train", "test", "shifted"))
+"""Each has a file. The first is the default."""
+_SHARED_SPLITS = {"scarce-test": "varied-test", "scarce-shifted": "varied-shifted"}
 PROBES = {name: each.probes for name, each in TASKS.items()} | NETWORKS | FAMILIES
 KINDS: dict[str, Mapping[str, object]] = {"problem": TASKS, "network": NETWORKS, "family": FAMILIES}
 
 
 def tasks(kind: str = "problem") -> list[str]:
-    """The names of the built-in tasks of one kind: "problem" for a single sensor, "network" or "family"."""
+    """The names of the built-in tasks of one kind.
+
+    Args:
+        kind: "problem" for a single sensor, "network" or "family".
+
+    Returns:
+        Names that `task` takes.
+
+    Raises:
+        ValueError: If there is no such kind.
+
+    Example:
+        >>> es.tasks("network")
+        ['trio', 'fleet', 'radio']
+    """
     if kind not in KINDS:
         raise unknown("kind of task", kind, KINDS)
     return list(KINDS[kind])
@@ -96,7 +111,22 @@ def _no_splits(source: object) -> ValueError:
 
 
 def task(name: str, split: str | None = None) -> AnyProblem:
-    """A built-in task's problem, of whichever kind. `varied` has the splits "train", "test" and "shifted"."""
+    """A built-in task.
+
+    Args:
+        name: One of those that `tasks` lists.
+        split: Of `varied` or `scarce`: "train", which is the default, "test" or "shifted".
+
+    Returns:
+        Its `Problem`, `Network` or `Family`.
+
+    Raises:
+        ValueError: If there is no such task or split.
+
+    Example:
+        >>> es.task("paper").horizon
+        6
+    """
     if name not in PROBES:
         raise unknown("task", name, PROBES)
     if name not in SPLITS:
@@ -105,7 +135,8 @@ def task(name: str, split: str | None = None) -> AnyProblem:
         return _built_in(name)
     if split not in (None, *SPLITS[name]):
         raise unknown("split", split, SPLITS[name])
-    return _built_in(f"{name}-{split or SPLITS[name][0]}")
+    file = f"{name}-{split or SPLITS[name][0]}"
+    return _built_in(_SHARED_SPLITS.get(file, file))
 
 
 @cache

@@ -46,7 +46,19 @@ def _lanes(ax: Axes, actions: Ints, names: list[str], ages: tuple[Ints, Ints]) -
 
 
 def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = None) -> Axes:
-    """One episode: actions, packets received, and each receiver's actual and expected squared error."""
+    """One episode: actions, packets received, and each receiver's actual and expected squared error.
+
+    Args:
+        trajectories: From `simulate`.
+        episode: Which of them.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If there is no such episode.
+    """
     if whole("episode", episode) >= len(trajectories.actions):
         raise ValueError(f"episode must be below {len(trajectories.actions)}, got {episode}")
     problem, actions = trajectories.problem, trajectories.actions[episode]
@@ -86,6 +98,20 @@ def errors(
     """Each receiver's expected error after each step, over the horizon or the first `steps`.
 
     It is exact where the policy can be enumerated. Otherwise the title says so, and there are 95% bands.
+
+    Args:
+        policy: Any policy that `evaluate` takes.
+        env: An env id, an env with its wrappers, or a problem.
+        steps: How many to show; the horizon by default, or 50.
+        view: The view, if `env` is a problem; "full" by default.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        PolicyError: If the policy answers wrongly, or its env needs rollouts.
+        ValueError: If `steps` is more than the problem has.
     """
     subject = subject_of(policy, env, view)
     dynamics = single(subject.dynamics)

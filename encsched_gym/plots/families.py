@@ -61,8 +61,20 @@ def generalisation(
 ) -> Axes:
     """Each member's regret against one of its parameters, with the training range marked.
 
-    `envs` are families or their envs by name, of which the first is the one trained on. The name of a task,
-    such as "varied", stands for its splits.
+    Args:
+        policy: Any policy that `evaluate` takes.
+        envs: Families or their envs by name, of which the first is the one trained on. The name of a task,
+            such as "varied", stands for its splits.
+        parameter: One in which the members differ.
+        view: The view of a family; "full" by default.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If `envs` are not families.
+        ValueError: If the parameter does not vary.
     """
     if isinstance(envs, str) and envs in SPLITS:
         envs = {split: task(envs, split) for split in SPLITS[envs]}
@@ -130,7 +142,19 @@ def posterior(
 ) -> Axes:
     """One episode of a family that is not shown: the posterior before each action, and that action.
 
-    `member` is the true one, which is otherwise drawn.
+    Args:
+        policy: Any policy that `evaluate` takes.
+        env: An env id, an env with its wrappers, or a problem.
+        member: The true one, which is otherwise drawn.
+        seed: Of the episode.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If the env is not that of a family that is not shown.
+        ValueError: If there is no such member.
     """
     subject = subject_of(policy, env)
     if not isinstance(dynamics := subject.dynamics, FamilyDynamics) or dynamics.problem.shown:

@@ -28,7 +28,20 @@ def _episode(subject: Subject, dynamics: NetworkDynamics, seed: int | None) -> t
 
 
 def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | None = None) -> Axes:
-    """One episode of a network, sensors against time: the action that ran, and who received the packet."""
+    """One episode of a network, sensors against time: the action that ran, and who received the packet.
+
+    Args:
+        policy: Any policy that `evaluate` takes.
+        env: An env id, an env with its wrappers, or a problem.
+        seed: Of the episode.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If the env is not a network's.
+    """
     subject = subject_of(policy, env)
     if not isinstance(dynamics := subject.dynamics, NetworkDynamics):
         raise TypeError("schedule draws a Network; for a single Problem use timeline")

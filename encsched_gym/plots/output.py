@@ -49,7 +49,17 @@ def numbers_of(picture: Axes | Figure) -> list[dict[str, object]]:
 
 
 def save(picture: Axes | Figure, path: PathLike, *, dpi: float = DPI) -> None:
-    """Write a picture as .png, .pdf, .svg or .eps, with TrueType fonts, or the numbers behind it as .csv."""
+    """Write a picture as .png, .pdf, .svg or .eps, with TrueType fonts, or the numbers behind it as .csv.
+
+    Args:
+        picture: What a function of `es.plots` returned, or its figure.
+        path: Its ending decides the format.
+        dpi: Dots per inch.
+
+    Raises:
+        ValueError: If the ending is unknown, or there are no numbers to save.
+        LimitError: If there would be too many pixels.
+    """
     figure = picture if isinstance(picture, Figure) else picture.figure.figure
     if (suffix := Path(path).suffix[1:].lower() or "png") == "csv":
         if not (rows := numbers_of(picture)):

@@ -91,8 +91,24 @@ def policy_map(
 ) -> Axes:
     """The optimal action over both ages at one step, as in the paper's Figure 2, where k = step + 1.
 
-    In the belief and the hidden view, Eve's expected error takes the place of her age. `fixed` sets
-    `bob_channel`, `eve_channel` or `budget_left`, where the view has them.
+    In the belief and the hidden view, Eve's expected error takes the place of her age.
+
+    Args:
+        solution: Of a single problem.
+        step: Counted from 0.
+        ages: How many to show.
+        ax: The axes to draw on; new ones by default.
+        **fixed: `bob_channel`, `eve_channel` or `budget_left`, where the view has them.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: In the blind view, or if a step or a name does not fit the problem.
+        LimitError: If Eve's belief is more than one number, and was not enumerated.
+
+    Example:
+        >>> es.plots.save(es.plots.policy_map(es.solve("paper"), step=3), "policy.pdf")
     """
     method = _method(solution)
     dynamics, values, step = method.dynamics, _fixed_values(method, fixed), _checked_step(method, step)
@@ -254,6 +270,20 @@ def thresholds(
 
     If the problem is endless, it is drawn against Bob's age. In the belief and the hidden view this is the
     paper's Theorem 5 instead: Bob's threshold against Eve's expected error, for each of `steps`.
+
+    Args:
+        solution: Of a single problem.
+        bob_ages: A line for each, in the full view.
+        steps: A line for each, in the other views; four by default.
+        ax: The axes to draw on; new ones by default.
+        **fixed: `bob_channel`, `eve_channel` or `budget_left`, where the view has them.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: In the blind view, or if a step or a name does not fit the problem.
+        LimitError: If Eve's belief is more than one number, and was not enumerated.
     """
     method = _method(solution)
     values, ax = _fixed_values(method, fixed), new_axes(ax)

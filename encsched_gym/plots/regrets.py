@@ -37,6 +37,20 @@ def regret_map(
     """A policy against the optimum in the states that it visits, shaded by the regret that arises in each.
 
     The full view shows both ages, summed over the episode or at `step`. The others show Bob's age by step.
+
+    Args:
+        policy: Any policy that `evaluate` takes.
+        env: An env id, an env with its wrappers, or a problem.
+        step: In the full view the one step to show, and else the last.
+        view: The view, if `env` is a problem; "full" by default.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        PolicyError: If the policy answers wrongly, or its env needs rollouts.
+        TypeError: If the env is a network's or a family's.
     """
     found, problem = maps.regret_map(policy, env, step, view), dynamics_of(env, view)
     ax = draw_regret_map(found, new_axes(ax, (6.8, 5.4 if found.by_step is not None else 4.4)))

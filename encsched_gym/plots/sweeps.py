@@ -86,8 +86,22 @@ def sweep(
 ) -> Axes:
     """The cost of the optimum and of the best trivial policy, as a key of a problem file takes these values.
 
-    `changes` hold for all of them. Values that are not numbers, such as matrices, stand side by side. Where
-    an endless problem has no finite optimum, a mark at the edge of the picture says so.
+    Values that are not numbers, such as matrices, stand side by side. Where an
+    endless problem has no finite optimum, a mark at the edge of the picture says so.
+
+    Args:
+        problem: A problem, a task's name, a path or a dict.
+        parameter: The key.
+        values: Anything that the key takes in a file.
+        view: The view to solve.
+        ax: The axes to draw on; new ones by default.
+        **changes: Other keys, which hold for all values.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If the key is unknown, or a value is not valid for it.
     """
     if not (given := list(values)):
         raise ValueError("values must hold at least one value")

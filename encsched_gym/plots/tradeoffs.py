@@ -90,6 +90,19 @@ def frontier(
     """Eve's error against Bob's for the optimum at each `beta`, with the baselines marked.
 
     The optimum also pays for its actions, so a baseline that spends more can lie above the curve.
+
+    Args:
+        problem: A problem, a task's name, a path or a dict.
+        betas: By default 0.05 to 0.95, and the problem's own.
+        view: The view to solve.
+        ax: The axes to draw on; new ones by default.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If there is no beta, or one is out of range.
+        TypeError: If the problem is a network or a family.
     """
     problem = as_problem(problem)
     weights = sorted({*np.linspace(0.05, 0.95, 19).round(2), problem.beta} if betas is None else betas)

@@ -8,19 +8,18 @@ from encsched_gym.tables import printable, text_table
 
 
 def terminal_table(summary: Summary) -> str:
-    _, header, rows, _ = summary.main_table()
     failures = [
         printable(f"{row.agent} on {row.env}, seed {row.seed}: {row.record['error']}")
         for row in summary.unfinished
         if "error" in row.record
     ]
-    by_split = summary.split_table()
-    tables = [text_table(header, rows)] + [f"\n{text_table(by_split.header, by_split.rows, left=2)}"] * bool(
-        by_split.rows
-    )
-    return "\n".join(
-        [*tables, textwrap.fill(summary.method, 100), *map(printable, summary.alerts), *failures]
-    )
+    shown = [
+        summary.main_table(),
+        *([summary.ranking.table()] if summary.ranking else []),
+        summary.split_table(),
+    ]
+    tables = "\n\n".join(text_table(each.header, each.rows, left=each.labels) for each in shown if each.rows)
+    return "\n".join([tables, textwrap.fill(summary.method, 100), *map(printable, summary.alerts), *failures])
 
 
 def _markdown(text: str) -> str:

@@ -6,7 +6,8 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from encsched_gym.reports.summary import Summary, Table
+from encsched_gym.reports.cells import Table
+from encsched_gym.reports.summary import Summary
 from encsched_gym.tables import printable
 
 _SPECIAL = {char: f"\\{char}" for char in "&%$#_{}"} | {

@@ -29,6 +29,7 @@ _CREATOR = "encsched-gym study"
 _SIGNATURES = {
     "report.html": ": encsched-gym study</title>",
     "runs.csv": "env,agent,seed,status,score,regret,",
+    "references.csv": "env,agent,seed,status,score,regret,",
     "table.csv": "env,agent,metric,value,low,high,",
     "table.md": "\n\nScore is 1 for the optimum",
     "table.tex": "% Score is 1 for the optimum",
@@ -105,6 +106,7 @@ def _contents(summary: Summary) -> dict[str, str | bytes | None]:
         "report.html": page,
         "runs.csv": to_csv(data["runs"]),
         "table.csv": to_csv(data["cells"]),
+        "references.csv": to_csv(data["references"]) if data["references"] else None,
         "table.md": to_markdown(summary),
         "table.tex": to_latex(summary),
         "curves.pdf": _pdf(all_curves),

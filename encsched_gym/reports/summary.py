@@ -4,32 +4,18 @@ import json
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
+from encsched_gym.reports import efficiency, ranking
+from encsched_gym.reports.cells import Table, budget_mark, cell_text, scores
 from encsched_gym.reports.statistics import Estimate, interquartile_mean, median, median_interval
-from encsched_gym.studies.folder import Row, read_rows
-from encsched_gym.tables import figure
-
-
-class Table(NamedTuple):
-    """The first `labels` columns say what a row is about."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int = 1
-
-
-def budget_mark(rows: list[Row]) -> str:
-    """Nothing unless a run is over its budget."""
-    ratios = [row.record["steps"] / row.budget for row in rows if row.is_over_budget]
-    return f"{len(ratios)} of {len(rows)} over budget, up to {max(ratios):.4g}x" if ratios else ""
+from encsched_gym.studies.definition import Suite
+from encsched_gym.studies.folder import Row, read_references, read_rows, read_suite
 
 
 def _about_brackets(seeds: int) -> str:
@@ -50,37 +36,16 @@ def _settings(config: dict[str, Any]) -> str:
     )
 
 
-def scores(rows: list[Row]) -> Array:
-    found = [row.result and row.result.score for row in rows]
-    return np.array([-math.inf if score is None else score for score in found])
-
-
-def _text(estimate: Estimate, rows: list[Row]) -> str:
-    unfinished = [row.status for row in rows if row.status != "ok"]
-    is_large = any(abs(value or 0) >= 0.01 for value in estimate[:3])
-
-    def show(value: float) -> str:
-        value = round(value, 3) if is_large else value  # so that all three are written alike
-        return "worst" if math.isinf(value) and unfinished else figure(value, decimals=3)
-
-    text = show(estimate.value) + "*" * any(row.result and not row.result.exact for row in rows)
-    if estimate.low is not None and estimate.high is not None:
-        text += f" [{show(estimate.low)}, {show(estimate.high)}]"
-    counts = [f"{unfinished.count(status)} of {len(rows)} {status}" for status in sorted(set(unfinished))]
-    counts += filter(None, [budget_mark(rows)])
-    if len(unfinished) == len(rows):
-        return ", ".join(counts)
-    return text + (f" ({', '.join(counts)})" if counts else "")
-
-
 @dataclass(frozen=True)
 class Summary:
     name: str
     rows: list[Row]
+    references: list[Row] = field(default_factory=list)
+    suite: Suite | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "Summary":
-        return cls(*read_rows(folder))
+        return cls(*read_rows(folder), read_references(folder), read_suite(folder))
 
     @cached_property
     def method(self) -> str:
@@ -90,7 +55,11 @@ class Summary:
             f"(IQM) of runs. {_about_brackets(len({row.seed for row in self.rows}))}A run without a result "
             "counts as the worst. A * marks a figure that rests on sampled evaluation. An env without a "
             "score shows regret, and stays out of the aggregates."
-        )
+        ) + f" {ranking.METHOD}" * (self.suite is not None)
+
+    @cached_property
+    def ranking(self) -> ranking.Ranking | None:
+        return ranking.Ranking(self.suite, self.agents, self._by_cell) if self.suite else None
 
     @cached_property
     def alerts(self) -> list[str]:
@@ -166,7 +135,7 @@ class Summary:
 
     def _row(self, label: str, envs: list[str], estimate: Callable[[str], Estimate | None]) -> list[str]:
         found = [(estimate(agent), self.select(envs, agent)) for agent in self.agents]
-        return [label, *("-" if value is None else _text(value, rows) for value, rows in found)]
+        return [label, *("-" if value is None else cell_text(value, rows) for value, rows in found)]
 
     def _aggregate_row(self, label: str, envs: list[str]) -> list[str]:
         return self._row(label, envs, partial(self.aggregate, envs))
@@ -185,7 +154,27 @@ class Summary:
             for label, env in zip(labels, self.envs, strict=True)
         ]
         overall = self._aggregate_row("overall IQM", self.scored)
-        return Table("Final score", ["env", *self.agents], [*rows, overall])
+        names = list(dict.fromkeys(row.agent for row in self.references))
+        for row, envs in zip([*rows, overall], [*([env] for env in self.envs), self.scored], strict=True):
+            row += [self._reference_cell(name, envs) for name in names]
+        is_unranked = self.ranking.why_unranked if self.ranking else lambda _: None
+        agents = [agent + " (unranked)" * bool(is_unranked(agent)) for agent in self.agents]
+        return Table("Final score", ["env", *agents, *names], [*rows, overall])
+
+    def _reference_cell(self, name: str, envs: list[str]) -> str:
+        if not (rows := [row for row in self.references if row.agent == name and row.env in envs]):
+            return "-"
+        is_one = len(envs) == 1
+        estimate = (
+            self._median(envs[0], rows) if is_one else interquartile_mean([scores([row]) for row in rows])
+        )
+        return cell_text(estimate, rows)
+
+    def _references_table(self) -> Table:
+        names = list(dict.fromkeys(row.agent for row in self.references))
+        words = {(row.env, row.agent): row.record.get("words", row.status) for row in self.references}
+        rows = [[env, *(words[env, name] for name in names)] for env in self.envs if names]
+        return Table("The policies that learn nothing", ["env", *names], rows)
 
     @cached_property
     def splits(self) -> list[str]:
@@ -203,7 +192,7 @@ class Summary:
             [
                 env + " (regret)" * (env not in self.scored),
                 agent,
-                *(_text(self._median(env, runs), runs) for runs in by_split.values()),
+                *(cell_text(self._median(env, runs), runs) for runs in by_split.values()),
             ]
             for env, agent, by_split in self._by_split()
         ]
@@ -214,10 +203,13 @@ class Summary:
         effort = [self._effort(agent) for agent in self.agents]
         failures = [
             [row.env, row.agent, str(row.seed), row.record.get("error", row.status)]
-            for row in self.unfinished
+            for row in (*self.rows, *self.references)
+            if row.status != "ok"
         ]
         tables = [
             self.main_table(),
+            *([self.ranking.table(), *self.ranking.efficiency_tables()] if self.ranking else []),
+            self._references_table(),
             self.split_table(),
             Table("IQM by what the task probes", ["probes", *self.agents], by_probe),
             Table(
@@ -287,6 +279,8 @@ class Summary:
                 for agent, value in overall.items()
             },
             "alerts": self.alerts,
+            "suite": self.ranking and self.ranking.to_dict(),
+            "references": [row.to_dict() | {"words": row.record.get("words")} for row in self.references],
             "agents": [
                 {
                     "agent": agent,
@@ -309,8 +303,13 @@ class Summary:
                 for env, agent, by_split in self._by_split()
                 for split, runs in by_split.items()
             ],
-            "runs": [row.to_dict() | self._split_scores(row) for row in self.rows],
+            "runs": [row.to_dict() | self._split_scores(row) | self._efficiency(row) for row in self.rows],
         }
+
+    def _efficiency(self, row: Row) -> dict[str, float | None]:
+        if row.status != "ok" or row.env not in self.scored:
+            return {"area": None, "steps_to_solve": None}
+        return {"area": efficiency.area(row), "steps_to_solve": efficiency.steps_to_solve(row)}
 
     def _split_scores(self, row: Row) -> dict[str, float | None]:
         found = row.record.get("splits", {})

@@ -24,7 +24,11 @@ from encsched_gym.tables import figure, printable, text_table
 
 
 class Comparison(Mapping[str, Result]):
-    """Results by policy name. Printed, it is a table."""
+    """Results by policy name. Printed, it is a table.
+
+    Args:
+        results: By name.
+    """
 
     def __init__(self, results: Mapping[str, Result]) -> None:
         self._results = dict(results)
@@ -39,6 +43,11 @@ class Comparison(Mapping[str, Result]):
         return len(self._results)
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
+        """What `encsched compare --json` prints.
+
+        Returns:
+            Each result's `to_dict`, by name.
+        """
         return {name: result.to_dict() for name, result in self.items()}
 
     def __repr__(self) -> str:
@@ -105,9 +114,27 @@ def _family_references(dynamics: FamilyDynamics, solution: Solution) -> Iterator
 def compare(
     policies: Mapping[str, Policy] | None, env: EnvLike, *, view: str | None = None, **options: Any
 ) -> Comparison:
-    """Score named policies beside the baselines and the optimum. The options are those of `evaluate`.
+    """Score named policies beside the baselines and the optimum.
 
     Your policies act through the env's wrappers; the baselines act on the env beneath, and need no rollouts.
+
+    Args:
+        policies: By name. With none, only the baselines are scored.
+        env: An env id, an env with its wrappers, or a problem.
+        view: The view, if `env` is a problem; "full" by default.
+        **options: Those of `evaluate`.
+
+    Returns:
+        Each one's result.
+
+    Raises:
+        TypeError: If `policies` does not map names to policies.
+        PolicyError: As for `evaluate`.
+
+    Example:
+        >>> results = es.compare({"mine": lambda obs: 1}, "EncSched/Paper-Full-v0")
+        >>> results["mine"].score, results["optimum"].score
+        (0.0, 1.0)
     """
     if policies is not None and not (
         isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)

@@ -73,11 +73,24 @@ def evaluate(
         deterministic: Whether a Stable-Baselines3 model, or a module's logits, take the likeliest action.
         solution: The optimum to score against, if `solve`'s defaults will not do.
         max_states: The most states per step to enumerate.
-        episodes, seed: Used only for an estimate. docs/scoring.md gives the default number.
+        episodes: How many to sample, if it comes to an estimate. The default depends on the method.
+        seed: Of that sample.
         method: "rollouts" steps the real env in any case, and takes policies with their own state or coins.
 
+    Returns:
+        The score, the regret and the other figures, with how far each can be trusted.
+
     Raises:
+        LimitError: If the problem is too large to solve.
         PolicyError: If the policy answers wrongly, or the env changes the problem or cannot be reached.
+
+    Warns:
+        AccuracyWarning: If a figure or its error cannot be trusted.
+
+    Example:
+        >>> result = es.evaluate(lambda obs: int(obs[1] <= obs[2]), "EncSched/Balanced-Full-v0")
+        >>> round(result.score, 3), result.exact
+        (0.934, True)
     """
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)

@@ -31,16 +31,23 @@ def _numbers_from_text(values: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """Sums are expectations weighted like the objective: discounted, or per step for a long-run mean."""
+    """The outcome of scoring one policy. `evaluate` makes one.
+
+    Sums are expectations weighted like the objective: discounted, or per step for a long-run mean.
+    """
 
     cost: float
+    """The objective under the policy."""
     optimal_cost: float
-    """On a network without an exact optimum it is the lower bound, to which regret and score are measured."""
+    """The same under the view's optimum. On a network without an exact one, it is the lower bound."""
     regret: float
+    """Their difference."""
     score: float | None
     """1 - regret / trivial_regret, never clipped. None where there is none; `notes` says why."""
     bob_error: float
+    """The sum of Bob's squared errors."""
     eve_error: float
+    """The sum of Eve's."""
     encryptions: float
     """Steps at which an action other than action 0 ran."""
     exact: bool
@@ -52,6 +59,7 @@ class Result:
     trivial_regret: float
     """The regret of the best of the constant policies and the uniformly random one."""
     action_counts: dict[str, float]
+    """How often each action ran, by its name."""
     stderrs: dict[str, float]
     """The standard errors of `score`, `bob_error`, `eve_error` and `encryptions`; empty if exact."""
     notes: tuple[str, ...]
@@ -66,11 +74,26 @@ class Result:
     """Of a family, in its order."""
 
     def to_dict(self) -> dict[str, Any]:
+        """For storing it.
+
+        Returns:
+            The attributes, as plain values.
+        """
         return asdict(self)
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":
-        """The inverse of `to_dict`, also after a trip through JSON, where infinity is text."""
+        """The inverse of `to_dict`, also after a trip through JSON, where infinity is text.
+
+        Args:
+            values: What `to_dict` gave, in this release or an earlier one.
+
+        Returns:
+            The result.
+
+        Raises:
+            TypeError: If the keys are not those of a result.
+        """
         fields = _numbers_from_text(values)
         fields["members"] = tuple(
             MemberResult(**_numbers_from_text(each)) for each in values.get("members", ())

@@ -42,6 +42,22 @@ def solve(
         method: "exact" refuses what it cannot enumerate, and "bounded" never enumerates beliefs or a
             network's joint states.
         progress: Whether a solve that takes more than two seconds says how far it is, on standard error.
+
+    Returns:
+        The optimal policy, with its cost and bounds.
+
+    Raises:
+        LimitError: If the problem is too large for every method allowed.
+        InfiniteCostError: If an endless problem has no finite optimum.
+        ValueError: If the view or the method does not apply to the problem.
+
+    Warns:
+        AccuracyWarning: If it stopped before `tolerance`, or round-off matters.
+
+    Example:
+        >>> solution = es.solve("paper")
+        >>> round(solution.cost, 6), solution.exact
+        (-17.514823, True)
     """
     if tolerance is not None and number("tolerance", tolerance) <= 0:
         raise ValueError(f"tolerance must be positive, got {tolerance}")

@@ -21,13 +21,18 @@ _MAX_TRANSITIONS = 5e7
 
 @dataclass(frozen=True, eq=False)
 class MDP:
-    """A Markov decision process with a row per affordable state-action pair, to be run for `horizon` steps.
+    """A Markov decision process with a row per affordable state-action pair. `to_mdp` makes one.
 
     Attributes:
         transitions: A sparse matrix [pair, next state].
-        costs, state_indices, action_indices: One entry per pair.
-        states: [state, variable], the observation without its step; `state_names` names the variables.
+        costs: Each pair's expected stage cost.
+        state_indices: Each pair's state.
+        action_indices: Each pair's action.
+        states: [state, variable], the observation without its step.
+        state_names: The names of those variables.
         start: The law of the first state.
+        horizon: For how many steps to run it.
+        discount: The problem's.
     """
 
     transitions: "csr_matrix"
@@ -41,7 +46,14 @@ class MDP:
     discount: float
 
     def save(self, path: PathLike) -> None:
-        """Write a .npz of the attributes. `scipy.sparse.load_npz` reads `transitions` from the same file."""
+        """Write a .npz of the attributes. `scipy.sparse.load_npz` reads `transitions` from the same file.
+
+        Args:
+            path: Where to write.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
         arrays = dict(vars(self))
         matrix = arrays.pop("transitions")
         arrays |= {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape", "format")}
@@ -49,7 +61,21 @@ class MDP:
 
 
 def to_mdp(problem: ProblemLike) -> MDP:
-    """Ages run up to the horizon. That last age is reached only as the episode ends, so it just stays put."""
+    """The finite full view as sparse arrays, for other solvers.
+
+    Ages run up to the horizon. That last age is reached only as the episode ends, so it just stays put.
+
+    Args:
+        problem: A problem, a task's name, a path or a dict.
+
+    Returns:
+        The process.
+
+    Raises:
+        ValueError: If the problem is endless.
+        TypeError: If it is a network or a family.
+        LimitError: If there are too many transitions.
+    """
     from scipy.sparse import csr_matrix
 
     dynamics = dynamics_for(as_problem(problem), "full")

@@ -23,8 +23,13 @@ class Solution:
     """The optimum of a problem under a view. `solve` makes one.
 
     Attributes:
+        problem: What was solved.
+        view: Under which view.
+        method: The name of the method.
+        exact: Whether `cost` is the optimum itself, and not a bound on it.
         cost: The optimal cost. After a bounded solve it is the upper bound, which `policy` achieves.
-        lower_bound, upper_bound: The optimum lies between them. They equal `cost` if `exact`.
+        lower_bound: The optimum is no lower. It equals `cost` if `exact`.
+        upper_bound: The optimum is no higher.
         stderr: The standard error of `cost`. It is 0 except for a network.
         converged: False if a bounded solve stopped before its tolerance.
         notes: Whatever limits the accuracy, in words.
@@ -53,15 +58,48 @@ class Solution:
         return BatchedPolicy(lambda observations: self._answer(self._method.decide, observations))
 
     def value(self, observation: ArrayLike) -> Array:
-        """The optimal cost to go from one observation, or from each row of many."""
+        """The optimal cost to go from one observation, or from each row of many.
+
+        Args:
+            observation: One, or a row for each of many.
+
+        Returns:
+            A cost for each.
+
+        Raises:
+            ValueError: If it is no observation of this view.
+            LimitError: If an age in it lies beyond what was solved.
+        """
         return self._answer(self._method.values, observation)
 
     def q_values(self, observation: ArrayLike) -> Array:
-        """The cost to go of taking each action and acting optimally afterwards."""
+        """The cost to go of taking each action and acting optimally afterwards.
+
+        Args:
+            observation: One, or a row for each of many.
+
+        Returns:
+            A cost for each action, along the last axis.
+
+        Raises:
+            ValueError: If it is no observation of this view.
+            LimitError: If an age in it lies beyond what was solved.
+        """
         return np.asarray(self.value(observation))[..., None] + self.advantages(observation)
 
     def advantages(self, observation: ArrayLike) -> Array:
-        """`q_values` minus `value`, which stays accurate where those two are huge."""
+        """`q_values` minus `value`, which stays accurate where those two are huge.
+
+        Args:
+            observation: One, or a row for each of many.
+
+        Returns:
+            For each action along the last axis, its regret.
+
+        Raises:
+            ValueError: If it is no observation of this view.
+            LimitError: If an age in it lies beyond what was solved.
+        """
         return self._answer(self._method.advantages, observation)
 
     @cached_property
@@ -70,6 +108,11 @@ class Solution:
         return self._method.thresholds()
 
     def to_dict(self) -> dict[str, Any]:
+        """What `encsched solve --json` prints.
+
+        Returns:
+            The attributes, as plain values.
+        """
         keys = (
             "view",
             "method",

@@ -1,13 +1,14 @@
 """Read a study file into the list of its runs."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from encsched_gym.envs.suites import suite_budgets
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.model.fields import is_infinite, number, whole
 from encsched_gym.model.files.keys import normalise
@@ -15,23 +16,37 @@ from encsched_gym.model.files.text import read_toml
 from encsched_gym.model.options import from_mapping
 from encsched_gym.model.problem import KEYWORDS
 from encsched_gym.storage import to_json
+from encsched_gym.studies.references import REFERENCES
 from encsched_gym.studies.sources import Sources, find_sources
-from encsched_gym.training.agents import canonical
+from encsched_gym.training.agents import canonical, former_settings
 from encsched_gym.training.factory import EnvFactory
-from encsched_gym.training.harness import checked_seed, make_config
+from encsched_gym.training.harness import checked_seed, env_config, make_config
 
 MAX_RUNS = 100_000
+_CURVE_POINTS, _CURVE_POINTS_ON_A_SUITE = 8, 20
 
 
 @dataclass(frozen=True)
 class Job:
-    """One run. Its `key` depends on all that decides the result, and not on the labels or the time limit."""
+    """One run. Its `key` depends on all that decides the result, and not on the labels or the time limit.
+
+    `former` is what its config was in release 0.1.0, where a built-in agent's defaults have changed since.
+    """
 
     env: str
     agent: str
     config: dict[str, Any]
     sources: Sources
     time_limit: float | None = None
+    former: dict[str, Any] | None = None
+
+    @property
+    def is_reference(self) -> bool:
+        return self.config["algo"] in REFERENCES
+
+    def with_seed(self, seed: int) -> "Job":
+        former = self.former and self.former | {"seed": seed}
+        return replace(self, config=self.config | {"seed": seed}, former=former)
 
     @property
     def is_users(self) -> bool:
@@ -44,17 +59,35 @@ class Job:
 
     @property
     def label(self) -> str:
-        return f"{self.agent} on {self.env}, seed {self.config['seed']}"
+        return f"{self.agent} on {self.env}" + f", seed {self.config['seed']}" * (not self.is_reference)
+
+
+@dataclass(frozen=True)
+class Suite:
+    """`budgets` are by the env's name in the study."""
+
+    name: str
+    budgets: dict[str, int]
+
+
+class Plan(NamedTuple):
+    """The jobs go seed by seed, so that a partial study covers every env and agent."""
+
+    name: str
+    jobs: list[Job]
+    suite: Suite | None
 
 
 @dataclass(frozen=True)
 class _Study:
-    envs: Any
     agents: Any
     seeds: Any
+    envs: Any = None
+    suite: str | None = None
+    references: bool | None = None
     name: str = ""
     steps: int | None = None
-    curve_points: int = 8
+    curve_points: int | None = None
     time_limit: float | None = None
 
 
@@ -103,8 +136,7 @@ def _env(entry: dict[str, Any], folder: Path) -> tuple[str, EnvFactory]:
     return name or default, EnvFactory(env_id, **entry)
 
 
-def read_study(path: Path) -> tuple[str, list[Job]]:
-    """The study's name and its runs, seed by seed, so that a partial study covers every env and agent."""
+def read_study(path: Path) -> Plan:
     try:
         return _read(path)
     except (TypeError, ValueError) as error:
@@ -130,35 +162,77 @@ def _time_limit(given: float | None) -> float | None:
     return given
 
 
-def _read(path: Path) -> tuple[str, list[Job]]:
-    study = from_mapping(_Study, read_toml(path), "the study")
-    envs = [_env(entry, path.parent) for entry in _entries("envs", study.envs, "id")]
-    agents = [from_mapping(_Agent, entry, "agent") for entry in _entries("agents", study.agents, "algo")]
-    seeds = _seeds(study.seeds, len(envs) * len(agents))
+def _envs(study: _Study, folder: Path) -> tuple[dict[str, EnvFactory], Suite | None]:
+    if (study.envs is None) == (study.suite is None):
+        raise ValueError("the study needs either envs or suite, and not both")
+    budgets = None if study.suite is None else suite_budgets(study.suite)
+    envs = [_env(entry, folder) for entry in _entries("envs", list(budgets) if budgets else study.envs, "id")]
     _distinct("env", [name for name, _ in envs])
-    _distinct("agent", [agent.name or agent.algo for agent in agents])
+    if study.suite is None or budgets is None:
+        return dict(envs), None
+    return dict(envs), Suite(study.suite, {name: budgets[make_env.env_id] for name, make_env in envs})
 
-    known = [label for name, make_env in envs for label in (name, make_env.env_id)]
-    jobs = []
-    for agent in agents:
-        own = ":" in agent.algo
-        sources = find_sources(agent.algo, [path.parent, Path.cwd()]) if own else Sources()
-        algo, steps = (
-            agent.algo if own else canonical(agent.algo),
-            study.steps if agent.steps is None else agent.steps,
-        )
-        if not isinstance(agent.settings, dict) or not isinstance(agent.envs, list | None):
-            raise ValueError(f"for the agent {agent.algo}, settings must be a table and envs a list")
-        time_limit = _time_limit(study.time_limit if agent.time_limit is None else agent.time_limit)
-        if stray := [name for name in agent.envs or () if name not in known]:
-            raise unknown("env", stray[0], known)
-        for name, make_env in envs:
-            if agent.envs is None or {name, make_env.env_id} & set(agent.envs):
-                config = make_config(make_env, algo, 0, steps, agent.settings)
-                config["curve_points"] = whole("curve_points", study.curve_points)
-                config["source_digest"] = sources.digest if own else None
-                jobs.append(
-                    Job(name, agent.name or agent.algo, json.loads(to_json(config)), sources, time_limit)
-                )
-    by_seed = [replace(job, config=job.config | {"seed": seed}) for seed in seeds for job in jobs]
-    return str(study.name) or path.stem, by_seed
+
+def _jobs_of(
+    agent: _Agent, study: _Study, envs: dict[str, EnvFactory], suite: Suite | None, folder: Path
+) -> Iterator[Job]:
+    """One for each of its envs, with seed 0."""
+    is_users = ":" in agent.algo
+    sources = find_sources(agent.algo, [folder, Path.cwd()]) if is_users else Sources()
+    algo = agent.algo if is_users else canonical(agent.algo)
+    if not isinstance(agent.settings, dict) or not isinstance(agent.envs, list | None):
+        raise ValueError(f"for the agent {agent.algo}, settings must be a table and envs a list")
+    time_limit = _time_limit(study.time_limit if agent.time_limit is None else agent.time_limit)
+    known = [label for name, make_env in envs.items() for label in (name, make_env.env_id)]
+    if stray := [name for name in agent.envs or () if name not in known]:
+        raise unknown("env", stray[0], known)
+    usual_points = _CURVE_POINTS_ON_A_SUITE if suite else _CURVE_POINTS
+    extras = {
+        "curve_points": usual_points
+        if study.curve_points is None
+        else whole("curve_points", study.curve_points),
+        "source_digest": sources.digest if is_users else None,
+    }
+    for name, make_env in envs.items():
+        if agent.envs is not None and not {name, make_env.env_id} & set(agent.envs):
+            continue
+        budgets = (agent.steps, study.steps, suite.budgets[name] if suite else None)
+        steps = next((each for each in budgets if each is not None), None)
+        config, former = make_config(make_env, algo, 0, steps, agent.settings) | extras, None
+        if defaults := former_settings(algo):
+            settings = defaults | agent.settings
+            former_steps = settings.pop("steps")
+            former = _plain(
+                config | {"settings": settings, "steps": former_steps if steps is None else config["steps"]}
+            )
+        yield Job(name, agent.name or agent.algo, _plain(config), sources, time_limit, former)
+
+
+def _plain(config: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(to_json(config))
+
+
+def _reference_jobs(envs: dict[str, EnvFactory]) -> Iterator[Job]:
+    for name, make_env in envs.items():
+        for reference in REFERENCES:
+            config = env_config(make_env) | {"algo": reference, "seed": 0, "steps": 0, "settings": {}}
+            yield Job(name, reference, _plain(config), Sources())
+
+
+def _read(path: Path) -> Plan:
+    study = from_mapping(_Study, read_toml(path), "the study")
+    if not isinstance(study.references, bool | None):
+        raise ValueError(f"references must be true or false, got {study.references!r}")
+    envs, suite = _envs(study, path.parent)
+    agents = [from_mapping(_Agent, entry, "agent") for entry in _entries("agents", study.agents, "algo")]
+    seeds = _seeds(study.seeds, len(envs) * len({agent.name or agent.algo for agent in agents}))
+    jobs = [job for agent in agents for job in _jobs_of(agent, study, envs, suite, path.parent)]
+    for name in envs:  # one name may have other settings on other envs
+        _distinct("agent", [job.agent for job in jobs if job.env == name])
+    has_references = suite is not None if study.references is None else study.references
+    references = list(_reference_jobs(envs)) if has_references else []
+    return Plan(
+        str(study.name) or path.stem,
+        [job.with_seed(seed) for seed in seeds for job in jobs] + references,
+        suite,
+    )

@@ -1,7 +1,7 @@
 """A study's folder: `study.json` lists the runs, and `runs/<key>.json` holds each one's outcome."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from encsched_gym.model.kinds import kind_of
 from encsched_gym.scoring.maps import RegretMap
 from encsched_gym.scoring.result import Result
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
-from encsched_gym.studies.definition import Job
+from encsched_gym.studies.definition import Job, Suite
 from encsched_gym.training.harness import release_of
 
 FORMAT_VERSION = 1
@@ -77,6 +77,7 @@ def _read_plan(folder: Path) -> dict[str, Any]:
     plan = read_record(path := folder / "study.json", FORMAT_VERSION)
     try:
         _ = (
+            Suite(**plan["suite"]) if "suite" in plan else None,
             plan["name"],
             [(plan["probes"][run["env"]], run["agent"], run["seed"], run["key"]) for run in plan["runs"]],
         )
@@ -98,9 +99,13 @@ def claim(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def write_plan(folder: Path, name: str, jobs: list[Job], probes: dict[str, str]) -> None:
-    runs = [{"env": j.env, "agent": j.agent, "seed": j.config["seed"], "key": j.key} for j in jobs]
-    plan = {"format_version": FORMAT_VERSION, "name": name, "probes": probes, "runs": runs}
+def write_plan(folder: Path, name: str, jobs: list[Job], probes: dict[str, str], suite: Suite | None) -> None:
+    def listed(are_references: bool) -> list[dict[str, object]]:
+        own = [job for job in jobs if job.is_reference == are_references]
+        return [{"env": j.env, "agent": j.agent, "seed": j.config["seed"], "key": j.key} for j in own]
+
+    plan = {"format_version": FORMAT_VERSION, "name": name, "probes": probes, "runs": listed(False)}
+    plan |= {"references": listed(True)} | ({} if suite is None else {"suite": asdict(suite)})
     write_atomically(folder / "study.json", to_json(plan))
 
 
@@ -147,16 +152,28 @@ def read_outcome(folder: Path, key: str) -> dict[str, Any]:
     )
 
 
-def read_rows(folder: Path) -> tuple[str, list[Row]]:
-    """The study's name, and a row for every run in its plan."""
-    if not (folder / "study.json").is_file():
-        raise FileNotFoundError(f"{folder} is not a study folder: it has no study.json")
+def _rows(folder: Path, key: str) -> list[Row]:
     plan, rows = _read_plan(folder), []
-    for run in plan["runs"]:
+    for run in plan.get(key, ()):
         record = read_outcome(folder, run["key"])
         if record["status"] == "stale":  # nothing of its result is to be shown
             record = {key: record.get(key) for key in ("status", "error", "config")}
         rows.append(
             Row(run["env"], run["agent"], run["seed"], plan["probes"][run["env"]], record["status"], record)
         )
-    return plan["name"], rows
+    return rows
+
+
+def read_rows(folder: Path) -> tuple[str, list[Row]]:
+    """The study's name, and a row for every run in its plan."""
+    if not (folder / "study.json").is_file():
+        raise FileNotFoundError(f"{folder} is not a study folder: it has no study.json")
+    return _read_plan(folder)["name"], _rows(folder, "runs")
+
+
+def read_references(folder: Path) -> list[Row]:
+    return _rows(folder, "references")
+
+
+def read_suite(folder: Path) -> Suite | None:
+    return Suite(**found) if (found := _read_plan(folder).get("suite")) else None

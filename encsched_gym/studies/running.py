@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from encsched_gym.model.kinds import build
@@ -32,10 +33,18 @@ def _executor(
         from encsched_gym.studies.cluster import OnDask
 
         return OnDask(scheduler)
-    for algo in {job.config["algo"] for job in jobs if not job.is_users}:
+    for algo in {job.config["algo"] for job in jobs if not job.is_users and not job.is_reference}:
         built_in(algo)  # a missing extra is one hint, not a failure per run
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return nullcontext(Local(workers or cores))
+
+
+def _as_finished(folder: Path, job: Job) -> Job:
+    """The job, or what it was in release 0.1.0 if only that has a result."""
+    if job.former is None or read_outcome(folder, job.key)["status"] == "ok":
+        return job
+    record = read_outcome(folder, (former := replace(job, config=job.former)).key)
+    return former if record["status"] == "ok" and record["versions"]["encsched-gym"] == "0.1.0" else job
 
 
 def _to_do(
@@ -89,15 +98,15 @@ def run_study(
     redo_outdated: bool = False,
 ) -> int:
     """Finished runs are kept, and failed or stale ones tried again. Returns how many were carried out."""
-    name, planned = read_study(path)
+    name, planned, suite = read_study(path)
+    planned = planned if redo_outdated else [_as_finished(folder, job) for job in planned]
     jobs = list({job.key: job for job in planned}.values())
     places = [str(path.parent.resolve()), str(Path.cwd())]
     claim(folder)
     with locked(folder), _executor(jobs, workers, scheduler) as executor, progress_bar(len(jobs)) as bar:
         todo = _to_do(folder, jobs, executor, places, redo_outdated, bar.say)
-        write_plan(
-            folder, name, planned, {env: _probes(job) for env, job in {j.env: j for j in planned}.items()}
-        )
+        probes = {env: _probes(job) for env, job in {job.env: job for job in planned}.items()}
+        write_plan(folder, name, planned, probes, suite)
         done, running = len(jobs) - len(todo), dict[str, str]()
         bar.update(done, f"{len(todo)} runs to do")
         with closing(executor.run(todo)) as events:

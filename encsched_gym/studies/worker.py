@@ -18,6 +18,7 @@ from encsched_gym.scoring.maps import regret_map
 from encsched_gym.storage import to_json
 from encsched_gym.studies.definition import Job
 from encsched_gym.studies.dependencies import Recorder
+from encsched_gym.studies.references import score_reference
 from encsched_gym.studies.sources import load_agent
 from encsched_gym.training.agents import built_in
 from encsched_gym.training.harness import factory_for, run_agent, seed_global_generators, versions
@@ -52,6 +53,8 @@ def _map(policy: Policy, problem: AnyProblem, view: str) -> dict[str, Any] | Non
 
 def _carry_out(job: Job, recorder: Recorder) -> Outcome:
     config, seed = job.config, job.config["seed"]
+    if job.is_reference:
+        return {"status": "ok", **score_reference(config)}
     seed_global_generators(seed)  # an agent's module may draw from them as it is imported
     recorder.after_import["torch"] = lambda torch: torch.manual_seed(seed)
     agent = load_agent(config["algo"], job.sources, recorder) if job.is_users else built_in(config["algo"])

@@ -46,6 +46,17 @@ def canonical(algo: str) -> str:
     raise unknown("algorithm", algo, ALGORITHMS)
 
 
+def _settings_in(file: str, algo: str) -> dict[str, Any]:
+    data = tomllib.loads(files("encsched_gym.training").joinpath(file).read_text())
+    own = data.get(algo, {})
+    return data.get(own.pop("like", ""), {}) | own
+
+
+def former_settings(algo: str) -> dict[str, Any]:
+    """Its defaults in release 0.1.0, or nothing if that had no such agent."""
+    return _settings_in("settings-0.1.toml", algo)
+
+
 def tuned_settings(algo: str, problem: AnyProblem) -> dict[str, Any]:
     """The algorithm's settings for this kind of problem, `steps` among them."""
     for_network = isinstance(problem, Network)
@@ -55,8 +66,7 @@ def tuned_settings(algo: str, problem: AnyProblem) -> dict[str, Any]:
         )
     if not for_network and algo in _ONLY_FOR_NETWORKS:
         raise ValueError(f"{algo} shares a network among sensors, so it needs a network's env")
-    data = tomllib.loads(files("encsched_gym.training").joinpath("settings.toml").read_text())
-    settings = data.get(data[algo].pop("like", ""), {}) | data[algo]
+    settings = _settings_in("settings.toml", algo)
     by_kind = {kind: settings.pop(kind, {}) for kind in ("network", "shown", "not_shown")}
     if isinstance(problem, Family):
         return settings | by_kind["shown" if problem.shown else "not_shown"]

@@ -14,10 +14,17 @@ with needs_extra("agents"):
 
 
 class RegretCallback(BaseCallback):
-    """Score the model every `every` steps and at the end, without changing the run.
+    """A Stable-Baselines3 callback that scores the model as it learns, without changing the run.
 
-    `env` defaults to the training env, wrappers and all; other keywords are those of `evaluate`. The points
-    are kept in `curve`, and logged as `eval/regret` and `eval/score`.
+    The points are kept in `curve`, and logged as `eval/regret` and `eval/score`.
+
+    Args:
+        env: Where to score; by default the training env, wrappers and all.
+        every: Steps between two scores. There is also one at the end.
+        **options: Those of `evaluate`.
+
+    Raises:
+        ValueError: If `every` is not a positive whole number.
     """
 
     def __init__(self, env: "EnvLike | None" = None, every: int = 10_000, **options: Any) -> None:

@@ -31,10 +31,30 @@ Made = TypeVar("Made", gym.Env, gym.vector.VectorEnv, "SB3VecEnv")
 
 
 class EnvFactory:
-    """Call it for one env, or use `vector` or `sb3` for a batch. It counts the steps taken in all of them.
+    """What a study gives your agent as `make_env`. Call it for one env, or use `vector` or `sb3` for a batch.
 
-    That includes their copies, and envs that it makes in other processes. With a `seed`, each env and its
-    spaces get a seed of their own from it. The other keywords are those of `gym.make`.
+    It counts the steps taken in all of them, in their copies, and in envs that it makes in other processes.
+
+    Args:
+        env_id: The env to make.
+        seed: If given, each env and its spaces get a seed of their own from it.
+        **keywords: Those of `gym.make`.
+
+    Attributes:
+        problem: The env's.
+        view: The name of its view.
+        observation_names: One for each entry of an observation.
+        env_id: In a study, an id for which `gym.make` gives this very env.
+
+    Raises:
+        ValueError: If the id or a keyword is unknown.
+
+    Example:
+        >>> make_env = es.EnvFactory("EncSched/Paper-Full-v0", seed=0)
+        >>> envs = make_env.vector(4)
+        >>> _ = envs.reset(), envs.step(np.zeros(4, int))
+        >>> make_env.steps_taken
+        4
     """
 
     def __init__(self, env_id: str, *, seed: int | None = None, **keywords: Any) -> None:
@@ -73,7 +93,18 @@ class EnvFactory:
         return env
 
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
-        """A native Gymnasium vector env. `options` are those of `gym.make_vec`, which can ask for another."""
+        """A Gymnasium vector env, by default the native one.
+
+        Args:
+            num_envs: The number of copies.
+            **options: Those of `gym.make_vec`.
+
+        Returns:
+            The env.
+
+        Raises:
+            LimitError: If the copies do not fit in memory.
+        """
         mode = options.get("vectorization_mode")
         if getattr(mode, "value", mode) not in ("sync", "async"):
             return self._enrolled(gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options))
@@ -86,7 +117,18 @@ class EnvFactory:
         return gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options)
 
     def sb3(self, num_envs: int, reward_scale: float = 1.0) -> "SB3VecEnv":
-        """A native Stable-Baselines3 vector env."""
+        """A native Stable-Baselines3 vector env.
+
+        Args:
+            num_envs: The number of copies.
+            reward_scale: Rewards are multiplied by this.
+
+        Returns:
+            The env.
+
+        Raises:
+            ImportError: Without the `agents` extra.
+        """
         from encsched_gym.envs.sb3 import SB3VecEnv
 
         return self._enrolled(
@@ -95,6 +137,7 @@ class EnvFactory:
 
     @property
     def steps_taken(self) -> int:
+        """In all of its envs so far."""
         return self._enrolment.meter.total
 
     @cached_property

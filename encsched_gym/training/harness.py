@@ -64,6 +64,15 @@ def checked_seed(seed: object) -> int:
     return checked
 
 
+def env_config(make_env: EnvFactory) -> dict[str, object]:
+    config: dict[str, object] = {
+        "env": make_env.env_id,
+        "view": make_env.view,
+        "env_keywords": make_env.keywords,
+    }
+    return config | ({} if (splits := splits_of(make_env)) is None else {"splits": splits})
+
+
 def make_config(
     make_env: EnvFactory, algo: str, seed: int, steps: int | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
@@ -72,15 +81,12 @@ def make_config(
     default_steps = settings.pop("steps", None)
     if steps is None and default_steps is None:
         raise ValueError(f"steps must be given for {algo}")
-    return {
-        "env": make_env.env_id,
-        "view": make_env.view,
-        "env_keywords": make_env.keywords,
+    return env_config(make_env) | {
         "algo": algo,
         "seed": checked_seed(seed),
         "steps": whole("steps", default_steps if steps is None else steps, low=1),
         "settings": settings,
-    } | ({} if (splits := splits_of(make_env)) is None else {"splits": splits})
+    }
 
 
 def factory_for(config: dict[str, Any]) -> EnvFactory:

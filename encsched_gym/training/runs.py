@@ -25,10 +25,17 @@ RECORD, WEIGHTS = "run.json", "weights.npz"
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A finished training run. `policy` is the final one, and `result` its score when it was trained.
+    """A finished training run. `train` and `load_run` make one.
 
-    On a task with splits, `problem` is the one that it learned on, `splits` has a result for each, and
-    `result` and `curve` are those of "test".
+    Attributes:
+        policy: The final one.
+        result: Its score when it was trained; on a task with splits, that of "test".
+        config: Everything that decided the run.
+        curve: `steps`, `regret`, `score`, `exact` and `stderr` at each checkpoint.
+        steps: The env steps that it took.
+        seconds: The time that it trained for.
+        versions: Of the packages that it used.
+        splits: A result for each split, if the task has any.
     """
 
     policy: Any
@@ -42,10 +49,12 @@ class Run:
 
     @property
     def problem(self) -> AnyProblem:
+        """The problem that it learned on."""
         return build(self.config["env_keywords"]["problem"])
 
     @property
     def view(self) -> str:
+        """The view that it learned in."""
         return self.config["view"]
 
 
@@ -92,10 +101,28 @@ def train(
     """Train with the tuned settings, score the final policy, and save it to `out` if given.
 
     Args:
+        env_id: The env to learn on.
+        algo: A built-in agent, such as "ppo", "dqn" or "q-learning".
+        seed: It repeats the result on one machine and set of versions.
+        out: A folder, from which `load_run` reads the run again.
+        progress: Whether to show it on standard error.
         steps: The budget of env steps; the tuned one by default.
         settings: Plain values that replace tuned settings.
         curve_points: How often to measure regret on the way.
-        env_keywords: Those of `gym.make`, such as `problem=` or `horizon=`.
+        **env_keywords: Those of `gym.make`, such as `problem=` or `horizon=`.
+
+    Returns:
+        The policy, with its result and its curve.
+
+    Raises:
+        ValueError: If the agent is unknown, or does not suit the env.
+        FileExistsError: If `out` holds a run, or a file that would be replaced.
+        ImportError: If the agent needs the `agents` extra.
+
+    Example:
+        >>> run = es.train("EncSched/Paper-Full-v0", "q-learning", steps=200_000, progress=False)
+        >>> run.result.score > 0.95
+        True
     """
     algo = canonical(algo)
     config = make_config(EnvFactory(env_id, **env_keywords), algo, seed, steps, settings or {})
@@ -124,7 +151,18 @@ def train(
 
 
 def load_run(folder: PathLike) -> Run:
-    """Rebuild a saved run's policy from its config and weights."""
+    """Rebuild a saved run's policy from its config and weights.
+
+    Args:
+        folder: One that `train` wrote.
+
+    Returns:
+        The run, with its result as it was stored.
+
+    Raises:
+        FileNotFoundError: If the folder holds no run.
+        ValueError: If the run is damaged, or from a later release.
+    """
     path = Path(folder, RECORD)
     if not path.is_file():
         raise FileNotFoundError(f"{folder} is not a run folder: it has no {RECORD}")

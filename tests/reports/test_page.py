@@ -26,7 +26,7 @@ def test_failures_and_odd_names_in_the_report(tmp_path):
 
 
 def test_a_report_replaces_only_a_report(tmp_path):
-    shutil.copytree("agents/results/quick", tmp_path, dirs_exist_ok=True)
+    shutil.copytree("agents/results/networks", tmp_path, dirs_exist_ok=True)
     written = {path: path.read_bytes() for path in write_report(STORED, tmp_path)}
     assert len(written) == 10 and written == {
         path: path.read_bytes() for path in write_report(STORED, tmp_path)

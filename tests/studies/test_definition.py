@@ -9,8 +9,8 @@ from tests.study_files import one_env
 
 
 def test_the_published_studies_are_current():
-    for name in ("quick", "standard", "families"):
-        _, jobs = read_study(Path("agents", f"{name}.toml"))
+    for name in ("core", "hard", "families", "networks"):
+        jobs = [job for job in read_study(Path("agents", f"{name}.toml")).jobs if not job.is_reference]
         rows = Path("agents", "results", name, "runs.csv").read_text().splitlines()[1:]
         assert [row.split(",")[:4] for row in rows] == [
             [j.env, j.agent, json.dumps(j.config["seed"]), "ok"] for j in jobs
@@ -21,6 +21,7 @@ def test_the_published_studies_are_current():
     ("more", "error", "words"),
     [
         ("seeds = 1_000_000_000", es.LimitError, "limit is 100,000"),
+        ('seeds = 1\nsuite = "core"', ValueError, "either envs or suite"),
         ("seeds = 1\ntime_limit = 0", ValueError, "positive number of seconds"),
         ('seeds = 1\ntime_limit = "soon"', ValueError, "time_limit"),
     ],
@@ -32,5 +33,21 @@ def test_refusals(more, error, words, tmp_path):
 
 def test_a_time_limit_is_no_part_of_the_key(tmp_path):
     agents = '["mine:train", {algo = "mine:train", name = "patient", time_limit = 9}]'
-    _, (first, second) = read_study(one_env(tmp_path, "", agents, "seeds = 1\ntime_limit = 2")[0])
+    first, second = read_study(one_env(tmp_path, "", agents, "seeds = 1\ntime_limit = 2")[0]).jobs
     assert (first.time_limit, second.time_limit) == (2, 9) and first.key == second.key
+
+
+def test_a_suite_gives_every_agent_its_envs_and_budgets(tmp_path):
+    agents = """["ppo", { algo = "dqn", envs = ["Long-Full"] },
+        { algo = "dqn", envs = ["Paper-Full"], steps = 9 }]"""
+    (path := tmp_path / "s.toml").write_text(f'suite = "core"\nseeds = 1\nagents = {agents}')
+    jobs = read_study(path).jobs
+    budgets = {
+        agent: {j.config["env"]: j.config["steps"] for j in jobs if j.agent == agent}
+        for agent in ("ppo", "dqn")
+    }
+    assert budgets["ppo"] == es.suite_budgets("core") and list(budgets["dqn"].values()) == [500_000, 9]
+    assert sum(job.is_reference for job in jobs) == 2 * len(es.suite("core"))
+    path.write_text(path.read_text().replace('"ppo"', '"dqn"'))
+    with pytest.raises(ValueError, match="'dqn' appears twice"):
+        read_study(path)

@@ -67,10 +67,24 @@ def _read(path: Path, suffix: str, changes: dict[str, Any]) -> Picked:
 
 
 def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
-    """Read a problem file. Keywords supply the fields that it lacks, or replace those that it has.
+    """Read a problem file.
 
-    A file with `sensors` gives a Network and one with `members` a Family. There a keyword of Problem applies
-    to every sensor or member. In a .mat or .npz file other variables are ignored, and a warning lists them.
+    Args:
+        path: A .toml, .json, .yaml, .mat or .npz file.
+        **overrides: They supply the fields that it lacks, or replace those that it has. A keyword of
+            `Problem` applies to every sensor or member.
+
+    Returns:
+        A `Network` if the file has `sensors`, a `Family` if it has `members`, and else a `Problem`.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it holds no valid problem. The message names the cause.
+        TypeError: If a value is of the wrong kind.
+        LimitError: If it is too large.
+
+    Warns:
+        UserWarning: If other variables were ignored, or a rounded matrix was mended.
     """
     suffix, hints = suffix_of(path := Path(path)), ""
     try:

@@ -72,7 +72,21 @@ def _with_periods(problem: AnyProblem) -> dict[str, object]:
 
 
 def save_problem(problem: AnyProblem, path: PathLike) -> None:
-    """Write a problem in the format that the path's ending names. It reads back equal."""
+    """Write a problem in the format that the path's ending names. It reads back equal.
+
+    Args:
+        problem: Of any kind.
+        path: It ends in .toml, .json, .yaml, .mat or .npz. A file that is there is replaced.
+
+    Raises:
+        ValueError: If the ending is none of these.
+        OSError: If the file cannot be written.
+
+    Example:
+        >>> es.save_problem(es.task("paper"), "paper.toml")
+        >>> es.load_problem("paper.toml") == es.task("paper")
+        True
+    """
     suffix = suffix_of(Path(path))
     values = {"format_version": FORMAT_VERSION, **_with_periods(problem)}
     if problem.horizon is None and suffix not in (".json", ".yaml", ".yml"):

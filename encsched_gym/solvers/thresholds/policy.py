@@ -21,7 +21,16 @@ from encsched_gym.storage import PathLike, read_record
 
 
 class ThresholdPolicy(BatchedPolicy):
-    """The policy given by thresholds on Bob's age, laid out like `Thresholds.bob`. It needs no solver."""
+    """The policy given by thresholds on Bob's age. It needs no solver.
+
+    Args:
+        problem: A problem, a task's name, a path or a dict.
+        table: Laid out like `Thresholds.bob`.
+        view: "full" or "belief".
+
+    Raises:
+        ValueError: If the table does not fit the problem and the view.
+    """
 
     def __init__(self, problem: ProblemLike, table: Any, view: str = "full") -> None:
         if view not in ("full", "belief"):
@@ -39,7 +48,18 @@ class ThresholdPolicy(BatchedPolicy):
 
     @classmethod
     def load(cls, path: PathLike) -> "ThresholdPolicy":
-        """Read the JSON that `Thresholds.save` writes."""
+        """Read the JSON that `Thresholds.save` writes.
+
+        Args:
+            path: That file.
+
+        Returns:
+            Its policy.
+
+        Raises:
+            OSError: If the file cannot be read.
+            ValueError: If it is damaged, is from a later release, or holds no thresholds on Bob's age.
+        """
         record = read_record(path, FORMAT_VERSION)
         if record["bob"] is None:
             raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")

@@ -29,9 +29,11 @@ _MOST_BELIEF_ENTRIES = 3e6
 
 @dataclass(frozen=True, eq=False)
 class Thresholds:
-    """The optimal policy as thresholds. docs/solvers.md gives the layout for every option.
+    """The optimal policy as thresholds. `Solution.thresholds` makes one.
 
     Attributes:
+        problem: What was solved.
+        view: Under which view.
         bob: The age of Bob's from which plain is sent, indexed by `bob_axes`. 0 means "never encrypt" and
             `ages` means "always". None if the optimum has no such thresholds.
         eve: The age of Eve's from which to encrypt, indexed by `eve_axes`. 0 means "always" and `ages`
@@ -49,14 +51,17 @@ class Thresholds:
 
     @property
     def exists(self) -> bool:
+        """Whether the optimum is a threshold policy."""
         return self.witness is None
 
     @property
     def bob_axes(self) -> tuple[str, ...]:
+        """The names of the axes of `bob`."""
         return table_axes(self._dynamics, "eve_age" if self.view == "full" else "history")
 
     @property
     def eve_axes(self) -> tuple[str, ...]:
+        """The names of the axes of `eve`."""
         return table_axes(self._dynamics, "bob_age")
 
     @property
@@ -65,12 +70,23 @@ class Thresholds:
 
     @property
     def policy(self) -> ThresholdPolicy:
+        """The policy that the tables define."""
         if self.bob is None:
             raise ValueError(f"the optimum has no thresholds on Bob's age: {self.witness}")
         return ThresholdPolicy(self.problem, self.bob, self.view)
 
     def beliefs(self, step: int) -> Array:
-        """[history, age]: the belief behind each entry of `bob[step]`, in the belief view."""
+        """The belief behind each entry of `bob[step]`, in the belief view.
+
+        Args:
+            step: Counted from 0.
+
+        Returns:
+            [history, Eve's age]: chances.
+
+        Raises:
+            ValueError: In another view, or past the horizon.
+        """
         if self.view != "belief" or not 0 <= step < (self.problem.horizon or 0):
             raise ValueError(f"beliefs needs the belief view and a step below the horizon, got step {step}")
         histories = np.arange(self._dynamics.kinds**step)
@@ -99,6 +115,11 @@ class Thresholds:
         return [self.beliefs(step)[:, : step + 1] for step in steps]
 
     def to_dict(self) -> dict[str, Any]:
+        """What `save` writes as JSON.
+
+        Returns:
+            The tables and their problem, as plain values.
+        """
         keys = ("view", "exists", "witness", "ages", "bob_axes", "bob", "eve_axes", "eve")
         orders = {f"{side}_order": ranking(self._dynamics, side) for side in ("bob", "eve")}
         record = {"format_version": FORMAT_VERSION, "problem": self.problem.to_dict(), **orders}
@@ -107,7 +128,15 @@ class Thresholds:
         return json.loads(to_json(record | {key: getattr(self, key) for key in keys}, None))
 
     def save(self, path: PathLike) -> None:
-        """Write JSON, or CSV with a row per threshold, by the path's ending."""
+        """Write JSON, or CSV with a row per threshold, by the path's ending.
+
+        Args:
+            path: It ends in .json or .csv.
+
+        Raises:
+            ValueError: If it has another ending, or the optimum has no thresholds.
+            OSError: If the file cannot be written.
+        """
         suffix = Path(path).suffix.lower()
         if suffix not in (".json", ".csv"):
             raise ValueError(f"{path}: thresholds are saved as .json or .csv")

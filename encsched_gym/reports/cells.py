@@ -1,0 +1,57 @@
+"""A report's tables, and how a figure over several runs is written in one of their cells."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from encsched_gym.model.arrays import Array
+from encsched_gym.reports.statistics import Estimate
+from encsched_gym.studies.folder import Row
+from encsched_gym.tables import figure
+
+
+class Table(NamedTuple):
+    """The first `labels` columns say what a row is about."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+
+def budget_mark(rows: list[Row]) -> str:
+    """Nothing unless a run is over its budget."""
+    ratios = [row.record["steps"] / row.budget for row in rows if row.is_over_budget]
+    return f"{len(ratios)} of {len(rows)} over budget, up to {max(ratios):.4g}x" if ratios else ""
+
+
+def scores(rows: list[Row]) -> Array:
+    found = [row.result and row.result.score for row in rows]
+    return np.array([-math.inf if score is None else score for score in found])
+
+
+def marked(text: str, rows: list[Row]) -> str:
+    """A cell's text, with its runs that have no result or are over budget."""
+    unfinished = [row.status for row in rows if row.status != "ok"]
+    counts = [f"{unfinished.count(status)} of {len(rows)} {status}" for status in sorted(set(unfinished))]
+    counts += filter(None, [budget_mark(rows)])
+    if len(unfinished) == len(rows):
+        return ", ".join(counts)
+    return text + (f" ({', '.join(counts)})" if counts else "")
+
+
+def cell_text(estimate: Estimate, rows: list[Row], is_sampled: bool = False) -> str:
+    has_unfinished = any(row.status != "ok" for row in rows)
+    is_large = any(abs(value or 0) >= 0.01 for value in estimate[:3])
+
+    def show(value: float) -> str:
+        value = round(value, 3) if is_large else value  # so that all three are written alike
+        return "worst" if math.isinf(value) and has_unfinished else figure(value, decimals=3)
+
+    text = show(estimate.value) + "*" * (
+        is_sampled or any(row.result and not row.result.exact for row in rows)
+    )
+    if estimate.low is not None and estimate.high is not None:
+        text += f" [{show(estimate.low)}, {show(estimate.high)}]"
+    return marked(text, rows)

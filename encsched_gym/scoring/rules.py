@@ -1,0 +1,121 @@
+"""The best simple rule for an env, by a search that is the same for all.
+
+On one sensor the candidates are each constant action, encrypting every second, third or fourth step, the
+myopic policy, and these lines, for each pair of actions:
+
+    take the one that is worse for Bob if  bob_age <= slope * x + offset,  or if  x >= n,  or if  x >= step - n
+
+Here x is Eve's age, or her expected age in the belief view, or the last action in the hidden view. Up to a
+horizon of 50, the ten best lines are also tried with encryption in the first one to four steps, or with none
+in as many last ones. On a network the candidates are the best fixed allocation, round robin, oldest first
+and the myopic policy.
+"""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+import encsched_gym.baselines as baselines
+from encsched_gym.errors import AccuracyWarning
+from encsched_gym.model.arrays import Array
+from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.model.family_dynamics import FamilyDynamics
+from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.model.policies import BatchedPolicy
+from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
+from encsched_gym.scoring.evaluation import evaluate
+
+_SLOPES, _OFFSETS, _LEASTS, _PERIODS = (0.5, 1, 2, 4), (*range(-3, 9), 10, 12), range(1, 5), (2, 3, 4)
+_BEST_LINES, _STEPS_AT_AN_END, _LONGEST_WITH_ENDS = 10, (1, 2, 3, 4), 50
+_SEED_OF_THE_SEARCH = 1000
+"""Not that of a later score, which would else profit from the luck that chose the rule."""
+
+
+def _x_as_weights(names: tuple[str, ...]) -> tuple[str, Array]:
+    """Its name, and its weight on each entry of the observation."""
+    for name in ("eve_age", "last_action"):
+        if name in names:
+            return name, np.array([each == name for each in names], float)
+    ages = [int(name.split("_")[1]) if name.startswith("belief_") else 0 for name in names]
+    return "expected eve_age", np.array(ages, float)
+
+
+def _line(weights: Array, offset: int, while_below: int, otherwise: int) -> BatchedPolicy:
+    return BatchedPolicy(lambda seen: np.where(seen @ weights <= offset, while_below, otherwise))
+
+
+def _lines(dynamics: Dynamics | FamilyDynamics) -> Iterator[tuple[str, Policy]]:
+    names, actions = tuple(dynamics.view.names), dynamics.action_names
+    bob_age, (x_name, x) = np.array([name == "bob_age" for name in names], float), _x_as_weights(names)
+    factors = (dynamics if isinstance(dynamics, Dynamics) else dynamics.members[0]).bob.factors
+    for better, worse in itertools.combinations(np.argsort(-factors, kind="stable").tolist(), 2):
+        tests = [(f"bob_age <= {offset}", bob_age, offset) for offset in _OFFSETS if offset >= 0]
+        for slope, offset in itertools.product(_SLOPES, _OFFSETS):
+            limit = f"{slope:g} * {x_name} {'-+'[offset >= 0]} {abs(offset)}"
+            tests.append((f"bob_age <= {limit}", bob_age - slope * x, offset))
+        tests += [(f"{x_name} >= {least}", -x, -least) for least in _LEASTS]
+        if "step" in names:
+            step = np.array([name == "step" for name in names], float)
+            tests += [(f"{x_name} >= step - {n - 1}", step - x, n - 1) for n in _LEASTS]
+        for words, weights, offset in tests:
+            yield (
+                f"{actions[worse]} if {words}, else {actions[better]}",
+                _line(weights, offset, worse, better),
+            )
+
+
+def candidates(env: EnvLike) -> Iterator[tuple[str, Policy]]:
+    """Each in words, and as a policy."""
+    if isinstance(dynamics := dynamics_of(env, None), NetworkDynamics):
+        for name in ("best_fixed", "round_robin", "oldest_first", "myopic"):
+            yield name.replace("_", " "), getattr(baselines, name)(env)
+        return
+    for action in dynamics.action_names:
+        yield f"always {action}", baselines.always(env, action)
+    for period in _PERIODS:
+        yield f"encrypt once in {period} steps", baselines.periodic(env, period)
+    if isinstance(dynamics, Dynamics) or not dynamics.problem.shown:  # else it serves only these members
+        yield "myopic", baselines.myopic(env)
+    if dynamics.sees_bob:
+        yield from _lines(dynamics)
+
+
+def _switch(step: int, before: BatchedPolicy, after: BatchedPolicy) -> BatchedPolicy:
+    return BatchedPolicy(
+        lambda seen: np.where(seen[:, 0] < step, before.function(seen), after.function(seen))
+    )
+
+
+def _with_other_ends(env: EnvLike, words: str, line: Policy) -> Iterator[tuple[str, Policy]]:
+    assert isinstance(line, BatchedPolicy)
+    if (horizon := dynamics_of(env, None).horizon) is None or horizon > _LONGEST_WITH_ENDS:
+        return
+    for steps in _STEPS_AT_AN_END:
+        yield f"encrypt before step {steps}; then {words}", _switch(steps, baselines.always(env), line)
+        yield (
+            f"{words}; plain from step {horizon - steps}",
+            _switch(horizon - steps, line, baselines.never(env)),
+        )
+
+
+def _loss(policy: Policy, env: EnvLike) -> float:
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        result = evaluate(policy, env, seed=_SEED_OF_THE_SEARCH)
+    figure = result.regret if math.isfinite(result.optimal_cost) else result.cost
+    return math.inf if math.isnan(figure) else figure
+
+
+def best_rule(env: EnvLike) -> tuple[str, Policy]:
+    """The candidate that costs least on `env`; of equals, the first."""
+    policies = dict(candidates(env))
+    losses = {words: _loss(policy, env) for words, policy in policies.items()}
+    lines = sorted((words for words in policies if " if " in words), key=losses.__getitem__)
+    for line in lines[:_BEST_LINES]:
+        for words, policy in _with_other_ends(env, line, policies[line]):
+            policies[words], losses[words] = policy, _loss(policy, env)
+    best = min(losses, key=losses.__getitem__)
+    return best, policies[best]
