@@ -25,8 +25,12 @@ PLAN = tomllib.loads(Path(__file__).with_name("tuning.toml").read_text())
 TRIALS = Path(__file__).with_name("results") / "tuning.csv"
 COLUMNS = ("agent", "env", "steps", "seed", "settings", "score")
 FIRST_SEED, FINALISTS = 1000, 2
-WORST = -1.0
-"""Scores count as no worse, so that one collapse does not decide a mean."""
+MAX_STATES = 100_000
+
+
+def counted(score: float) -> float:
+    """Squeezed below -1, so that one collapse does not decide a mean, and yet the lesser of two is better."""
+    return score if score >= -1 else -1.001 - 0.001 / score
 
 
 def known_trials() -> dict[tuple[str, ...], float]:
@@ -44,7 +48,7 @@ def score_of(agent: str, env: str, steps: int, seed: int, settings: Settings) ->
     if isinstance(problem, es.Family) and problem.shown:
         problem = es.Family.sample(problem.members[0], 64, seed=FIRST_SEED, **problem.ranges)
     with warnings.catch_warnings(action="ignore", category=es.AccuracyWarning):
-        score = es.evaluate(policy, problem, view=make_env.view).score
+        score = es.evaluate(policy, problem, view=make_env.view, max_states=MAX_STATES).score
     return -np.inf if score is None else score
 
 
@@ -71,7 +75,7 @@ class Search:
             score = score_of(self.agent, env, steps, seed, settings)
             with TRIALS.open("a", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerow([*key, f"{score:.4f}"])
-        return max(known_trials()[key], WORST)
+        return counted(known_trials()[key])
 
     def mean(self, settings: Settings, seeds: list[int]) -> float:
         return float(np.mean([self.trial(env, seed, settings) for env in self.envs for seed in seeds]))
@@ -94,7 +98,7 @@ def searches(suite: str) -> list[Search]:
         for env in envs or every:
             default = tuned_settings(agent, es.EnvFactory(f"EncSched/{env}-v0").problem)
             start = {key: default[key] for key in PLAN["moves"] if key in default and key != "long_run_gamma"}
-            found.append(Search(suite, agent, [env], start))
+            found.append(Search(suite, agent, [env], start | PLAN[suite]["start"].get(env, {})))
     return found
 
 

@@ -22,7 +22,7 @@ _ENTRY_POINTS = {
 """Of the single and of the vector env."""
 _DEFAULT_TASKS = {"problem": "paper", "network": "trio", "family": "varied"}
 _TRIVIAL_VIEWS = dict.fromkeys(("paper", "needle"), ("belief", "hidden", "blind")) | dict.fromkeys(
-    ("balanced", "memory", "erasure", "three-modes", "bursty"), ("blind",)
+    ("balanced", "memory", "erasure", "three-modes", "bursty", "haystack"), ("blind",)
 )
 
 
@@ -82,7 +82,7 @@ def register_variant(base_id: str, keywords: Mapping[str, object]) -> str:
 
 def why_no_score(task: str, view: str) -> str | None:
     """For a built-in id. The tests hold this to what `evaluate` finds."""
-    if (task, view) == ("long", "blind"):
+    if view == "blind" and task in ("long", "patience"):
         return "its schedules are too many to solve"
     if view in _TRIVIAL_VIEWS.get(task, ()):
         return "a constant action is optimal, so there is nothing to learn"

@@ -24,8 +24,8 @@ SUITES = {
         "EncSched/Scarce-Belief-v0": 1_000_000,
         "EncSched/Probe-Full-v0": 1_000_000,
         "EncSched/Memory-Hidden-v0": 1_000_000,
-        "EncSched/Long-Hidden-v0": 1_000_000,
-        "EncSched/Needle-Full-v0": 1_000_000,
+        "EncSched/Patience-Hidden-v0": 1_000_000,
+        "EncSched/Haystack-Full-v0": 1_000_000,
     },
 }
 

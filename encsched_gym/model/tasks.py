@@ -67,6 +67,12 @@ TASKS = {
         | _encryption(12, _bursts(0.3, 0.25, 0.1), _bursts(0.15, 0.2, 0.15), 0.2, 0.15, 2.9, 0.45),
     ),
     "endless": Task("the long-run mean", _scalar(1.04) | _encryption(None, 0.55, 0.75, 0.7, 0.35, 0.9, 0.5)),
+    "haystack": Task(
+        "a small gain under a far larger return", _PAPER | _encryption(22, 0.7, 0.7, 0.9, 0.18, 6, 0.5)
+    ),
+    "patience": Task(
+        "a late payoff in long episodes", _scalar(1.03) | _encryption(100, 0.6, 0.7, 0.25, 0.12, 2, 0.55)
+    ),
 }
 
 

@@ -3,7 +3,7 @@
 On one sensor the candidates are each constant action, encrypting every second, third or fourth step, the
 myopic policy, and these lines, for each pair of actions:
 
-    take the one that is worse for Bob if  bob_age <= slope * x + offset,  or if  x >= n,  or if  x >= step - n
+    the one that is worse for Bob if  bob_age <= slope * x + offset,  or if  x >= n,  or if  x >= step - n
 
 Here x is Eve's age, or her expected age in the belief view, or the last action in the hidden view. Up to a
 horizon of 50, the ten best lines are also tried with encryption in the first one to four steps, or with none

@@ -7,7 +7,7 @@ import pytest
 import encsched_gym as es
 
 
-@pytest.mark.parametrize(("name", "digest"), [("core", "CORE"), ("hard", "HARD")])
+@pytest.mark.parametrize(("name", "digest"), [("core", "9c225008b9cd"), ("hard", "9425c4adf566")])
 def test_a_released_suite_never_changes(name, digest):
     es.suite_budgets(name).clear()
     assert hashlib.sha256(json.dumps(es.suite_budgets(name)).encode()).hexdigest()[:12] == digest

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -19,7 +20,9 @@ def test_networks_are_listed_apart():
 
 
 def test_the_splits_of_varied():
-    assert es.tasks("family") == ["varied", "probe"] and es.task("varied") is es.task("varied", "train")
+    assert es.tasks("family") == ["varied", "scarce", "probe"] and es.task("varied") is es.task(
+        "varied", "train"
+    )
     train, test, shifted = splits = [es.task("varied", split) for split in ("train", "test", "shifted")]
     assert [len(split.members) for split in splits] == [64, 256, 256]
     assert len({member for split in splits for member in split.members}) == 576
@@ -29,3 +32,11 @@ def test_the_splits_of_varied():
     for name, split, message in (("varied", "tset", "mean 'test'"), ("probe", "test", "has splits")):
         with pytest.raises(ValueError, match=message):
             es.task(name, split)
+
+
+def test_scarce_is_varied_with_few_members_to_learn_on():
+    assert es.task("scarce") == es.task("varied").replace(members=es.task("varied").members[:4])
+    spaces = [
+        gym.make("EncSched/Scarce-Belief-v0", split=split).observation_space for split in ("train", "test")
+    ]
+    assert spaces[0] == spaces[1] and es.task("scarce", "test") == es.task("varied", "test")

@@ -1,0 +1,53 @@
+"""The published results, against what the manual says of the suites."""
+
+import csv
+import runpy
+import statistics
+from pathlib import Path
+
+import pytest
+
+import encsched_gym as es
+from encsched_gym.studies.definition import read_study
+
+AGENTS = Path(__file__).parent.parent / "agents"
+
+
+def runs(suite):
+    return list(csv.DictReader((AGENTS / "results" / suite / "runs.csv").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("suite", ["core", "hard"])
+def test_ranked_agents_had_the_suites_budgets_and_five_seeds(suite):
+    rows = [row for row in runs(suite) if row["agent"] != "ppo-default"]
+    for row in rows:
+        assert int(row["steps"]) <= int(row["budget"]) == es.suite_budgets(suite)[f"EncSched/{row['env']}-v0"]
+    assert {row["seed"] for row in rows} == set("01234")
+
+
+@pytest.mark.parametrize(("suite", "low", "high"), [("core", 0.95, 1), ("hard", float("-inf"), 0.8)])
+def test_tuned_ppo_solves_one_suite_and_not_the_other(suite, low, high):
+    for env in es.suite(suite):
+        rows = [row for row in runs(suite) if row["agent"] == "ppo" and f"EncSched/{row['env']}-v0" == env]
+        assert low <= statistics.median(float(row["score"]) for row in rows) <= high
+
+
+@pytest.mark.parametrize("suite", ["core", "hard"])
+def test_the_published_settings_are_those_that_the_search_chose(suite, monkeypatch):
+    script = runpy.run_path(str(AGENTS / "tune.py"))
+    known, inside = script["known_trials"](), script["Search"].trial.__globals__
+    monkeypatch.setitem(inside, "known_trials", lambda: known)
+    monkeypatch.setitem(inside, "score_of", None)  # every trial is on record
+    jobs = read_study(AGENTS / f"{suite}.toml").jobs
+    for search in script["searches"](suite):
+        used = next(job for job in jobs if (job.agent, job.env) == (search.agent, search.envs[0]))
+        assert search.winner().items() <= used.config["settings"].items()
+    assert min(int(seed) for _, _, _, seed, _ in known) >= 1000
+
+
+def test_the_picture(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["picture.py", str(tmp_path / "results.png")])
+    script = runpy.run_path(str(AGENTS / "picture.py"), run_name="__main__")
+    assert [len(ax.get_yticks()) for ax in script["picture"].axes] == [11, 6] and (
+        tmp_path / "results.png"
+    ).exists()
