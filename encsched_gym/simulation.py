@@ -133,7 +133,7 @@ def simulate(
     Warns:
         AccuracyWarning: If the mean errors depend on runs of missed packets too rare for these episodes.
 
-    Example:
+    Examples:
         >>> es.simulate(lambda obs: 0, "paper", episodes=1).states.shape
         (1, 6, 2)
     """

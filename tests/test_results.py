@@ -9,6 +9,7 @@ import pytest
 
 import encsched_gym as es
 from encsched_gym.studies.definition import read_study
+from encsched_gym.training.agents import tuned_settings
 
 AGENTS = Path(__file__).parent.parent / "agents"
 
@@ -19,8 +20,7 @@ def runs(suite):
 
 @pytest.mark.parametrize("suite", ["core", "hard"])
 def test_ranked_agents_had_the_suites_budgets_and_five_seeds(suite):
-    rows = [row for row in runs(suite) if row["agent"] != "ppo-default"]
-    for row in rows:
+    for row in (rows := runs(suite)):
         assert int(row["steps"]) <= int(row["budget"]) == es.suite_budgets(suite)[f"EncSched/{row['env']}-v0"]
     assert {row["seed"] for row in rows} == set("01234")
 
@@ -40,8 +40,12 @@ def test_the_published_settings_are_those_that_the_search_chose(suite, monkeypat
     monkeypatch.setitem(inside, "score_of", None)  # every trial is on record
     jobs = read_study(AGENTS / f"{suite}.toml").jobs
     for search in script["searches"](suite):
-        used = next(job for job in jobs if (job.agent, job.env) == (search.agent, search.envs[0]))
-        assert search.winner().items() <= used.config["settings"].items()
+        used = [
+            job.config["settings"] for job in jobs if job.agent == search.agent and job.env in search.envs
+        ]
+        used += [tuned_settings(search.agent, es.task("paper"))] * (suite == "core")
+        winner = search.winner()
+        assert all(winner.items() <= settings.items() for settings in used)
     assert min(int(seed) for _, _, _, seed, _ in known) >= 1000
 
 

@@ -42,7 +42,7 @@ def suite_budgets(name: str) -> dict[str, int]:
     Raises:
         ValueError: If there is no such suite.
 
-    Example:
+    Examples:
         >>> es.suite_budgets("core")["EncSched/Paper-Full-v0"]
         250000
     """
@@ -67,7 +67,7 @@ def suite(name: str) -> list[str]:
     Raises:
         ValueError: If there is no such suite.
 
-    Example:
+    Examples:
         >>> es.suite("hard")[0]
         'EncSched/Fleet-Full-v0'
     """

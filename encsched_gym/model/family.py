@@ -98,7 +98,7 @@ class Family:
     Raises:
         ValueError: If the members cannot share an env. The message names the member and the field.
 
-    Example:
+    Examples:
         >>> base = es.task("balanced")
         >>> es.Family([base, base.replace(eve_factor=0.9)], shown=False).parameters
         ('eve_factor',)

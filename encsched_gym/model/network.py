@@ -44,7 +44,7 @@ class Network:
     Raises:
         ValueError: If the sensors cannot share a network. The message names the sensor and the field.
 
-    Example:
+    Examples:
         >>> network = es.Network([es.task("balanced"), es.task("memory")], capacity=1)
         >>> gym.make("EncSched/Network-Full-v0", problem=network).action_space
         MultiDiscrete([2 2])

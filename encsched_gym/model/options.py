@@ -99,7 +99,7 @@ class MarkovChannel:
     Raises:
         ValueError: If a row is not a law, or there is more than one stationary law.
 
-    Example:
+    Examples:
         >>> es.MarkovChannel([[0.7, 0.3], [0.1, 0.9]], rates=[0.1, 0.9]).stationary.round(6).tolist()
         [0.25, 0.75]
     """

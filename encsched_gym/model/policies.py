@@ -28,7 +28,7 @@ class BatchedPolicy:
     Args:
         function: Maps observations [n, entries] to actions [n] or probabilities [n, actions].
 
-    Example:
+    Examples:
         >>> policy = es.BatchedPolicy(lambda obs: np.where(obs[:, 1] <= obs[:, 2], 1, 0))
         >>> int(policy([0, 2, 1]))
         0
@@ -52,7 +52,7 @@ class MemoryPolicy:
         batched: Whether `function` takes and returns a row of memory for each of many observations. Then
             `initial` must be an array of numbers.
 
-    Example:
+    Examples:
         >>> take_turns = es.MemoryPolicy(lambda obs, last: (1 - last, 1 - last), initial=0)
         >>> round(es.evaluate(take_turns, "EncSched/Memory-Hidden-v0").encryptions, 6)
         6.0

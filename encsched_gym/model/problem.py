@@ -105,7 +105,7 @@ class Problem:
         TypeError: If a value is of the wrong kind.
         LimitError: If the plant is too large.
 
-    Example:
+    Examples:
         >>> plant = dict(A=1.0, C=1, Q=1, R=2)
         >>> radio = dict(bob_rate=0.8, eve_rate=0.7, bob_factor=0.6, eve_factor=0.2, encryption_cost=0.5)
         >>> problem = es.Problem(**plant, **radio, horizon=10, beta=0.5)

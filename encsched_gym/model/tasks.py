@@ -103,7 +103,7 @@ def tasks(kind: str = "problem") -> list[str]:
     Raises:
         ValueError: If there is no such kind.
 
-    Example:
+    Examples:
         >>> es.tasks("network")
         ['trio', 'fleet', 'radio']
     """
@@ -129,7 +129,7 @@ def task(name: str, split: str | None = None) -> AnyProblem:
     Raises:
         ValueError: If there is no such task or split.
 
-    Example:
+    Examples:
         >>> es.task("paper").horizon
         6
     """

@@ -107,7 +107,7 @@ def policy_map(
         ValueError: In the blind view, or if a step or a name does not fit the problem.
         LimitError: If Eve's belief is more than one number, and was not enumerated.
 
-    Example:
+    Examples:
         >>> es.plots.save(es.plots.policy_map(es.solve("paper"), step=3), "policy.pdf")
     """
     method = _method(solution)

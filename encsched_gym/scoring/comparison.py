@@ -131,7 +131,7 @@ def compare(
         TypeError: If `policies` does not map names to policies.
         PolicyError: As for `evaluate`.
 
-    Example:
+    Examples:
         >>> results = es.compare({"mine": lambda obs: 1}, "EncSched/Paper-Full-v0")
         >>> results["mine"].score, results["optimum"].score
         (0.0, 1.0)

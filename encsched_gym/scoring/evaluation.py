@@ -87,7 +87,7 @@ def evaluate(
     Warns:
         AccuracyWarning: If a figure or its error cannot be trusted.
 
-    Example:
+    Examples:
         >>> result = es.evaluate(lambda obs: int(obs[1] <= obs[2]), "EncSched/Balanced-Full-v0")
         >>> round(result.score, 3), result.exact
         (0.934, True)

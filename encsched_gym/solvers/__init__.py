@@ -54,7 +54,7 @@ def solve(
     Warns:
         AccuracyWarning: If it stopped before `tolerance`, or round-off matters.
 
-    Example:
+    Examples:
         >>> solution = es.solve("paper")
         >>> round(solution.cost, 6), solution.exact
         (-17.514823, True)

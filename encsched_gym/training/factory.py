@@ -49,7 +49,7 @@ class EnvFactory:
     Raises:
         ValueError: If the id or a keyword is unknown.
 
-    Example:
+    Examples:
         >>> make_env = es.EnvFactory("EncSched/Paper-Full-v0", seed=0)
         >>> envs = make_env.vector(4)
         >>> _ = envs.reset(), envs.step(np.zeros(4, int))

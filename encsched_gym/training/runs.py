@@ -119,7 +119,7 @@ def train(
         FileExistsError: If `out` holds a run, or a file that would be replaced.
         ImportError: If the agent needs the `agents` extra.
 
-    Example:
+    Examples:
         >>> run = es.train("EncSched/Paper-Full-v0", "q-learning", steps=200_000, progress=False)
         >>> run.result.score > 0.95
         True

@@ -82,7 +82,7 @@ def save_problem(problem: AnyProblem, path: PathLike) -> None:
         ValueError: If the ending is none of these.
         OSError: If the file cannot be written.
 
-    Example:
+    Examples:
         >>> es.save_problem(es.task("paper"), "paper.toml")
         >>> es.load_problem("paper.toml") == es.task("paper")
         True
