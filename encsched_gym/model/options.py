@@ -25,7 +25,7 @@ def from_mapping(kind: type[Record], values: Mapping[str, object], label: str) -
     known = {field.name: field for field in fields(kind) if field.init}  # type: ignore[arg-type]
     for key in values:
         if key not in known:
-            raise unknown(f"{label} key", key, known)
+            raise unknown(f"{label.removeprefix('the ')} key", key, known)
     missing = [
         name
         for name, field in known.items()

@@ -164,11 +164,11 @@ class Summary:
     def _reference_cell(self, name: str, envs: list[str]) -> str:
         if not (rows := [row for row in self.references if row.agent == name and row.env in envs]):
             return "-"
-        is_one = len(envs) == 1
-        estimate = (
-            self._median(envs[0], rows) if is_one else interquartile_mean([scores([row]) for row in rows])
-        )
-        return cell_text(estimate, rows)
+        if len(envs) == 1:
+            return cell_text(self._median(envs[0], rows), rows)
+        seeds = len({row.seed for row in self.rows})  # so that it is trimmed as the agents are
+        value = interquartile_mean([np.repeat(scores([row]), seeds) for row in rows]).value
+        return cell_text(Estimate(value, None, None), rows)
 
     def _references_table(self) -> Table:
         names = list(dict.fromkeys(row.agent for row in self.references))
@@ -235,7 +235,7 @@ class Summary:
         rows = [
             [
                 agent,
-                "all" if envs == self.envs else ", ".join(envs),
+                "all" if envs == list(self.suite.budgets if self.suite else self.envs) else ", ".join(envs),
                 config["algo"],
                 f"{config['steps']:,}",
                 _settings(config) or "none",

@@ -77,11 +77,19 @@ def candidates(env: EnvLike) -> Iterator[tuple[str, Policy]]:
     for action in dynamics.action_names:
         yield f"always {action}", baselines.always(env, action)
     for period in _PERIODS:
-        yield f"encrypt once in {period} steps", baselines.periodic(env, period)
+        yield (
+            f"{_name_of(baselines.always(env), env)} once in {period} steps",
+            baselines.periodic(env, period),
+        )
     if isinstance(dynamics, Dynamics) or not dynamics.problem.shown:  # else it serves only these members
         yield "myopic", baselines.myopic(env)
     if dynamics.sees_bob:
         yield from _lines(dynamics)
+
+
+def _name_of(constant: BatchedPolicy, env: EnvLike) -> str:
+    """Of its action. With more than two, the one that is worst for Eve need not be called "encrypt"."""
+    return dynamics_of(env, None).action_names[int(constant.function(np.zeros((1, 1)))[0])]
 
 
 def _switch(step: int, before: BatchedPolicy, after: BatchedPolicy) -> BatchedPolicy:
@@ -94,11 +102,12 @@ def _with_other_ends(env: EnvLike, words: str, line: Policy) -> Iterator[tuple[s
     assert isinstance(line, BatchedPolicy)
     if (horizon := dynamics_of(env, None).horizon) is None or horizon > _LONGEST_WITH_ENDS:
         return
+    first, last = baselines.always(env), baselines.never(env)
     for steps in _STEPS_AT_AN_END:
-        yield f"encrypt before step {steps}; then {words}", _switch(steps, baselines.always(env), line)
+        yield f"{_name_of(first, env)} before step {steps}; then {words}", _switch(steps, first, line)
         yield (
-            f"{words}; plain from step {horizon - steps}",
-            _switch(horizon - steps, line, baselines.never(env)),
+            f"{words}; {_name_of(last, env)} from step {horizon - steps}",
+            _switch(horizon - steps, line, last),
         )
 
 

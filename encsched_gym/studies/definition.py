@@ -185,7 +185,7 @@ def _jobs_of(
     time_limit = _time_limit(study.time_limit if agent.time_limit is None else agent.time_limit)
     known = [label for name, make_env in envs.items() for label in (name, make_env.env_id)]
     if stray := [name for name in agent.envs or () if name not in known]:
-        raise unknown("env", stray[0], known)
+        raise unknown("env of this study", stray[0], known)
     usual_points = _CURVE_POINTS_ON_A_SUITE if suite else _CURVE_POINTS
     extras = {
         "curve_points": usual_points

@@ -2,7 +2,7 @@ import gymnasium as gym
 import pytest
 
 import encsched_gym as es
-from encsched_gym.scoring.rules import best_rule, candidates
+from encsched_gym.scoring.rules import _with_other_ends, best_rule, candidates
 
 
 @pytest.mark.parametrize("env_id", ["Balanced-Full", "Balanced-Belief", "Memory-Hidden", "ThreeModes-Full"])
@@ -31,3 +31,9 @@ def test_it_is_no_worse_than_a_rule_of_thumb():
 def test_networks_and_the_blind_view():
     assert best_rule(gym.make("EncSched/Trio-Full-v0", horizon=4))[0] == "myopic"
     assert not any("bob_age" in words for words, _ in candidates("EncSched/Budget-Blind-v0"))
+
+
+def test_the_ends_of_a_rule_name_the_action_that_they_take():
+    env = "EncSched/ThreeModes-Full-v0"
+    (words, policy), *_ = _with_other_ends(env, "plain", es.baselines.never(env))
+    assert words == "silent before step 1; then plain" and [policy([step, 0, 0]) for step in (0, 1)] == [2, 0]

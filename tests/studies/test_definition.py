@@ -1,3 +1,4 @@
+import csv
 import json
 from pathlib import Path
 
@@ -12,7 +13,7 @@ def test_the_published_studies_are_current():
     for name in ("core", "hard", "families", "networks"):
         jobs = [job for job in read_study(Path("agents", f"{name}.toml")).jobs if not job.is_reference]
         rows = Path("agents", "results", name, "runs.csv").read_text().splitlines()[1:]
-        assert [row.split(",")[:4] for row in rows] == [
+        assert [row[:4] for row in csv.reader(rows)] == [
             [j.env, j.agent, json.dumps(j.config["seed"]), "ok"] for j in jobs
         ]
 
