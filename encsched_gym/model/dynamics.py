@@ -63,7 +63,8 @@ class Dynamics:
         """The size of an ordinary stage cost, against which small numbers are judged."""
 
         effects = np.stack([self.eve.factors, self.bob.factors * (not self.sees_bob)], axis=1)
-        _, self.example, self.kind = np.unique(effects, axis=0, return_index=True, return_inverse=True)
+        _, self.example, kind = np.unique(effects, axis=0, return_index=True, return_inverse=True)
+        self.kind = kind.ravel()  # NumPy 2.0.0 gives it a second axis
         self.kinds = len(self.example)
         """Actions are of one `kind` if they do the same to the receivers out of view."""
         self._tables = ErrorTables(np.empty(0), np.empty(0), np.empty(0))

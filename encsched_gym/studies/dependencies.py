@@ -55,6 +55,12 @@ def installed_packages() -> dict[str, tuple[str, set[str]]]:
     return found
 
 
+def _top_folder(installed: Path) -> str:
+    return next(
+        folder.name for folder in (installed, *installed.parents) if not is_installed(folder.parent.parent)
+    )
+
+
 class Recorder(Watch):
     """Watches every import from now on, in this process and in those that it starts."""
 
@@ -84,7 +90,7 @@ class Recorder(Watch):
                 continue
             packages |= (versions := self._versions.get(name.partition(".")[0], {}))
             # A compiled module may go by a name outside its package.
-            if is_installed(Path(place)) and (versions or self._versions.keys() & Path(place).parts[-2:]):
+            if is_installed(Path(place)) and (versions or _top_folder(Path(place)) in self._versions):
                 continue
             path = Path(place).resolve()
             if self.is_of_interest(path) and path not in self.keyed and not path.is_relative_to(scratch):
