@@ -39,6 +39,7 @@ def test_a_large_plant_agrees_with_scipy(monkeypatch):
     generator = np.random.default_rng(0)
     A, C = generator.normal(size=(80, 80)) / 8, generator.normal(size=(9, 80))
     prior = solve_discrete_are(A.T, C.T, np.eye(80), np.eye(9))
+    base = es.task("balanced")  # a small plant, which does need SciPy's solver
     monkeypatch.delattr("scipy.linalg.solve_discrete_are")
-    found = es.task("balanced").replace(A=A, C=C).steady_state_covariance
+    found = base.replace(A=A, C=C).steady_state_covariance
     np.testing.assert_allclose(A @ found @ A.T + np.eye(80), prior, rtol=1e-7, atol=1e-7)
