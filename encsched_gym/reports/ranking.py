@@ -59,13 +59,18 @@ class Ranking:
     agents: list[str]
     runs: Mapping[tuple[str, str], list[Row]]
 
-    def why_unranked(self, agent: str) -> str | None:
+    def _why_unranked(self, agent: str) -> str | None:
         rows = [row for env in self.suite.budgets for row in self.runs.get((env, agent), ())]
         if any(row.budget not in (None, self.suite.budgets[row.env]) for row in rows):
             return "another budget"
         if {row.env for row in rows} != self.suite.budgets.keys():
             return "not every env"
         return "over budget" if any(row.is_over_budget for row in rows) else None
+
+    @cached_property
+    def unranked(self) -> dict[str, str]:
+        """The reason, by agent."""
+        return {agent: why for agent in self.agents if (why := self._why_unranked(agent))}
 
     def _standing(self, agent: str) -> Standing:
         by_env = [self.runs[env, agent] for env in self.suite.budgets]
@@ -77,7 +82,7 @@ class Ranking:
     @cached_property
     def standings(self) -> list[Standing]:
         """From the best final score down."""
-        ranked = [self._standing(agent) for agent in self.agents if self.why_unranked(agent) is None]
+        ranked = [self._standing(agent) for agent in self.agents if agent not in self.unranked]
         return sorted(ranked, key=lambda each: -each.score.value)
 
     def _ranks(self, own: Standing) -> tuple[int, int, int]:
@@ -101,12 +106,11 @@ class Ranking:
             ]
             for each in self.standings
         ]
-        unranked = [(agent, why) for agent in self.agents if (why := self.why_unranked(agent))]
-        rows += [[agent, "-", "-", "-", f"none: {why}"] for agent, why in unranked]
+        rows += [[agent, "-", "-", "-", f"none: {why}"] for agent, why in self.unranked.items()]
         return Table(f"Ranking on the suite {self.suite.name}", header, rows)
 
     def _by_env(self, title: str, cell: Callable[[list[Row]], str]) -> Table:
-        agents = [agent for agent in self.agents if self.why_unranked(agent) != "another budget"]
+        agents = [agent for agent in self.agents if self.unranked.get(agent) != "another budget"]
         rows = [
             [env, *(cell(own) if (own := self.runs.get((env, agent))) else "-" for agent in agents)]
             for env in self.suite.budgets
@@ -126,10 +130,9 @@ class Ranking:
             | dict(zip(("rank_by_score", "rank_by_area", "rank_by_steps"), self._ranks(each), strict=True))
             for each in self.standings
         ]
-        unranked = {agent: why for agent in self.agents if (why := self.why_unranked(agent))}
         return {
             "name": self.suite.name,
             "budgets": self.suite.budgets,
             "ranking": standings,
-            "unranked": unranked,
+            "unranked": self.unranked,
         }

@@ -15,7 +15,7 @@ from encsched_gym.reports import efficiency, ranking
 from encsched_gym.reports.cells import Table, budget_mark, cell_text, scores
 from encsched_gym.reports.statistics import Estimate, interquartile_mean, median, median_interval
 from encsched_gym.studies.definition import Suite
-from encsched_gym.studies.folder import Row, read_references, read_rows, read_suite
+from encsched_gym.studies.folder import Row, read_folder
 
 
 def _about_brackets(seeds: int) -> str:
@@ -45,7 +45,7 @@ class Summary:
 
     @classmethod
     def read(cls, folder: Path) -> "Summary":
-        return cls(*read_rows(folder), read_references(folder), read_suite(folder))
+        return cls(*read_folder(folder))
 
     @cached_property
     def method(self) -> str:
@@ -154,12 +154,16 @@ class Summary:
             for label, env in zip(labels, self.envs, strict=True)
         ]
         overall = self._aggregate_row("overall IQM", self.scored)
-        names = list(dict.fromkeys(row.agent for row in self.references))
+        names = self._reference_names
         for row, envs in zip([*rows, overall], [*([env] for env in self.envs), self.scored], strict=True):
             row += [self._reference_cell(name, envs) for name in names]
-        is_unranked = self.ranking.why_unranked if self.ranking else lambda _: None
-        agents = [agent + " (unranked)" * bool(is_unranked(agent)) for agent in self.agents]
+        unranked = self.ranking.unranked if self.ranking else {}
+        agents = [agent + " (unranked)" * (agent in unranked) for agent in self.agents]
         return Table("Final score", ["env", *agents, *names], [*rows, overall])
+
+    @cached_property
+    def _reference_names(self) -> list[str]:
+        return list(dict.fromkeys(row.agent for row in self.references))
 
     def _reference_cell(self, name: str, envs: list[str]) -> str:
         if not (rows := [row for row in self.references if row.agent == name and row.env in envs]):
@@ -171,7 +175,7 @@ class Summary:
         return cell_text(Estimate(value, None, None), rows)
 
     def _references_table(self) -> Table:
-        names = list(dict.fromkeys(row.agent for row in self.references))
+        names = self._reference_names
         words = {(row.env, row.agent): row.record.get("words", row.status) for row in self.references}
         rows = [[env, *(words[env, name] for name in names)] for env in self.envs if names]
         return Table("The policies that learn nothing", ["env", *names], rows)
@@ -249,7 +253,7 @@ class Summary:
         if not records:
             return [agent, "-", "-", "-"]
         steps, seconds = (np.median([record[key] for record in records]) for key in ("steps", "seconds"))
-        over = sum(record["steps"] > record["config"]["steps"] for record in records)
+        over = sum(row.is_over_budget for row in self.select(self.envs, agent))
         return [agent, f"{steps:,.0f}", f"{seconds:.1f}", str(over)]
 
     def to_dict(self) -> dict[str, Any]:

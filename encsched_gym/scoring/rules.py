@@ -35,11 +35,16 @@ _SEED_OF_THE_SEARCH = 1000
 """Not that of a later score, which would else profit from the luck that chose the rule."""
 
 
+def _only(name: str, names: tuple[str, ...]) -> Array:
+    """The weights that pick this entry of an observation."""
+    return np.array([each == name for each in names], float)
+
+
 def _x_as_weights(names: tuple[str, ...]) -> tuple[str, Array]:
     """Its name, and its weight on each entry of the observation."""
     for name in ("eve_age", "last_action"):
         if name in names:
-            return name, np.array([each == name for each in names], float)
+            return name, _only(name, names)
     ages = [int(name.split("_")[1]) if name.startswith("belief_") else 0 for name in names]
     return "expected eve_age", np.array(ages, float)
 
@@ -50,7 +55,7 @@ def _line(weights: Array, offset: int, while_below: int, otherwise: int) -> Batc
 
 def _lines(dynamics: Dynamics | FamilyDynamics) -> Iterator[tuple[str, Policy]]:
     names, actions = tuple(dynamics.view.names), dynamics.action_names
-    bob_age, (x_name, x) = np.array([name == "bob_age" for name in names], float), _x_as_weights(names)
+    bob_age, (x_name, x) = _only("bob_age", names), _x_as_weights(names)
     factors = (dynamics if isinstance(dynamics, Dynamics) else dynamics.members[0]).bob.factors
     for better, worse in itertools.combinations(np.argsort(-factors, kind="stable").tolist(), 2):
         tests = [(f"bob_age <= {offset}", bob_age, offset) for offset in _OFFSETS if offset >= 0]
@@ -59,7 +64,7 @@ def _lines(dynamics: Dynamics | FamilyDynamics) -> Iterator[tuple[str, Policy]]:
             tests.append((f"bob_age <= {limit}", bob_age - slope * x, offset))
         tests += [(f"{x_name} >= {least}", -x, -least) for least in _LEASTS]
         if "step" in names:
-            step = np.array([name == "step" for name in names], float)
+            step = _only("step", names)
             tests += [(f"{x_name} >= step - {n - 1}", step - x, n - 1) for n in _LEASTS]
         for words, weights, offset in tests:
             yield (

@@ -152,9 +152,9 @@ def read_outcome(folder: Path, key: str) -> dict[str, Any]:
     )
 
 
-def _rows(folder: Path, key: str) -> list[Row]:
-    plan, rows = _read_plan(folder), []
-    for run in plan.get(key, ()):
+def _rows(folder: Path, plan: dict[str, Any], listing: str) -> list[Row]:
+    rows = []
+    for run in plan.get(listing, ()):
         record = read_outcome(folder, run["key"])
         if record["status"] == "stale":  # nothing of its result is to be shown
             record = {key: record.get(key) for key in ("status", "error", "config")}
@@ -164,16 +164,10 @@ def _rows(folder: Path, key: str) -> list[Row]:
     return rows
 
 
-def read_rows(folder: Path) -> tuple[str, list[Row]]:
-    """The study's name, and a row for every run in its plan."""
+def read_folder(folder: Path) -> tuple[str, list[Row], list[Row], Suite | None]:
+    """The study's name, a row for every run and for every reference in its plan, and its suite."""
     if not (folder / "study.json").is_file():
         raise FileNotFoundError(f"{folder} is not a study folder: it has no study.json")
-    return _read_plan(folder)["name"], _rows(folder, "runs")
-
-
-def read_references(folder: Path) -> list[Row]:
-    return _rows(folder, "references")
-
-
-def read_suite(folder: Path) -> Suite | None:
-    return Suite(**found) if (found := _read_plan(folder).get("suite")) else None
+    plan = _read_plan(folder)
+    suite = Suite(**plan["suite"]) if "suite" in plan else None
+    return plan["name"], _rows(folder, plan, "runs"), _rows(folder, plan, "references"), suite

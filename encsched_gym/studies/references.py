@@ -10,7 +10,8 @@ from encsched_gym.training.factory import settings_of
 from encsched_gym.training.harness import factory_for, versions
 from encsched_gym.training.splits import HEADLINE, split_settings
 
-SIMPLE_RULE, BEST_KNOWN = REFERENCES = ("best simple rule", "best known")
+SIMPLE_RULE = "best simple rule"
+REFERENCES = (SIMPLE_RULE, "best known")
 
 
 def score_reference(config: dict[str, Any]) -> dict[str, object]:
