@@ -1,14 +1,7 @@
-"""The best simple rule for an env, by a search that is the same for all.
+"""The best simple rule for an env, by a search that is the same for all. docs/suites.md lists the candidates.
 
-On one sensor the candidates are each constant action, encrypting every second, third or fourth step, the
-myopic policy, and these lines, for each pair of actions:
-
-    the one that is worse for Bob if  bob_age <= slope * x + offset,  or if  x >= n,  or if  x >= step - n
-
-Here x is Eve's age, or her expected age in the belief view, or the last action in the hidden view. Up to a
-horizon of 50, the ten best lines are also tried with encryption in the first one to four steps, or with none
-in as many last ones. On a network the candidates are the best fixed allocation, round robin, oldest first
-and the myopic policy.
+A line is a test `weights @ observation <= offset` that chooses between two actions. Its `x` is Eve's age, or
+her expected age in the belief view, or the last action in the hidden view.
 """
 
 import itertools
@@ -49,6 +42,10 @@ def _x_as_weights(names: tuple[str, ...]) -> tuple[str, Array]:
     return "expected eve_age", np.array(ages, float)
 
 
+def _plus(term: str, number: int) -> str:
+    return f"{term} {'+' if number > 0 else '-'} {abs(number)}" if number else term
+
+
 def _line(weights: Array, offset: int, while_below: int, otherwise: int) -> BatchedPolicy:
     return BatchedPolicy(lambda seen: np.where(seen @ weights <= offset, while_below, otherwise))
 
@@ -60,12 +57,12 @@ def _lines(dynamics: Dynamics | FamilyDynamics) -> Iterator[tuple[str, Policy]]:
     for better, worse in itertools.combinations(np.argsort(-factors, kind="stable").tolist(), 2):
         tests = [(f"bob_age <= {offset}", bob_age, offset) for offset in _OFFSETS if offset >= 0]
         for slope, offset in itertools.product(_SLOPES, _OFFSETS):
-            limit = f"{slope:g} * {x_name} {'-+'[offset >= 0]} {abs(offset)}"
+            limit = _plus(x_name if slope == 1 else f"{slope:g} * {x_name}", offset)
             tests.append((f"bob_age <= {limit}", bob_age - slope * x, offset))
         tests += [(f"{x_name} >= {least}", -x, -least) for least in _LEASTS]
         if "step" in names:
             step = _only("step", names)
-            tests += [(f"{x_name} >= step - {n - 1}", step - x, n - 1) for n in _LEASTS]
+            tests += [(f"{x_name} >= {_plus('step', 1 - n)}", step - x, n - 1) for n in _LEASTS]
         for words, weights, offset in tests:
             yield (
                 f"{actions[worse]} if {words}, else {actions[better]}",

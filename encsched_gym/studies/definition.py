@@ -193,13 +193,14 @@ def _jobs_of(
         else whole("curve_points", study.curve_points),
         "source_digest": sources.digest if is_users else None,
     }
+    defaults = former_settings(algo)
     for name, make_env in envs.items():
         if agent.envs is not None and not {name, make_env.env_id} & set(agent.envs):
             continue
         budgets = (agent.steps, study.steps, suite.budgets[name] if suite else None)
         steps = next((each for each in budgets if each is not None), None)
         config, former = make_config(make_env, algo, 0, steps, agent.settings) | extras, None
-        if defaults := former_settings(algo):
+        if defaults:
             settings = defaults | agent.settings
             former_steps = settings.pop("steps")
             former = _plain(
