@@ -74,11 +74,13 @@ def made_up(scores, steps=None):
     return Summary("made up", found)
 
 
-def with_curve(env, agent, points, budget=100):
+def with_curve(env, agent, points, budget=100, parts=2):
     """A run whose scores, by steps, are `points`."""
     steps, score = max(points.items(), default=(0, 0))
     [row] = made_up({(env, agent): [score]}, {agent: steps}).rows
     curve = [{"steps": n, "score": own, "regret": 1, "exact": True} for n, own in points.items()]
     return replace(
-        row, record=row.record | {"curve": curve, "config": row.record["config"] | {"steps": budget}}
+        row,
+        record=row.record
+        | {"curve": curve, "config": row.record["config"] | {"steps": budget, "curve_points": parts}},
     )

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import encsched_gym as es
+from tests.study_files import rows
 
 ROOT = Path(__file__).parent.parent
 
@@ -36,6 +37,17 @@ def python(*arguments, **options):
 def test_the_docs_run(page, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     assert "optimum" in python("-c", code, cwd=tmp_path)
+
+
+def test_the_manuals_agent_gets_a_whole_curve_within_its_budget(tmp_path):
+    [code] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.DOTALL)
+    (tmp_path / "my_agent.py").write_text(code)
+    (tmp_path / "s.toml").write_text(
+        'envs = ["EncSched/Paper-Full-v0"]\nseeds = 1\nsteps = 4500\nagents = ["my_agent:train"]'
+    )
+    python("-m", "encsched_gym", "study", "s.toml", "--out", "out", cwd=tmp_path)
+    [row] = rows(tmp_path / "out")
+    assert [point["steps"] for point in row.record["curve"]] == [1024, 2048, 3072, 4096]
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,21 @@ from encsched_gym.model.arrays import Floats
 from encsched_gym.studies.folder import Row
 
 SOLVED = 0.95
-METHOD = (
-    "The area is the mean score over the budget, where each checkpoint's score, clipped to [0, 1], holds "
-    f"until the next. Steps to {SOLVED} are those of the first checkpoint with that score."
-)
+_WIDEST_GAP = 2
+"""In parts of the budget. An agent that offers a checkpoint in every part stays within it."""
+
+
+def method(rows: list[Row]) -> str:
+    counts = " or ".join(map(str, sorted({_parts(row) for row in rows if row.status == "ok"})))
+    return (
+        f"The first checkpoint in each of {counts or 'the'} equal parts of the budget is scored, and so is "
+        "the final policy. The area is the mean score over the budget, where each of these scores, clipped "
+        f"to [0, 1], holds until the next. Steps to {SOLVED} are those of the first that reaches it."
+    )
+
+
+def _parts(row: Row) -> int:
+    return row.record["config"]["curve_points"]
 
 
 def _points(row: Row) -> tuple[Floats, Floats]:
@@ -26,8 +37,21 @@ def is_sampled(row: Row) -> bool:
     return row.status == "ok" and not all(point["exact"] for point in row.record["curve"])
 
 
+def lacks_curve(row: Row) -> bool:
+    """Whether it finished with only its final policy scored, which does not tell how soon it learned."""
+    return row.status == "ok" and len(row.record["curve"]) < 2
+
+
+def has_gaps(row: Row) -> bool:
+    """Whether its checkpoints lie so far apart that a score holds for longer than it does in other runs."""
+    if row.status != "ok" or row.budget is None or lacks_curve(row):
+        return False
+    gaps = np.diff([point["steps"] for point in row.record["curve"]], prepend=0)
+    return bool(gaps.max() * _parts(row) > _WIDEST_GAP * row.budget)
+
+
 def area(row: Row) -> float:
-    """From 0 to 1. Nothing counts before the first checkpoint, so a run without any has 0."""
+    """From 0 to 1. Nothing counts before the first checkpoint, and a run without a result has 0."""
     steps, scores = _points(row)
     if not len(steps) or not row.budget:
         return 0.0

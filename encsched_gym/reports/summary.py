@@ -55,7 +55,7 @@ class Summary:
             f"(IQM) of runs. {_about_brackets(len({row.seed for row in self.rows}))}A run without a result "
             "counts as the worst. A * marks a figure that rests on sampled evaluation. An env without a "
             "score shows regret, and stays out of the aggregates."
-        ) + f" {ranking.METHOD}" * (self.suite is not None)
+        ) + (f" {self.ranking.method}" if self.ranking else "")
 
     @cached_property
     def ranking(self) -> ranking.Ranking | None:
@@ -75,7 +75,7 @@ class Summary:
                 f"These runs mix versions of encsched-gym: {mix}. Run the study with --redo-outdated to redo "
                 "those of another version."
             )
-        return alerts
+        return alerts + (self.ranking.alerts if self.ranking else [])
 
     @cached_property
     def versions(self) -> dict[str, list[str]]:
@@ -311,7 +311,7 @@ class Summary:
         }
 
     def _efficiency(self, row: Row) -> dict[str, float | None]:
-        if row.status != "ok" or row.env not in self.scored:
+        if row.status != "ok" or row.env not in self.scored or efficiency.lacks_curve(row):
             return {"area": None, "steps_to_solve": None}
         return {"area": efficiency.area(row), "steps_to_solve": efficiency.steps_to_solve(row)}
 

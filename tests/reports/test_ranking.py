@@ -1,3 +1,5 @@
+import pytest
+
 from encsched_gym.reports.exports import terminal_table
 from encsched_gym.reports.summary import Summary
 from encsched_gym.studies.definition import Suite
@@ -29,3 +31,42 @@ def test_ranks_by_three_measures_and_only_on_equal_terms():
         "partial": "not every env",
     }
     assert "rich (unranked)" in (text := terminal_table(summary)) and "10% of the budget (2 of 2" in text
+
+
+def on_one_env(parts=10, **curves):
+    rows = [with_curve("one", agent, points, parts=parts) for agent, points in curves.items()]
+    return Summary("made up", rows, suite=Suite("lone", {"one": 100}))
+
+
+STEADY = {steps: steps / 101 for steps in range(0, 101, 10)}
+
+
+def test_an_agent_without_checkpoints_is_ranked_by_its_score_alone():
+    summary = on_one_env(silent={100: 1}, steady=STEADY)
+    data = summary.to_dict()
+    silent, steady = data["suite"]["ranking"]
+    assert [silent[key] for key in ("rank_by_score", "area", "rank_by_area", "rank_by_steps")] == [
+        1,
+        None,
+        None,
+        None,
+    ]
+    assert [steady[key] for key in ("rank_by_score", "rank_by_area", "rank_by_steps")] == [2, 1, 1]
+    assert [run["area"] for run in data["runs"]] == [None, pytest.approx(45 / 101)]
+    [alert] = summary.alerts
+    assert "No checkpoint was scored in runs of silent," in alert
+    assert [table.rows[0][1] for table in summary.ranking.efficiency_tables()] == ["no checkpoints"] * 2
+
+
+def test_checkpoints_that_are_far_apart_are_marked():
+    summary = on_one_env(rare={1: 0, 100: 1}, late={30: 0, 50: 1, 70: 1, 90: 1}, steady=STEADY)
+    [alert] = summary.alerts
+    assert "of rare, late have gaps" in alert and "each of 10 equal parts" in summary.method
+    for table in summary.ranking.efficiency_tables():
+        assert ["with gaps" in cell for cell in table.rows[0][1:]] == [True, True, False]
+
+
+def test_a_run_that_reaches_the_mark_and_ends_below_it_is_counted():
+    summary = on_one_env(parts=2, fickle={0: 0, 50: 0.96, 100: 0.7}, firm={0: 0, 50: 0.96, 100: 0.95})
+    assert summary.ranking.efficiency_tables()[1].rows == [["one", "50 (1 of 1 fell back)", "50"]]
+    assert "(1 of 1 runs reach it, 1 fell back)" in terminal_table(summary)
