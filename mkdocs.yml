@@ -25,6 +25,7 @@ plugins:
           options:
             show_source: false
             show_bases: false
+            show_attribute_values: false
             show_root_heading: true
             show_root_full_path: false
             merge_init_into_class: true

@@ -49,7 +49,7 @@ def score_without_the_feature(problem: es.Problem) -> float | None:
 
 
 def optimum(problem: es.Problem, view: str) -> str:
-    if view == "blind" and (problem.horizon is None or problem.horizon > 20):
+    if view == "blind" and (problem.horizon is None or problem.horizon > 24):
         return "n/a"
     solution = es.solve(problem, view)
     lower, upper = f"{solution.lower_bound:.6f}", f"{solution.upper_bound:.6f}"

@@ -66,7 +66,7 @@ def _truth(name: str, view: str) -> list[str]:
             f"at least {solution.lower_bound:.6f}; best known {solution.cost:.1f} +/- {solution.stderr:.1f}"
         )
     else:
-        optimum = f"{solution.lower_bound:.9f} to {solution.upper_bound:.9f}"
+        optimum = f"{solution.cost:.9f}, or less by up to {solution.upper_bound - solution.lower_bound:.1e}"
     return [view, optimum, solution.method, f"{result.optimal_cost + result.trivial_regret:.6f}", score]
 
 

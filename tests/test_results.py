@@ -3,6 +3,7 @@
 import csv
 import runpy
 import statistics
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,8 @@ def test_the_published_settings_are_those_that_the_search_chose(suite, monkeypat
         used += [tuned_settings(search.agent, es.task("paper"))] * (suite == "core")
         winner = search.winner()
         assert all(winner.items() <= settings.items() for settings in used)
+    trials = Counter((agent, env) for agent, env, *_ in known if f"EncSched/{env}-v0" in es.suite(suite))
+    assert len(set(trials.values())) == 1  # every agent had as many
     assert min(int(seed) for _, _, _, seed, _ in known) >= 1000
 
 

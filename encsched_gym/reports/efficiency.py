@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from encsched_gym.model.arrays import Floats
+from encsched_gym.reports.cells import scores
 from encsched_gym.studies.folder import Row
 
 SOLVED = 0.95
@@ -13,11 +14,12 @@ _WIDEST_GAP = 2
 
 
 def method(rows: list[Row]) -> str:
-    counts = " or ".join(map(str, sorted({_parts(row) for row in rows if row.status == "ok"})))
+    counts = " or ".join(map(str, sorted({_parts(row) for row in rows if row.status == "ok"} - {0})))
     return (
-        f"The first checkpoint in each of {counts or 'the'} equal parts of the budget is scored, and so is "
-        "the final policy. The area is the mean score over the budget, where each of these scores, clipped "
-        f"to [0, 1], holds until the next. Steps to {SOLVED} are those of the first that reaches it."
+        f"The first checkpoint in each of {counts or 'curve_points'} equal parts of the budget is scored, "
+        "and so is the final policy. The area is the mean score over the budget, where each of these scores, "
+        f"clipped to [0, 1], holds until the next. Steps to {SOLVED} are those of the first that reaches it, "
+        "and a run fell back if it then ended below it."
     )
 
 
@@ -62,3 +64,23 @@ def steps_to_solve(row: Row) -> float:
     """Infinite if it never does."""
     steps, scores = _points(row)
     return float(steps[scores >= SOLVED].min(initial=math.inf))
+
+
+def is_solved(row: Row) -> bool:
+    return steps_to_solve(row) < math.inf
+
+
+def fell_back(row: Row) -> bool:
+    return is_solved(row) and bool(scores([row])[0] < SOLVED)
+
+
+def to_dict(row: Row, compares: bool) -> dict[str, float | None]:
+    """All None for a run without a curve, or whose curve does not compare with the others."""
+    figures = {
+        "area": area(row),
+        "steps_to_solve": steps_to_solve(row),
+        "curve_exact": not is_sampled(row),
+        "curve_has_gaps": has_gaps(row),
+        "fell_back": fell_back(row),
+    }
+    return {**figures} if compares and row.status == "ok" and not lacks_curve(row) else dict.fromkeys(figures)

@@ -11,11 +11,13 @@ from encsched_gym.model.arrays import Floats
 from encsched_gym.reports import efficiency
 from encsched_gym.reports.cells import Table, cell_text, marked, scores
 from encsched_gym.reports.statistics import Estimate, interquartile_mean, median
-from encsched_gym.studies.definition import Suite
+from encsched_gym.studies.definition import ANOTHER_BUDGET, Suite
 from encsched_gym.studies.folder import Row
 
 _TO_SOLVE = f"steps to {efficiency.SOLVED}"
-_NO_CURVE = "no checkpoints"
+_MEASURES = ("score", "area", "steps")
+_DECIMALS = 3
+"""Figures that are printed alike have one rank."""
 
 
 def _areas(rows: list[Row]) -> Floats:
@@ -35,8 +37,10 @@ def _gaps(rows: list[Row]) -> str:
     return _count(rows, "with gaps", efficiency.has_gaps)
 
 
-def _falls_back(row: Row) -> bool:
-    return efficiency.steps_to_solve(row) < math.inf and scores([row])[0] < efficiency.SOLVED
+def _no_curves(rows: list[Row]) -> str:
+    """Nothing if each has a curve."""
+    count = sum(map(efficiency.lacks_curve, rows))
+    return f"no checkpoints in {count} of {len(rows)}" if count else ""
 
 
 def _area_cell(rows: list[Row]) -> str:
@@ -47,7 +51,12 @@ def _steps_cell(rows: list[Row]) -> str:
     value, low, high = ("never" if steps == math.inf else f"{steps or 0:,.0f}" for steps in _steps(rows)[:3])
     star = "*" * any(map(efficiency.is_sampled, rows))
     text = marked(value + star + f" [{low}, {high}]" * (len(rows) > 1 and low != "never"), rows)
-    return text + _count(rows, "fell back", _falls_back)
+    return text + _count(rows, "fell back", efficiency.fell_back)
+
+
+def _flat(name: str, estimate: Estimate | None) -> dict[str, float | None]:
+    value, low, high = (None, None, None) if estimate is None else estimate[:3]
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
 
 
 @dataclass(frozen=True)
@@ -63,24 +72,40 @@ class Standing:
     area: Estimate | None
     share: float | None
 
-    @property
-    def merits(self) -> tuple[float, float | None, float | None]:
-        """More is better."""
-        return self.score.value, self.area and self.area.value, self.share and -self.share
+    def _runs(self, test: Callable[[Row], bool]) -> int:
+        return sum(map(test, self.rows))
 
     @property
-    def solved(self) -> int:
-        return sum(efficiency.steps_to_solve(row) < math.inf for row in self.rows)
+    def merits(self) -> list[float | None]:
+        """By measure, where more is better. Gaps could keep a lucky score, so they forfeit the last two."""
+        if self.area is None or self.share is None or self._runs(efficiency.has_gaps):
+            return [round(self.score.value, _DECIMALS), None, None]
+        return [round(merit, _DECIMALS) for merit in (self.score.value, self.area.value, -self.share)]
 
     def efficiency_cells(self) -> list[str]:
         if self.area is None or self.share is None:
-            return [_NO_CURVE, _NO_CURVE]
-        fallen = sum(map(_falls_back, self.rows))
-        reached = f"{self.solved} of {len(self.rows)} runs reach it" + f", {fallen} fell back" * bool(fallen)
+            return [_no_curves(self.rows)] * 2
+        reached = f"{self._runs(efficiency.is_solved)} of {len(self.rows)} runs reach it"
+        reached += f", {fallen} fell back" if (fallen := self._runs(efficiency.fell_back)) else ""
         return [
             cell_text(self.area, self.rows, any(map(efficiency.is_sampled, self.rows))) + _gaps(self.rows),
-            ("never" if self.share == math.inf else f"{self.share:.0%} of the budget") + f" ({reached})",
+            ("never" if self.share == math.inf else f"{self.share:.1%} of the budget") + f" ({reached})",
         ]
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            **_flat("score", self.score),
+            **_flat("area", self.area),
+            "share_of_budget_to_solve": self.share,
+            "score_exact": all(row.result.exact for row in self.rows if row.result),
+            "curves_exact": not self._runs(efficiency.is_sampled),
+            "runs": len(self.rows),
+            "runs_unfinished": self._runs(lambda row: row.status != "ok"),
+            "runs_without_checkpoints": self._runs(efficiency.lacks_curve),
+            "runs_with_gaps": self._runs(efficiency.has_gaps),
+            "runs_solved": self._runs(efficiency.is_solved),
+            "runs_fell_back": self._runs(efficiency.fell_back),
+        }
 
 
 @dataclass(frozen=True)
@@ -94,42 +119,41 @@ class Ranking:
     @property
     def method(self) -> str:
         return (
-            f"{efficiency.method([row for rows in self.runs.values() for row in rows])} A run fell back if "
-            "it then ended below that. Only agents that had every env at the suite's budget, and kept to it, "
-            "are ranked. Ranks whose brackets overlap may be ties."
+            f"{efficiency.method([row for rows in self.runs.values() for row in rows])} Only agents that had "
+            "every env at the suite's budget, and kept to it, are ranked. Ranks whose brackets overlap may "
+            "be ties."
         )
 
     @cached_property
-    def _on_budget(self) -> list[str]:
+    def on_budget(self) -> list[str]:
         """The agents that were given the suite's budgets. The curves of the others do not compare."""
-        return [agent for agent in self.agents if self.unranked.get(agent) != "another budget"]
+        return [agent for agent in self.agents if self.unranked.get(agent) != ANOTHER_BUDGET]
 
     def _agents_where(self, test: Callable[[Row], bool]) -> str:
         found = {agent for (_, agent), rows in self.runs.items() if any(map(test, rows))}
-        return ", ".join(agent for agent in self._on_budget if agent in found)
+        return ", ".join(agent for agent in self.on_budget if agent in found)
 
     @property
     def alerts(self) -> list[str]:
         alerts = []
         if agents := self._agents_where(efficiency.lacks_curve):
             alerts.append(
-                f"No checkpoint was scored in runs of {agents}, so they have no area or {_TO_SOLVE}."
+                f"Runs of {agents} have no scored checkpoint, so only their final score is ranked. The other "
+                "measures need calls of checkpoint, and curve_points above 0."
             )
         if agents := self._agents_where(efficiency.has_gaps):
             alerts.append(
-                f"The checkpoints of {agents} have gaps of more than two parts of the budget. An old score "
-                f"holds through a gap, so the area and the {_TO_SOLVE} are rough. Call checkpoint after "
-                "every update."
+                f"The checkpoints of {agents} have gaps of more than two parts of the budget, through which "
+                "an old score holds, so only their final score is ranked. Call checkpoint in every part."
             )
         return alerts
 
     def _why_unranked(self, agent: str) -> str | None:
         rows = [row for env in self.suite.budgets for row in self.runs.get((env, agent), ())]
-        if any(row.budget not in (None, self.suite.budgets[row.env]) for row in rows):
-            return "another budget"
-        if {row.env for row in rows} != self.suite.budgets.keys():
-            return "not every env"
-        return "over budget" if any(row.is_over_budget for row in rows) else None
+        is_over = any(row.is_over_budget for row in rows)
+        return self.suite.why_unranked({(row.env, row.budget) for row in rows}) or (
+            "over budget" if is_over else None
+        )
 
     @cached_property
     def unranked(self) -> dict[str, str]:
@@ -153,7 +177,7 @@ class Ranking:
         return sorted(ranked, key=lambda each: -each.score.value)
 
     def _ranks(self, own: Standing) -> list[int | None]:
-        """By score, area and share. Equals have one rank."""
+        """By measure."""
         by_measure = zip(*(each.merits for each in self.standings), strict=True)
         return [
             None if merit is None else 1 + sum(other is not None and other > merit for other in others)
@@ -176,11 +200,9 @@ class Ranking:
 
     def _by_env(self, title: str, cell: Callable[[list[Row]], str]) -> Table:
         def text(rows: list[Row] | None) -> str:
-            if not rows:
-                return "-"
-            return _NO_CURVE if any(map(efficiency.lacks_curve, rows)) else cell(rows) + _gaps(rows)
+            return (_no_curves(rows) or cell(rows) + _gaps(rows)) if rows else "-"
 
-        agents = self._on_budget
+        agents = self.on_budget
         rows = [[env, *(text(self.runs.get((env, agent))) for agent in agents)] for env in self.suite.budgets]
         return Table(title, ["env", *agents], rows if agents else [])
 
@@ -192,9 +214,9 @@ class Ranking:
 
     def to_dict(self) -> dict[str, object]:
         standings = [
-            {"agent": each.agent, "score": each.score._asdict(), "area": each.area and each.area._asdict()}
-            | {"share_of_budget_to_solve": each.share, "runs_solved": each.solved}
-            | dict(zip(("rank_by_score", "rank_by_area", "rank_by_steps"), self._ranks(each), strict=True))
+            {"agent": each.agent}
+            | {f"rank_by_{name}": rank for name, rank in zip(_MEASURES, self._ranks(each), strict=True)}
+            | each.to_dict()
             for each in self.standings
         ]
         return {

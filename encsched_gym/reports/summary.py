@@ -280,6 +280,7 @@ class Summary:
                 agent: value
                 and value._asdict()
                 | {"over_budget": sum(r.is_over_budget for r in self.select(self.scored, agent))}
+                | {"unfinished": sum(r.status != "ok" for r in self.select(self.scored, agent))}
                 for agent, value in overall.items()
             },
             "alerts": self.alerts,
@@ -311,9 +312,8 @@ class Summary:
         }
 
     def _efficiency(self, row: Row) -> dict[str, float | None]:
-        if row.status != "ok" or row.env not in self.scored or efficiency.lacks_curve(row):
-            return {"area": None, "steps_to_solve": None}
-        return {"area": efficiency.area(row), "steps_to_solve": efficiency.steps_to_solve(row)}
+        is_on_budget = self.ranking is None or row.agent in self.ranking.on_budget
+        return efficiency.to_dict(row, compares=is_on_budget and row.env in self.scored)
 
     def _split_scores(self, row: Row) -> dict[str, float | None]:
         found = row.record.get("splits", {})

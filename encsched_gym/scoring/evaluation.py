@@ -72,7 +72,7 @@ def evaluate(
         view: The view of a problem; "full" by default.
         deterministic: Whether a Stable-Baselines3 model, or a module's logits, take the likeliest action.
         solution: The optimum to score against, if `solve`'s defaults will not do.
-        max_states: The most states per step to enumerate.
+        max_states: The most states per step to enumerate; 600,000 by default.
         episodes: How many to sample, if it comes to an estimate. The default depends on the method.
         seed: Of that sample.
         method: "rollouts" steps the real env in any case, and takes policies with their own state or coins.

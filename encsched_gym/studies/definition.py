@@ -8,7 +8,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from encsched_gym.envs.suites import suite_budgets
+from encsched_gym.envs.suites import SUITES, suite_budgets
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.model.fields import is_infinite, number, whole
 from encsched_gym.model.files.keys import normalise
@@ -23,6 +23,7 @@ from encsched_gym.training.factory import EnvFactory
 from encsched_gym.training.harness import checked_seed, env_config, make_config
 
 MAX_RUNS = 100_000
+ANOTHER_BUDGET = "another budget"
 _CURVE_POINTS, _CURVE_POINTS_ON_A_SUITE = 8, 20
 
 
@@ -68,6 +69,12 @@ class Suite:
 
     name: str
     budgets: dict[str, int]
+
+    def why_unranked(self, given: set[tuple[str, int | None]]) -> str | None:
+        """Of an agent that was given these envs and budgets; None stands for a budget that is not known."""
+        if any(budget not in (None, self.budgets[env]) for env, budget in given):
+            return ANOTHER_BUDGET
+        return None if {env for env, _ in given} == self.budgets.keys() else "not every env"
 
 
 class Plan(NamedTuple):
@@ -125,6 +132,8 @@ def _distinct(kind: str, names: Iterable[object]) -> None:
 
 def _env(entry: dict[str, Any], folder: Path) -> tuple[str, EnvFactory]:
     env_id, name = entry.pop("id"), entry.pop("name", None)
+    if env_id in SUITES:
+        raise ValueError(f'{env_id} is a suite; write suite = "{env_id}" in place of envs')
     if "seed" in entry:
         raise ValueError("an env takes no seed of its own; it is seeded from each of seeds")
     if isinstance(entry.get("problem"), str) and Path(entry["problem"]).suffix:
@@ -185,7 +194,7 @@ def _jobs_of(
     time_limit = _time_limit(study.time_limit if agent.time_limit is None else agent.time_limit)
     known = [label for name, make_env in envs.items() for label in (name, make_env.env_id)]
     if stray := [name for name in agent.envs or () if name not in known]:
-        raise unknown("env of this study", stray[0], known)
+        raise unknown(f"env of the suite {suite.name}" if suite else "env of this study", stray[0], known)
     usual_points = _CURVE_POINTS_ON_A_SUITE if suite else _CURVE_POINTS
     extras = {
         "curve_points": usual_points
@@ -231,6 +240,8 @@ def _read(path: Path) -> Plan:
     for name in envs:  # one name may have other settings on other envs
         _distinct("agent", [job.agent for job in jobs if job.env == name])
     has_references = suite is not None if study.references is None else study.references
+    if has_references and (taken := {job.agent for job in jobs} & set(REFERENCES)):
+        raise ValueError(f"{min(taken)!r} heads a column of references; give the agent another name")
     references = list(_reference_jobs(envs)) if has_references else []
     return Plan(
         str(study.name) or path.stem,

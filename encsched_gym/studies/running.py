@@ -10,7 +10,7 @@ from pathlib import Path
 from encsched_gym.model.kinds import build
 from encsched_gym.model.tasks import PROBES, task
 from encsched_gym.progress import progress_bar
-from encsched_gym.studies.definition import Job, read_study
+from encsched_gym.studies.definition import Job, Suite, read_study
 from encsched_gym.studies.executors import Executor, Local
 from encsched_gym.studies.folder import claim, read_outcome, write_outcome, write_plan
 from encsched_gym.studies.lock import locked
@@ -82,6 +82,12 @@ def _to_do(
     return [job for job in jobs if job.key not in made_by or (redo_outdated and made_by[job.key] != current)]
 
 
+def _warn_of_unranked(suite: Suite, jobs: list[Job], say: Callable[[str], None]) -> None:
+    for agent in dict.fromkeys(job.agent for job in jobs if not job.is_reference):
+        if why := suite.why_unranked({(job.env, job.config["steps"]) for job in jobs if job.agent == agent}):
+            say(f"{agent} will not be ranked on the suite {suite.name}: {why}")
+
+
 def _in_words(job: Job, outcome: Outcome) -> str:
     if outcome["status"] != "ok":
         return f"{job.label}: failed ({outcome['error']})"
@@ -104,6 +110,8 @@ def run_study(
     places = [str(path.parent.resolve()), str(Path.cwd())]
     claim(folder)
     with locked(folder), _executor(jobs, workers, scheduler) as executor, progress_bar(len(jobs)) as bar:
+        if suite is not None:
+            _warn_of_unranked(suite, planned, bar.say)
         todo = _to_do(folder, jobs, executor, places, redo_outdated, bar.say)
         probes = {env: _probes(job) for env, job in {job.env: job for job in planned}.items()}
         write_plan(folder, name, planned, probes, suite)

@@ -52,3 +52,17 @@ def test_a_suite_gives_every_agent_its_envs_and_budgets(tmp_path):
     path.write_text(path.read_text().replace('"ppo"', '"dqn"'))
     with pytest.raises(ValueError, match="'dqn' appears twice"):
         read_study(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('envs = ["core"]\nagents = ["ppo"]', 'write suite = "core"'),
+        ('suite = "core"\nagents = [{algo = "ppo", envs = ["Fleet-Full"]}]', "env of the suite core"),
+        ('suite = "core"\nagents = [{algo = "ppo", name = "best known"}]', "another name"),
+    ],
+)
+def test_slips_about_a_suite(text, words, tmp_path):
+    (path := tmp_path / "s.toml").write_text(f"seeds = 1\n{text}")
+    with pytest.raises(ValueError, match=words):
+        read_study(path)

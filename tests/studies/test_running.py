@@ -29,3 +29,13 @@ def test_an_interrupted_study_keeps_its_runs(sign, tmp_path):
         wait_until(lambda: list(out.glob("runs/*.json")))
         process.send_signal(sign)
     assert run_study(study, out, 2) == 1 and len(regrets(out)) == 2
+
+
+def test_it_says_before_the_first_run_who_will_not_be_ranked(tmp_path, capfd):
+    (path := tmp_path / "s.toml").write_text(
+        'suite = "core"\nreferences = false\nseeds = 1\nsteps = 640\n'
+        'agents = [{ algo = "q-learning", envs = ["Paper-Full"] }]'
+    )
+    run_study(path, tmp_path / "out", workers=1)
+    said = capfd.readouterr().err
+    assert said.index("q-learning will not be ranked on the suite core: another budget") < said.index("score")
