@@ -26,7 +26,7 @@ def test_ranked_agents_had_the_suites_budgets_and_five_seeds(suite):
     assert {row["seed"] for row in rows} == set("01234")
 
 
-@pytest.mark.parametrize(("suite", "low", "high"), [("core", 0.95, 1), ("hard", float("-inf"), 0.8)])
+@pytest.mark.parametrize(("suite", "low", "high"), [("core", 0.95, 1), ("hard", float("-inf"), 0.2)])
 def test_tuned_ppo_solves_one_suite_and_not_the_other(suite, low, high):
     for env in es.suite(suite):
         rows = [row for row in runs(suite) if row["agent"] == "ppo" and f"EncSched/{row['env']}-v0" == env]
@@ -44,9 +44,10 @@ def test_the_published_settings_are_those_that_the_search_chose(suite, monkeypat
         used = [
             job.config["settings"] for job in jobs if job.agent == search.agent and job.env in search.envs
         ]
-        used += [tuned_settings(search.agent, es.task("paper"))] * (suite == "core")
+        if suite == "core":
+            used.append(tuned_settings(search.agent, es.task("paper")))
         winner = search.winner()
-        assert all(winner.items() <= settings.items() for settings in used)
+        assert used and all(winner.items() <= settings.items() for settings in used)
     trials = Counter((agent, env) for agent, env, *_ in known if f"EncSched/{env}-v0" in es.suite(suite))
     assert len(set(trials.values())) == 1  # every agent had as many
     assert min(int(seed) for _, _, _, seed, _ in known) >= 1000
@@ -58,3 +59,12 @@ def test_the_picture(tmp_path, monkeypatch):
     assert [len(ax.get_yticks()) for ax in script["picture"].axes] == [11, 6] and (
         tmp_path / "results.png"
     ).exists()
+
+
+def test_one_decision_explains_the_plateau_on_the_endless_task():
+    problem = es.task("endless")
+    best = es.solve(problem).policy
+    flipped = es.evaluate(lambda obs: best(obs) if any(obs) else 0, problem)
+    short, long = (es.solve(problem.replace(discount=g)).q_values([0, 0]) for g in (0.97, 0.99))
+    assert round(flipped.score, 2) == 0.81 and short[0] < short[1]
+    assert (round(long[0] - long[1], 2), round(-long[1])) == (0.05, 14)
