@@ -12,7 +12,7 @@ from encsched_gym.plots.output import PaperFigure
 from encsched_gym.plots.style import colour, marker
 
 RESULTS = Path(__file__).with_name("results")
-AGENTS = ("ppo", "a2c", "dqn", "qr-dqn", "threshold", "q-learning", "recurrent-ppo", "shared-ppo")
+AGENTS = ("ppo", "a2c", "dqn", "recurrent-ppo", "qr-dqn", "threshold", "q-learning", "shared-ppo")
 LEFT_EDGE = -0.25
 
 

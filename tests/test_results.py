@@ -64,7 +64,7 @@ def test_the_picture(tmp_path, monkeypatch):
 def test_one_decision_explains_the_plateau_on_the_endless_task():
     problem = es.task("endless")
     best = es.solve(problem).policy
-    flipped = es.evaluate(lambda obs: best(obs) if any(obs) else 0, problem)
+    flipped = es.evaluate(es.BatchedPolicy(lambda obs: best.function(obs) * obs.any(axis=1)), problem)
     short, long = (es.solve(problem.replace(discount=g)).q_values([0, 0]) for g in (0.97, 0.99))
     assert round(flipped.score, 2) == 0.81 and short[0] < short[1]
     assert (round(long[0] - long[1], 2), round(-long[1])) == (0.05, 14)
