@@ -1,6 +1,7 @@
 """The published results, against what the manual says of the suites."""
 
 import csv
+import re
 import runpy
 import statistics
 from collections import Counter
@@ -68,3 +69,13 @@ def test_one_decision_explains_the_plateau_on_the_endless_task():
     short, long = (es.solve(problem.replace(discount=g)).q_values([0, 0]) for g in (0.97, 0.99))
     assert round(flipped.score, 2) == 0.81 and short[0] < short[1]
     assert (round(long[0] - long[1], 2), round(-long[1])) == (0.05, 14)
+
+
+def test_the_manual_lists_each_suites_envs_under_their_budgets():
+    text = (AGENTS.parent / "docs/suites.md").read_text()
+    listed = {
+        f"EncSched/{env}-v0": int(steps.replace(",", ""))
+        for steps, envs in re.findall(r"\| ([\d,]+) \| (`.*`) \|$", text, re.MULTILINE)
+        for env in re.findall(r"`(.*?)`", envs)
+    }
+    assert listed == es.suite_budgets("core") | es.suite_budgets("hard")
