@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, TypeVar
 
@@ -59,9 +59,8 @@ def progress_bar(total: int, shown: bool = True) -> Iterator[Bar]:
         TimeRemainingColumn(),
         TextColumn("{task.description}", markup=False),
     )
-    with Progress(
-        *columns, console=console, disable=not (shown and console.is_terminal), redirect_stdout=False
-    ) as display:
+    display = Progress(*columns, console=console, redirect_stdout=False)
+    with display if shown and console.is_terminal else nullcontext():
         yield Bar(display, total, shown)
 
 

@@ -119,18 +119,21 @@ def _contents(summary: Summary) -> dict[str, str | bytes | None]:
     }
 
 
+def _is_foreign(path: Path) -> bool:
+    return path.exists() and _SIGNATURES[path.name].encode() not in path.read_bytes().replace(b"\r", b"")
+
+
 def write_report(folder: Path, out: Path) -> list[Path]:
-    summary = Summary.read(folder)
-    for name, signature in _SIGNATURES.items():
-        if (path := out / name).exists() and signature.encode() not in path.read_bytes().replace(b"\r", b""):
-            raise FileExistsError(
-                f"{path} is no part of a report, and would be replaced; move it or choose another --out"
-            )
     with matplotlib.rc_context({"font.size": 9}):
-        contents = _contents(summary)
+        contents = _contents(Summary.read(folder))
+    written = [out / name for name, content in contents.items() if content is not None]
+    if path := next(filter(_is_foreign, written), None):
+        raise FileExistsError(
+            f"{path} is no part of a report, and would be replaced; move it or choose another --out"
+        )
     for name, content in contents.items():
-        if content is None:
-            (out / name).unlink(missing_ok=True)  # an earlier report's
-        else:
+        if content is not None:
             write_atomically(out / name, content)
-    return [out / name for name, content in contents.items() if content is not None]
+        elif not _is_foreign(out / name):
+            (out / name).unlink(missing_ok=True)  # an earlier report's
+    return written

@@ -37,3 +37,8 @@ def test_a_report_replaces_only_a_report(tmp_path):
             write_report(STORED, tmp_path)
         assert path.read_text() == "mine"
         path.write_bytes(content)
+
+
+def test_a_users_file_stays_where_this_report_has_none_of_that_name(tmp_path):
+    (mine := tmp_path / "ranking.csv").write_text("mine")
+    assert mine not in write_report(STORED, tmp_path) and mine.read_text() == "mine"
