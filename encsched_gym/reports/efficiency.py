@@ -31,8 +31,8 @@ def _points(row: Row) -> tuple[Floats, Floats]:
     """The steps and scores of the checkpoints within the budget."""
     curve = row.record["curve"] if row.status == "ok" else []
     kept = [point for point in curve if point["steps"] <= row.budget and point["score"] is not None]
-    steps, scores = np.array([(point["steps"], point["score"]) for point in kept], float).reshape(-1, 2).T
-    return steps, scores
+    steps, heights = np.array([(point["steps"], point["score"]) for point in kept], float).reshape(-1, 2).T
+    return steps, heights
 
 
 def is_sampled(row: Row) -> bool:
@@ -54,16 +54,16 @@ def has_gaps(row: Row) -> bool:
 
 def area(row: Row) -> float:
     """From 0 to 1. Nothing counts before the first checkpoint, and a run without a result has 0."""
-    steps, scores = _points(row)
+    steps, heights = _points(row)
     if not len(steps) or not row.budget:
         return 0.0
-    return float(np.diff(steps, append=row.budget) @ scores.clip(0, 1)) / row.budget
+    return float(np.diff(steps, append=row.budget) @ heights.clip(0, 1)) / row.budget
 
 
 def steps_to_solve(row: Row) -> float:
     """Infinite if it never does."""
-    steps, scores = _points(row)
-    return float(steps[scores >= SOLVED].min(initial=math.inf))
+    steps, heights = _points(row)
+    return float(steps[heights >= SOLVED].min(initial=math.inf))
 
 
 def is_solved(row: Row) -> bool:

@@ -28,18 +28,22 @@ def _steps(rows: list[Row]) -> Estimate:
     return median(np.array(list(map(efficiency.steps_to_solve, rows))))
 
 
-def _count(rows: list[Row], what: str, test: Callable[[Row], bool]) -> str:
-    """A remark on a cell, if any of its runs passes the test."""
-    return f" ({count} of {len(rows)} {what})" if (count := sum(map(test, rows))) else ""
+def _count(rows: list[Row], test: Callable[[Row], bool]) -> int:
+    return sum(map(test, rows))
+
+
+def _remark(rows: list[Row], what: str, test: Callable[[Row], bool]) -> str:
+    """On a cell, if any of its runs passes the test."""
+    return f" ({count} of {len(rows)} {what})" if (count := _count(rows, test)) else ""
 
 
 def _gaps(rows: list[Row]) -> str:
-    return _count(rows, "with gaps", efficiency.has_gaps)
+    return _remark(rows, "with gaps", efficiency.has_gaps)
 
 
 def _no_curves(rows: list[Row]) -> str:
     """Nothing if each has a curve."""
-    count = sum(map(efficiency.lacks_curve, rows))
+    count = _count(rows, efficiency.lacks_curve)
     return f"no checkpoints in {count} of {len(rows)}" if count else ""
 
 
@@ -51,7 +55,7 @@ def _steps_cell(rows: list[Row]) -> str:
     value, low, high = ("never" if steps == math.inf else f"{steps or 0:,.0f}" for steps in _steps(rows)[:3])
     star = "*" * any(map(efficiency.is_sampled, rows))
     text = marked(value + star + f" [{low}, {high}]" * (len(rows) > 1 and low != "never"), rows)
-    return text + _count(rows, "fell back", efficiency.fell_back)
+    return text + _remark(rows, "fell back", efficiency.fell_back)
 
 
 def _flat(name: str, estimate: Estimate | None) -> dict[str, float | None]:
@@ -72,21 +76,18 @@ class Standing:
     area: Estimate | None
     share: float | None
 
-    def _runs(self, test: Callable[[Row], bool]) -> int:
-        return sum(map(test, self.rows))
-
-    @property
+    @cached_property
     def merits(self) -> list[float | None]:
         """By measure, where more is better. Gaps could keep a lucky score, so they forfeit the last two."""
-        if self.area is None or self.share is None or self._runs(efficiency.has_gaps):
+        if self.area is None or self.share is None or _count(self.rows, efficiency.has_gaps):
             return [round(self.score.value, _DECIMALS), None, None]
         return [round(merit, _DECIMALS) for merit in (self.score.value, self.area.value, -self.share)]
 
     def efficiency_cells(self) -> list[str]:
         if self.area is None or self.share is None:
             return [_no_curves(self.rows)] * 2
-        reached = f"{self._runs(efficiency.is_solved)} of {len(self.rows)} runs reach it"
-        reached += f", {fallen} fell back" if (fallen := self._runs(efficiency.fell_back)) else ""
+        reached = f"{_count(self.rows, efficiency.is_solved)} of {len(self.rows)} runs reach it"
+        reached += f", {fallen} fell back" if (fallen := _count(self.rows, efficiency.fell_back)) else ""
         return [
             cell_text(self.area, self.rows, any(map(efficiency.is_sampled, self.rows))) + _gaps(self.rows),
             ("never" if self.share == math.inf else f"{self.share:.1%} of the budget") + f" ({reached})",
@@ -98,13 +99,13 @@ class Standing:
             **_flat("area", self.area),
             "share_of_budget_to_solve": self.share,
             "score_exact": all(row.result.exact for row in self.rows if row.result),
-            "curves_exact": not self._runs(efficiency.is_sampled),
+            "curves_exact": not _count(self.rows, efficiency.is_sampled),
             "runs": len(self.rows),
-            "runs_unfinished": self._runs(lambda row: row.status != "ok"),
-            "runs_without_checkpoints": self._runs(efficiency.lacks_curve),
-            "runs_with_gaps": self._runs(efficiency.has_gaps),
-            "runs_solved": self._runs(efficiency.is_solved),
-            "runs_fell_back": self._runs(efficiency.fell_back),
+            "runs_unfinished": _count(self.rows, lambda row: row.status != "ok"),
+            "runs_without_checkpoints": _count(self.rows, efficiency.lacks_curve),
+            "runs_with_gaps": _count(self.rows, efficiency.has_gaps),
+            "runs_solved": _count(self.rows, efficiency.is_solved),
+            "runs_fell_back": _count(self.rows, efficiency.fell_back),
         }
 
 

@@ -78,11 +78,9 @@ def candidates(env: EnvLike) -> Iterator[tuple[str, Policy]]:
         return
     for action in dynamics.action_names:
         yield f"always {action}", baselines.always(env, action)
+    encrypt = _name_of(baselines.always(env), env)
     for period in _PERIODS:
-        yield (
-            f"{_name_of(baselines.always(env), env)} once in {period} steps",
-            baselines.periodic(env, period),
-        )
+        yield f"{encrypt} once in {period} steps", baselines.periodic(env, period)
     if isinstance(dynamics, Dynamics) or not dynamics.problem.shown:  # else it serves only these members
         yield "myopic", baselines.myopic(env)
     if dynamics.sees_bob:
