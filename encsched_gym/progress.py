@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, TypeVar
@@ -114,14 +114,17 @@ def counted(items: Iterable[Item], total: int, noun: str = "step") -> Iterator[I
         yield item
 
 
-def in_stages(items: Sequence[Item], noun: str) -> Iterator[Item]:
+def in_stages(items: Iterable[Item], noun: str, total: int | None = None) -> Iterator[Item]:
     """The items, each of which is named in the reports that are made while it is worked on."""
     line = _LINE.get() or _Line(is_shown=False)
-    for number, item in enumerate(items, 1):
-        line.stage = f"{noun} {number} of {len(items)}, "
-        line.say("starting")
-        yield item
-    line.stage = ""
+    outer, total = line.stage, len(items) if isinstance(items, Sized) else total
+    try:
+        for number, item in enumerate(items, 1):
+            line.stage = f"{outer}{noun} {number} of {total}, "
+            line.say("starting")
+            yield item
+    finally:
+        line.stage = outer
 
 
 def backwards(horizon: int) -> Iterator[int]:

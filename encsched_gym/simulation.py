@@ -20,7 +20,7 @@ from encsched_gym.model.problem import Problem, plant_of
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy
-from encsched_gym.policies.wrapped.stack import EnvLike
+from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.progress import counted, solving
 from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail
 from encsched_gym.scoring.rare_ages import error_out_of_reach
@@ -137,9 +137,7 @@ def simulate(
         >>> es.simulate(lambda obs: 0, "paper", episodes=1).states.shape
         (1, 6, 2)
     """
-    subject = subject_of(policy, problem, view, deterministic)
-    subject.require_no_departure("a simulation")
-    shown = single(subject.dynamics)
+    env, shown = problem, single(dynamics_of(problem, view))
     problem = shown.problem
     episodes = whole("episodes", episodes, low=1)
     steps = (problem.horizon or EPISODE_STEPS) if steps is None else whole("steps", steps, low=1)
@@ -152,9 +150,11 @@ def simulate(
 
     # Separate streams, so that two policies with one seed meet the same noise and the same channels.
     *streams, checking, own = np.random.default_rng(seed).spawn(5)
-    with solving(), subject.isolated() as generators:
+    with solving(), subject_of(policy, env, view, deterministic) as subject:
+        subject.require_no_departure("a simulation")
+        actor, generators = subject.on_bare_env(subject.own_actor()), subject.loan.generators
+        generators.are_drawn_by(lambda: _run(shown, actor, 1, steps, own, own, own))  # a rehearsal
         generators.seed(own)
-        actor = subject.on_bare_env(subject.own_actor())
         run = _run(shown, actor, episodes, steps, *streams)
         notes = (*subject.warnings, *_heavy_tails(run, shown, actor, checking))
     for note in notes:

@@ -1,8 +1,12 @@
 """Wrappers as users write them, and the plain rollouts that a score through them must agree with."""
 
+import threading
+from contextlib import contextmanager
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium import wrappers as w
 from stable_baselines3.common.vec_env import (
     SubprocVecEnv,
 )
@@ -89,6 +93,27 @@ class Meter(gym.Wrapper):
         return outcome
 
 
+LAYERS = {
+    "never twice": NeverTwice,
+    "delayed": Delayed,
+    "previous action": PreviousAction,
+    "scaled reward": ScaledReward,
+    "rescue": lambda env: Rescue(env, 2),
+    "slips": lambda env: Slips(env, 0.2),
+    "sticky": lambda env: w.StickyAction(env, 0.4),
+    "repeat": lambda env: w.MaxAndSkipObservation(env, 2),
+    "late": lambda env: w.DelayObservation(env, 1),
+    "flip": lambda env: w.TransformAction(env, lambda a: 1 - a, None),
+    "swap": lambda env: w.TransformObservation(env, lambda o: o[..., [0, 2, 1]], None),
+    "halve": lambda env: w.TransformObservation(env, lambda o: o // 2, None),
+    "sum of two": lambda env: w.TransformObservation(
+        w.FrameStackObservation(env, 2), lambda o: o.sum(axis=0), env.observation_space
+    ),
+    "statistics": w.NormalizeReward,
+    "limit": lambda env: w.TimeLimit(env, 50),
+}
+
+
 def rolled_out(policy, wrap, env_id, episodes=1500, **keywords):
     """The mean cost of plain episodes in `wrap(env)`, and its standard error."""
     meter = Meter(gym.make(env_id, **keywords))
@@ -127,8 +152,22 @@ def assert_estimates(result, cost):
     assert result.cost == pytest.approx(cost, abs=4 * result.stderr)
 
 
-def assert_exact(result, cost):
-    assert result.exact and not result.notes and result.cost == pytest.approx(cost)
+def assert_exact(result, cost, ran=None):
+    """`ran` names a wrapper with its own `step` or `reset`."""
+    assert result.exact and result.cost == pytest.approx(cost)
+    assert [f"skip=[{ran}]" in note for note in result.notes] == ([True] if ran else [])
+
+
+@contextmanager
+def idle_thread():
+    """As a notebook's kernel or TensorBoard's writer has."""
+    stop = threading.Event()
+    (thread := threading.Thread(target=stop.wait)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
 
 
 def cost_of(policy, env=PAPER):

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import operator
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -16,6 +17,8 @@ from encsched_gym.model.arrays import Floats, Ints
 from encsched_gym.model.states import States
 
 CSV_WRITER = type(csv.writer(io.StringIO()))
+ClassName = tuple[str, str]
+"""A module and a name. A class that has been to a worker and back is another object, with the same names."""
 
 
 class Tap(Protocol):
@@ -58,10 +61,10 @@ class Inspectable(Enrollable):
         if length is not None:
             self.settings, self._length = replace(self.settings, length=length), length
 
-    def export_for_scoring(self) -> bytes | str:
+    def export_for_scoring(self, skip: Collection[ClassName] = ()) -> bytes | str:
         """Called by a vector env's worker."""
         assert isinstance(self, gym.Env)
-        return export_from_worker(self, sys._getframe(1).f_locals.values())  # noqa: SLF001
+        return export_from_worker(self, sys._getframe(1).f_locals.values(), skip)  # noqa: SLF001
 
 
 class _Discarding(io.StringIO):
@@ -79,17 +82,27 @@ def muted(is_csv: bool) -> object:
 
 def is_log(item: object) -> bool:
     is_file = isinstance(item, io.IOBase) and not isinstance(item, io.StringIO | io.BytesIO)
-    return is_file or isinstance(item, CSV_WRITER)
+    return (is_file and getattr(item, "mode", "w") not in ("r", "rb")) or isinstance(item, CSV_WRITER)
+
+
+def is_named(layer: object, classes: Collection[ClassName]) -> bool:
+    return any((kind.__module__, kind.__name__) in classes for kind in type(layer).__mro__)
 
 
 class _Exporter(cloudpickle.Pickler):
+    skip: Collection[ClassName] = ()
+
     def reducer_override(self, item: object) -> object:
+        if isinstance(item, gym.Wrapper) and is_named(item, self.skip):
+            return operator.getitem, ([item.env], 0)  # what it wraps takes its place
         if is_log(item):
             return muted, (isinstance(item, CSV_WRITER),)
         return super().reducer_override(item)
 
 
-def export_from_worker(env: gym.Env, workers_variables: Iterable[object]) -> bytes | str:
+def export_from_worker(
+    env: gym.Env, workers_variables: Iterable[object], skip: Collection[ClassName] = ()
+) -> bytes | str:
     """The pickled env that a worker holds around `env`, wrappers and all, or else the reason why not.
 
     A worker dies of any error, so none is raised. Its own variables are the only way to the outermost
@@ -99,8 +112,9 @@ def export_from_worker(env: gym.Env, workers_variables: Iterable[object]) -> byt
         held = [each for each in workers_variables if isinstance(each, gym.Env) and _depth(each, env) >= 0]
         if not held:
             return "the worker's wrappers cannot be found"
-        buffer = io.BytesIO()
-        _Exporter(buffer).dump(max(held, key=lambda outer: _depth(outer, env)))
+        exporter = _Exporter(buffer := io.BytesIO())
+        exporter.skip = skip
+        exporter.dump(max(held, key=lambda outer: _depth(outer, env)))
         return buffer.getvalue()
     except Exception as error:
         return f"{type(error).__name__}: {error}"

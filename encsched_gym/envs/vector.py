@@ -64,7 +64,7 @@ class EncSchedVectorEnv(SelfContainedSpec, Enrollable, VectorEnv):
         join_current_run(self)
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict]:
         options = dict(options or {})
         mask = options.pop("reset_mask", None)
@@ -77,7 +77,9 @@ class EncSchedVectorEnv(SelfContainedSpec, Enrollable, VectorEnv):
         if isinstance(seed, Sequence) or (isinstance(seed, np.ndarray) and seed.ndim):
             if len(seed) != self.num_envs:
                 raise ValueError(f"seed must be one number, or {self.num_envs} of them; got {len(seed)}")
-            self.np_random = np.random.default_rng([whole("seed", entry) for entry in seed])
+            if given := [whole("seed", entry) for entry in seed if entry is not None]:
+                unseeded = [copy + 1 for copy, entry in enumerate(seed) if entry is None]
+                self.np_random = np.random.default_rng(np.random.SeedSequence(given, spawn_key=unseeded))
         else:
             super().reset(seed=plain_seed(seed))
         self.batch.reset(self.np_random, mask)

@@ -22,7 +22,7 @@ from encsched_gym.plots.style import (
 )
 from encsched_gym.policies.intake import subject_of
 from encsched_gym.policies.subject import Policy
-from encsched_gym.policies.wrapped.stack import EnvLike
+from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
 from encsched_gym.scoring.visits import PARTICLES, errors_by_step
 from encsched_gym.simulation import Trajectories
 
@@ -113,15 +113,15 @@ def errors(
         PolicyError: If the policy answers wrongly, or its env needs rollouts.
         ValueError: If `steps` is more than the problem has.
     """
-    subject = subject_of(policy, env, view)
-    dynamics = single(subject.dynamics)
+    dynamics = single(dynamics_of(env, view))
     longest = dynamics.longest_episode
     steps = (
         dynamics.horizon or min(_ENDLESS_STEPS, longest) if steps is None else whole("steps", steps, low=1)
     )
     if steps > longest:
         raise ValueError(f"steps is {steps}, but the most that this problem has is {longest}")
-    found, is_exact = errors_by_step(subject, steps)
+    with subject_of(policy, env, view) as subject:
+        found, is_exact = errors_by_step(subject, steps)
     ax, across = new_axes(ax), np.arange(steps)
     columns = {"step": across}
     for (name, shade), (means, stderrs) in zip(_RECEIVERS, found.transpose(1, 2, 0), strict=True):

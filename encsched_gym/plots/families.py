@@ -127,11 +127,11 @@ def _episode(subject: Subject, member: int | None, seed: int | None) -> tuple[in
     assert isinstance(family, Family)
     bayes = shared_family(family, "full").bayes
     assert bayes is not None
-    with real_episodes(subject, family.horizon, seed) as real:
-        if member is None:
-            member = int(real.generator.choice(len(family.members), p=family.weights))
-        while (episode := real.play(1)[0]).member != member:
-            pass
+    real = real_episodes(subject, family.horizon, seed)
+    if member is None:
+        member = int(real.generator.choice(len(family.members), p=family.weights))
+    while (episode := real.play(1)[0]).member != member:
+        pass
     steps = list(retrace(Tracked(family.members[member], bayes.evidence), [episode]))
     chances = [bayes.evidence.posterior(step, states.history)[0] for step, (states, _, _) in enumerate(steps)]
     return member, np.array(chances), np.array(episode.actions), np.array(episode.events)
@@ -156,13 +156,13 @@ def posterior(
         TypeError: If the env is not that of a family that is not shown.
         ValueError: If there is no such member.
     """
-    subject = subject_of(policy, env)
-    if not isinstance(dynamics := subject.dynamics, FamilyDynamics) or dynamics.problem.shown:
+    if not isinstance(dynamics := dynamics_of(env), FamilyDynamics) or dynamics.problem.shown:
         raise TypeError("posterior draws a Family with shown=False, or its env")
     family = dynamics.problem
     if member is not None and whole("member", member) >= len(family.members):
         raise ValueError(f"member must be below {len(family.members)}, got {member}")
-    true, chances, actions, events = _episode(subject, None if member is None else int(member), seed)
+    with subject_of(policy, env) as subject:
+        true, chances, actions, events = _episode(subject, None if member is None else int(member), seed)
 
     ax, steps = new_axes(ax, (8.4, 3.8)), np.arange(family.horizon)
     is_few = len(family.members) <= _MOST_LABELLED

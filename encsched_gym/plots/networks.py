@@ -20,8 +20,7 @@ _TINT = "59"  # an alpha, so that the marks stand out
 
 def _episode(subject: Subject, dynamics: NetworkDynamics, seed: int | None) -> tuple[Ints, Ints]:
     """The actions that ran [step, sensor], and the events [step, receiver, sensor]."""
-    with real_episodes(subject, dynamics.horizon, seed) as real:
-        steps = list(retrace(dynamics, real.play(1)[:1]))
+    steps = list(retrace(dynamics, real_episodes(subject, dynamics.horizon, seed).play(1)[:1]))
     return np.array([actions[0] for _, actions, _ in steps]), np.array(
         [events[:, 0] for _, _, events in steps]
     )
@@ -42,10 +41,10 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
     Raises:
         TypeError: If the env is not a network's.
     """
-    subject = subject_of(policy, env)
-    if not isinstance(dynamics := subject.dynamics, NetworkDynamics):
-        raise TypeError("schedule draws a Network; for a single Problem use timeline")
-    actions, events = _episode(subject, dynamics, seed)
+    with subject_of(policy, env) as subject:
+        if not isinstance(dynamics := subject.dynamics, NetworkDynamics):
+            raise TypeError("schedule draws a Network; for a single Problem use timeline")
+        actions, events = _episode(subject, dynamics, seed)
     steps, sensors = actions.shape
     width, height = np.clip(0.3 * steps, 4, 10), np.clip(0.16 * sensors, 1.6, 9)
     ax = new_axes(ax, (width + 2.2, height + 1))

@@ -12,6 +12,9 @@ from encsched_gym.policies.libraries import is_tensor
 
 _SUM_TOLERANCE = 1e-5
 _HALF_PRECISION_SUM_TOLERANCE = 2**-6  # two units in the last place of bfloat16, the coarser of the two
+_TUPLE_CURE = (
+    ". If the first part is the action, pass lambda obs: policy(obs)[0]; return probabilities as a list"
+)
 
 
 def _one_of_each_type(items: Sequence[object]) -> Iterable[object]:
@@ -25,7 +28,7 @@ def untensor(answer: object) -> object:
         is_half = tensor.is_floating_point() and tensor.element_size() == 2
         return (tensor.half() if is_half else tensor).numpy().copy()  # NumPy has no bfloat16
     if isinstance(answer, list | tuple) and any(map(is_tensor, _one_of_each_type(answer))):
-        return [untensor(part) for part in answer]
+        return (tuple if isinstance(answer, tuple) else list)(map(untensor, answer))
     return answer
 
 
@@ -35,6 +38,24 @@ def _numbers(answer: object) -> Array | None:
     except (ValueError, TypeError, RuntimeError):
         return None
     return values if values.dtype.kind in "biuf" else None
+
+
+def without_extras(answer: object, axes: int) -> object:
+    """The action, which has so many axes, of a tuple like (action, log_prob). Any other answer as it is.
+
+    Only an integer array or tensor that is followed by floats cannot be mistaken for probabilities.
+    """
+    if not isinstance(answer, tuple) or len(answer) < 2:
+        return answer
+    first, *rest = (_numbers(untensor(part)) for part in answer)
+    is_action = first is not None and first.dtype.kind in "biu" and first.ndim >= axes
+    if not is_action or any(part is None or part.dtype.kind != "f" for part in rest):
+        return answer
+    if not isinstance(answer[0], int | np.generic):
+        return answer[0]
+    if len(answer) == 2:
+        raise PolicyError(f"the policy returned {answer!r}, which could be read in two ways{_TUPLE_CURE}")
+    return answer
 
 
 def are_probabilities(table: Array) -> bool:
@@ -94,7 +115,7 @@ def _fault(answer: object, choices: Choices) -> str:
 
 def one_each(answers: object, count: int) -> Sequence[object] | Array:
     """A batched policy's answers, of which there must be `count`."""
-    answers = untensor(answers)
+    answers = untensor(without_extras(answers, axes=1))
     if not isinstance(answers, list | tuple) and np.ndim(answers):  # type: ignore[arg-type]
         answers = np.asarray(answers)
     if (
@@ -102,7 +123,10 @@ def one_each(answers: object, count: int) -> Sequence[object] | Array:
         or not isinstance(answers, list | tuple | np.ndarray)
         or len(answers) != count
     ):
-        raise PolicyError(f"a batched policy must answer each of its {count} observations, got {answers!r}")
+        cure = _TUPLE_CURE if isinstance(answers, tuple) else ""
+        raise PolicyError(
+            f"a batched policy must answer each of its {count} observations, got {answers!r}{cure}"
+        )
     return answers
 
 
@@ -116,7 +140,7 @@ def as_probabilities(answers: object, observations: Observations, choices: Choic
         if (values := _numbers(answer)) is None or (row := _table(values[None], choices)) is None:
             raise PolicyError(
                 f"the policy returned {answer!r} for the observation {describe(observation)}: "
-                f"{_fault(answer, choices)}"
+                f"{_fault(answer, choices)}{_TUPLE_CURE if isinstance(answer, tuple) else ''}"
             )
         rows.append(row)
     return np.concatenate(rows)

@@ -1,11 +1,11 @@
 """Ask a policy again what it was asked before. One with hidden coins or state would be scored wrongly.
 
 Every call is sampled, so every step is covered, and the next memory is compared as well as the answer.
-Where a call drew from a generator, the observations that did so are asked about many more times,
-and with its next number forced to each extreme.
+Where a call drew from a generator, the observations that did so are asked about many more times.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +19,6 @@ _ROWS_PER_CALL = 256
 _LEAST_ROWS = 32
 _REPEATS = 5000  # a coin that changes one answer in 200 escapes with probability 1e-11
 _REPEATS_IF_DRAWING = 50_000
-_RIGGED = 400
 _MAX_DRAWING_ROWS = 200_000
 _SAME_BATCH_TOLERANCE = 1e-4
 _OTHER_BATCH_TOLERANCE = 1e-2  # a network's round-off depends on the batch's size, visibly in half precision
@@ -62,17 +61,15 @@ class Audit:
         self._picker = np.random.default_rng(0)
         self._sampled: list[Query] = []
         self._drawing: list[Query] = []
-        self.warnings: tuple[str, ...] = ()
-        """After `verify`: why a coin cannot be ruled out."""
         self.actor = actor if actor.trusted else replace(actor, act=self._act)
 
     def _act(self, observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
-        before = self._generators.fingerprint()
+        before = self._generators.fingerprints()
         probabilities, after = self._inner.act(observations, masks, memory)
         query = Query(observations, masks, memory, np.hstack([probabilities, after]))
         rows = self._picker.choice(len(query), min(len(query), _ROWS_PER_CALL), replace=False)
         self._sampled.append(query.take(rows))
-        if self._generators.fingerprint() != before:
+        if self._generators.fingerprints() != before:  # by this call, or by another thread
             has_room = sum(map(len, self._drawing)) < _MAX_DRAWING_ROWS
             self._drawing.append(query if has_room else self._sampled[-1])
         return probabilities, after
@@ -84,36 +81,17 @@ class Audit:
         drawing = [part for query in self._drawing for part in self._parts_that_draw(query)]
         if not drawing:
             return ()
-        self._with_extreme_draws(drawing)
-        before = self._generators.fingerprint(beyond_rigging=True)
         repeats = self._repeat(self._in_other_batches(drawing), _REPEATS_IF_DRAWING)
-        if self._generators.fingerprint(beyond_rigging=True) != before:
-            self.warnings = (
-                f"the policy draws random numbers that cannot be steered, and a coin too rare to show in "
-                f"{repeats} repeats would change its score. {_CURE}",
-            )
-            return ()
         return (f"the policy draws random numbers, but none changed its answer in {repeats} repeats",)
 
-    def _with_extreme_draws(self, queries: list[Query]) -> None:
-        """One row at a time, since only a call's first draw is rigged."""
-        for attempt in range(_RIGGED):
-            query = queries[self._picker.integers(len(queries))]
-            usual = query.take(self._picker.integers(len(query), size=1)).asked_again(self._inner)
-            self._generators.seed(self._picker)
-            self._generators.rig(high=attempt % 2 == 1)
-            _require_same(usual, usual.asked_again(self._inner))
-
     def _parts_that_draw(self, query: Query) -> list[Query]:
-        found = []
-        for rows in np.array_split(np.arange(len(query)), -(-len(query) // _LEAST_ROWS)):
-            part, before = query.take(rows), self._generators.fingerprint()
-            again = part.asked_again(self._inner)
-            if not self._inner.batched:
-                _require_same(part, again)
-            if self._generators.fingerprint() != before:
-                found.append(part)
-        return found
+        parts = map(query.take, np.array_split(np.arange(len(query)), -(-len(query) // _LEAST_ROWS)))
+        return [part for part in parts if self._generators.are_drawn_by(partial(self._ask_part, part))]
+
+    def _ask_part(self, part: Query) -> None:
+        again = part.asked_again(self._inner)
+        if not self._inner.batched:
+            _require_same(part, again)
 
     def _in_other_batches(self, queries: list[Query]) -> list[Query]:
         """The queries asked in reverse, each padded with its first row so that its batch is another."""

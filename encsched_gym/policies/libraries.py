@@ -8,9 +8,23 @@ from typing import TYPE_CHECKING, TypeGuard
 
 if TYPE_CHECKING:
     import torch
+    from gymnasium.wrappers.numpy_to_torch import NumpyToTorch
     from stable_baselines3.common import base_class, policies, vec_env
 
 _VEC_ENV = "stable_baselines3.common.vec_env"
+_KNOWN = {"encsched_gym", "gymnasium", "numpy", "sb3_contrib", "sbx", "stable_baselines3", "torch"}
+
+
+def is_foreign(module_name: object) -> bool:
+    """Whether it lies outside Python itself and the libraries whose behaviour we test."""
+    package = str(module_name).partition(".")[0]
+    return package not in _KNOWN and package not in sys.stdlib_module_names
+
+
+def overrides(item: object, *methods: str) -> bool:
+    """Whether foreign code stands in for any of these methods, in its class or on the object itself."""
+    owners = [kind for kind in type(item).__mro__ if is_foreign(kind.__module__)]
+    return any(name in getattr(owner, "__dict__", ()) for owner in (item, *owners) for name in methods)
 
 
 def is_instance(value: object, module: str, *names: str) -> bool:
@@ -31,10 +45,22 @@ def is_algorithm(value: object) -> "TypeGuard[base_class.BaseAlgorithm]":
 
 
 def sb3_network(value: object) -> "policies.BasePolicy | None":
-    """The network of a Stable-Baselines3 model, or that network itself."""
-    network = getattr(value, "policy", value)
+    """That network itself, or the one in a model. A callable is no model, whatever it holds."""
+    network = value if callable(value) else getattr(value, "policy", None)
     is_network = is_instance(network, "stable_baselines3.common.policies", "BasePolicy")
     return network if is_network else None  # type: ignore[return-value]
+
+
+def has_own_predict(model: object) -> bool:
+    """Whether it is a Stable-Baselines3 model or network in whose decision foreign code has a say."""
+    network = sb3_network(model)
+    parts = () if network is None else (model, *filter(sb3_network, network.modules()))
+    return any(overrides(part, "predict", "_predict") for part in parts)
+
+
+def is_numpy_to_torch(value: object) -> "TypeGuard[NumpyToTorch]":
+    packages = ("gymnasium.wrappers", "gymnasium.wrappers.vector")
+    return any(is_instance(value, f"{package}.numpy_to_torch", "NumpyToTorch") for package in packages)
 
 
 def is_vec_env(value: object, *kinds: str) -> "TypeGuard[vec_env.VecEnv]":

@@ -12,17 +12,16 @@ from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
 from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
 from encsched_gym.policies.actor import Actor, Observations, collate, split, take
-from encsched_gym.policies.answers import one_each, untensor
+from encsched_gym.policies.answers import one_each
 from encsched_gym.policies.audit import Audit
-from encsched_gym.policies.callables import answer_and_memory
 from encsched_gym.policies.choices import Choices, choices_of
-from encsched_gym.policies.generators import Generators
-from encsched_gym.policies.libraries import is_module, sb3_network
+from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
 from encsched_gym.policies.subject import Policy, Subject
 from encsched_gym.policies.wrapped.luck import Episode
 from encsched_gym.policies.wrapped.runner import Runner
 from encsched_gym.policies.wrapped.stack import action_space_of
 from encsched_gym.policies.wrapped.stages import through
+from encsched_gym.progress import report
 
 _MAX_REMEMBERED_BYTES = 5e7
 _MAX_IMITATORS = 64
@@ -60,6 +59,7 @@ class ActorPlayer:
         masks = self._runner.masks() if self._actor.uses_masks else self._unmasked
         if self.leader is not None:
             observations = take(observations, np.array([self.leader]))
+            masks = masks[[self.leader]] if self._actor.uses_masks else masks
         probabilities, self._memory = self._ask(observations, masks, self._memory)
         actions = self._choices.draw(probabilities, self._generator)
         return actions if self.leader is None else actions.repeat(self._runner.copies, axis=0)
@@ -80,56 +80,55 @@ class DirectPlayer:
     """For actions that are not numbered, such as priorities: the policy's answer goes to the env as it is."""
 
     def __init__(self, policy: Policy, runner: Runner, deterministic: bool) -> None:
-        self._policy, self._runner, self._deterministic = policy, runner, deterministic
-        self._network = sb3_network(policy)
-        if self._network is None and is_module(policy):
+        self._policy, self._runner, self._predict = policy, runner, None
+        if sb3_network(policy) is not None:
+            from encsched_gym.policies.sb3_models import predict_of
+
+            self._predict = predict_of(policy, deterministic)
+        elif is_module(policy):
             from encsched_gym.policies.torch_modules import outputs_of
 
-            self._policy = BatchedPolicy(lambda batch: outputs_of(policy)(split(batch)))
+            outputs = outputs_of(policy)
+            self._policy = BatchedPolicy(lambda batch: outputs(split(batch)))
         self.leader: int | None = None
 
     def begin(self) -> None:
+        self._state: object = None
+        self._starts = np.ones(self._runner.copies, bool)
         _restart(self._policy)
-        self._recurrent: tuple[Array, ...] | None = None
-        initial = self._policy.initial if isinstance(self._policy, MemoryPolicy) else None
-        self._memories = [copy.deepcopy(initial) for _ in range(self._runner.copies)]
+        if isinstance(policy := self._policy, MemoryPolicy):
+            self._by_copy = [
+                MemoryPolicy(policy.function, policy.initial, batched=policy.batched) for _ in self._starts
+            ]
 
     def act(self, observations: Observations) -> Sequence[object] | Array:
         return one_each(self._answers(copy.deepcopy(observations)), len(observations))
 
     def _answers(self, seen: Observations) -> object:
         policy = self._policy
-        if self._network is not None:
-            actions, self._recurrent = self._network.predict(
-                collate(seen), self._recurrent, deterministic=self._deterministic
-            )
+        if self._predict is not None:
+            actions, self._state = self._predict(collate(seen), state=self._state, episode_start=self._starts)
+            self._starts = np.zeros_like(self._starts)
             return actions
         if isinstance(policy, BatchedPolicy):
             return policy.function(collate(seen))
-        if isinstance(policy, MemoryPolicy) and policy.batched:
-            answers, memories = answer_and_memory(policy.function(collate(seen), np.array(self._memories)))
-            self._memories = list(np.asarray(untensor(memories)))
-            return answers
         if isinstance(policy, MemoryPolicy):
-            pairs = [
-                answer_and_memory(policy.function(*both)) for both in zip(seen, self._memories, strict=True)
-            ]
-            self._memories = [memory for _, memory in pairs]
-            return [answer for answer, _ in pairs]
+            return [own(observation) for own, observation in zip(self._by_copy, seen, strict=True)]
         assert callable(policy)
         return [policy(seen[self.leader or 0])] * len(seen)
 
 
 def player_for(
-    subject: Subject, runner: Runner, generators: Generators, generator: np.random.Generator
+    subject: Subject, runner: Runner, generator: np.random.Generator
 ) -> Callable[[int], list[Episode]]:
     """A function that plays at least so many episodes.
 
     A plain callable that keeps state can follow only one episode, so in a vector env the copies take turns.
     """
     policy, choices = subject.policy, choices_of(action_space_of(runner.env), subject.dynamics)
-    is_plain = not (
-        isinstance(policy, BatchedPolicy | MemoryPolicy) or is_module(policy) or sb3_network(policy)
+    is_declared = isinstance(policy, BatchedPolicy | MemoryPolicy) or is_module(policy) or sb3_network(policy)
+    is_plain = not is_declared or (
+        has_own_predict(policy) and choices is not None and not choices.by_priority
     )
     player: ActorPlayer | DirectPlayer = DirectPlayer(policy, runner, subject.deterministic)
     takes_turns = is_plain and runner.copies > 1
@@ -137,7 +136,7 @@ def player_for(
         actor = through(subject.inherited, subject.own_actor())
         player = ActorPlayer(policy, actor, runner, choices, generator)
         if takes_turns:
-            audit = Audit(actor, generators)
+            audit = Audit(actor, subject.loan.generators)
             runner.play(ActorPlayer(policy, audit.actor, runner, choices, generator))
             with suppress(PolicyError):
                 audit.verify()
@@ -151,6 +150,7 @@ def player_for(
     def play(count: int) -> list[Episode]:
         episodes: list[Episode] = []
         while len(episodes) < count:
+            report(f"episode {len(episodes) + 1} of {count}")
             player.leader = len(episodes) % runner.copies if takes_turns else None
             played = runner.play(player)
             episodes += played if player.leader is None else [played[player.leader]]

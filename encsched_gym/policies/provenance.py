@@ -57,6 +57,17 @@ class Doubt:
     """False where nothing speaks for it, but nothing rules it out."""
 
 
+UNSEEN_WRAPPERS = Doubt(
+    "the model's training envs are in workers that are closed or cannot be reached, so any wrapper there was "
+    "left out of the score; score it before closing them, or pass an env with those wrappers. If there were "
+    f"none, {_VOUCH}"
+)
+NO_DECISION = Doubt(
+    "this object has no predict of its own and cannot be called, so the network in its attribute policy was "
+    "scored; pass that network, or the method with which the object acts"
+)
+
+
 def owner_of(network: BasePolicy) -> BaseAlgorithm | None:
     """The model whose `policy` this is. A network keeps no trace of its training, but that model does."""
     holders = [each for each in gc.get_referrers(network) if not isinstance(each, dict) or "policy" in each]

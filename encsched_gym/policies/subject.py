@@ -1,9 +1,7 @@
 """What is to be scored: a policy, the env that it acts in, and what it brings along from its training."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 from encsched_gym.envs.family import FamilyEnv
@@ -14,43 +12,33 @@ from encsched_gym.errors import PolicyError
 from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.policies import MemoryPolicy
 from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.callables import from_callable
 from encsched_gym.policies.choices import Choices, choices_of
-from encsched_gym.policies.generators import Generators
-from encsched_gym.policies.libraries import (
-    is_module,
-    sb3_network,
-)
-from encsched_gym.policies.references import reachable
-from encsched_gym.policies.wrapped.normalisers import is_normaliser, samples_seen, take_statistics
-from encsched_gym.policies.wrapped.replay import NOT_NUMBERED, Replay
-from encsched_gym.policies.wrapped.stack import (
-    Layer,
-    Stack,
-    action_space_of,
-    names,
-    stack_of,
-)
+from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
+from encsched_gym.policies.wrapped.loan import Loan
+from encsched_gym.policies.wrapped.normalisers import has_unlike_statistics, is_normaliser, samples_seen
+from encsched_gym.policies.wrapped.replay import Replay
+from encsched_gym.policies.wrapped.stack import Layer, Stack, action_space_of, names, stack_of
 from encsched_gym.policies.wrapped.stages import through
-from encsched_gym.policies.wrapped.stand_in import stand_in
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 Policy: TypeAlias = "Callable[..., object] | BaseAlgorithm"
+Replays: TypeAlias = dict[tuple[int, int], tuple[str | None, object]]
+"""What each replay found, by the ids of its env and of what chose the actions. It keeps both alive."""
+_NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """`intake.subject_of` makes one.
+    """`intake.subject_of` makes one, and it is valid within that context.
 
     Attributes:
+        loan: What has been borrowed of the user's envs, and the generators.
         stack: The env's layers. None if an id or a problem was given.
-        training: The layers of the env that a model holds, where anything is taken from them.
-        inherited: Those of its wrappers that the env lacks. They are applied outside the env's own.
-        statistics: Pairs of a normaliser of the env and the model's own, whose statistics it is to use.
+        inherited: The wrappers of a model's training env that the env lacks, applied outside its own.
         any_length: Whether `stack` is the training env, whose limits on an episode's length do not count.
         warnings: Why the score may not be the one that the user means. If `is_doubtful`, it probably is not.
     """
@@ -58,10 +46,10 @@ class Subject:
     policy: Policy
     dynamics: AnyDynamics
     deterministic: bool
+    loan: Loan
+    replays: Replays
     stack: Stack | None = None
-    training: Stack | None = None
     inherited: tuple[Layer, ...] = ()
-    statistics: tuple[tuple[Layer, Layer], ...] = ()
     any_length: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -80,23 +68,6 @@ class Subject:
             action_space(self.dynamics) if outer is None else action_space_of(outer), self.dynamics
         )
 
-    @cached_property
-    def _layers(self) -> list[Layer]:
-        return [layer for stack in (self.stack, self.training) if stack is not None for layer in stack.layers]
-
-    @cached_property
-    def _parts(self) -> list[object]:
-        """What the policy's code can reach. A memory's first value is data, even if it is a generator."""
-        if sb3_network(self.policy) is not None:
-            return []
-        return reachable(
-            [self.policy.function if isinstance(self.policy, MemoryPolicy) else self.policy], self._layers
-        )
-
-    def reached(self, leaves: Iterable[object]) -> list[object]:
-        """What the code of the policy and of the env can reach now, except through `leaves`."""
-        return [*reachable(self._layers, leaves), *self._parts]
-
     def with_env(self) -> "Subject":
         """The same, with a real env to step."""
         if self.stack is not None:
@@ -106,25 +77,14 @@ class Subject:
         make = FamilyEnv if isinstance(dynamics, FamilyDynamics) else EncSchedEnv
         return replace(self, stack=stack_of(make(dynamics.problem, dynamics.view.name)))
 
-    @contextmanager
-    def isolated(self) -> Iterator[Generators]:
-        """Within this, nothing that is done to the envs or drawn from a generator lasts."""
-        stacks = [stack for stack in (self.stack, self.training) if stack is not None]
-        with stand_in(stacks, self._parts) as generators:
-            for normaliser, source in self.statistics:
-                take_statistics(normaliser, source)
-            yield generators
-
     def own_actor(self) -> Actor:
         """The policy alone, on the outermost observations and actions."""
         policy, choices = self.policy, self.choices
         assert choices is not None
-        if (network := sb3_network(policy)) is not None:
-            from encsched_gym.policies.sb3_models import from_network
+        if sb3_network(policy) is not None:
+            from encsched_gym.policies.sb3_models import from_model
 
-            return from_network(
-                network, choices, self.deterministic, getattr(policy, "exploration_rate", 0.0)
-            )
+            return from_model(policy, choices, self.deterministic)
         if is_module(policy):
             from encsched_gym.policies.torch_modules import from_module
 
@@ -147,19 +107,37 @@ class Subject:
     def departure(self) -> str | None:
         """Why real episodes differ from what `on_bare_env` makes of the policy, or None if they do not."""
         if (choices := self.choices) is None:
-            return NOT_NUMBERED
+            return _NOT_NUMBERED
+        if not self.deterministic and has_own_predict(self.policy):
+            return "the model's own predict draws its actions, with probabilities that cannot be read"
         if (
-            choices.by_priority is not None
-            and not self.deterministic
+            not self.deterministic
+            and choices.by_priority is not None
             and sb3_network(self.policy) is not None
         ):
             return "the model draws its priorities at random"
-        if self.stack is None:
+        return self.departure_of_env()
+
+    def departure_of_env(self) -> str | None:
+        """The same, as far as the env is the cause."""
+        if (stack := self.stack) is None:
             return None
-        names_env = not {id(layer) for layer in self._layers}.isdisjoint(map(id, self._parts))
-        with self.isolated():
-            actor = through(self.inherited, self.own_actor())
-            return Replay(self.stack, actor, self.any_length).departure(names_env)
+        if (choices := choices_of(action_space_of(stack.env), stack.dynamics)) is None:
+            return _NOT_NUMBERED
+        if choices.sensors is None and isinstance(stack.dynamics, NetworkDynamics):
+            return "a wrapper turns one action into those of all sensors"
+        if has_unlike_statistics(stack):
+            return "the copies normalise observations by unlike statistics"
+        actor = through(self.inherited, self.own_actor())
+        replay = Replay(self.loan, stack, actor, choices, self.any_length)
+
+        def once(follows_policy: bool, chooser: object) -> str | None:
+            if (key := (id(stack.env), id(chooser))) not in self.replays:
+                self.replays[key] = replay.departure(follows_policy), (stack.env, chooser)
+            return self.replays[key][0]
+
+        # One script serves every policy that reads masks, and another all the rest.
+        return once(False, actor.uses_masks) or (None if actor.trusted else once(True, self.policy))
 
 
 def warned_of_empty_statistics(subject: Subject) -> Subject:

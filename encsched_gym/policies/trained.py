@@ -1,34 +1,36 @@
 """Complete a Stable-Baselines3 model's env from the one that the model holds, and check the outcome."""
 
-from contextlib import nullcontext
+from collections.abc import Collection
 from dataclasses import replace
 
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
+from encsched_gym.envs.inspection import ClassName
 from encsched_gym.envs.settings import observation_space
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.kinds import AnyDynamics
 from encsched_gym.policies import provenance
-from encsched_gym.policies.libraries import is_algorithm, sb3_network
+from encsched_gym.policies.libraries import is_algorithm, overrides, sb3_network
 from encsched_gym.policies.subject import Subject, warned_of_empty_statistics
-from encsched_gym.policies.wrapped.normalisers import is_normaliser
+from encsched_gym.policies.wrapped.normalisers import is_normaliser, take_statistics
 from encsched_gym.policies.wrapped.remote import OutOfReachError
-from encsched_gym.policies.wrapped.stack import (
-    Layer,
-    Stack,
-    names,
-    peel,
-    stack_of,
-)
+from encsched_gym.policies.wrapped.stack import Layer, Stack, names, peel, stack_of, without_skipped
 
 
-def as_it_was_trained(subject: Subject) -> Subject:
-    network = sb3_network(subject.policy)
+def as_it_was_trained(subject: Subject, skip: Collection[ClassName]) -> Subject:
+    model, network = subject.policy, sb3_network(subject.policy)
     assert network is not None
-    algorithm = subject.policy if is_algorithm(subject.policy) else provenance.owner_of(network)
+    if model is not network and not is_algorithm(model):  # an object of the user's that holds the network
+        if overrides(model, "predict"):
+            return warned_of_empty_statistics(subject)
+        subject = _doubted(replace(subject, policy=network), provenance.NO_DECISION)
+    algorithm = model if is_algorithm(model) else provenance.owner_of(network)
     own_statistics = False
     if algorithm is not None and algorithm.env is not None:
-        training = _training_stack(algorithm.env, subject.dynamics)
+        training = _training_stack(algorithm.env, subject.dynamics, skip)
+        given = () if subject.stack is None else subject.stack.chains[0][1:]
+        if not training.chains and not provenance.active(given):
+            subject = _doubted(subject, provenance.UNSEEN_WRAPPERS)
         if provenance.is_trained_on_its_env(algorithm):
             subject = _with_statistics(subject, training)
             own_statistics = _normalisers(subject.wrappers).keys() <= _normalisers(training.wrappers).keys()
@@ -38,19 +40,21 @@ def as_it_was_trained(subject: Subject) -> Subject:
     )
     if algorithm is None:
         subject = warned_of_empty_statistics(subject)
-    with subject.isolated() if subject.statistics else nullcontext():
-        doubt = provenance.doubt_about(algorithm, subject.dynamics, subject.wrappers, own_statistics)
-    if doubt is None:
-        return subject
-    return replace(subject, warnings=(*subject.warnings, doubt.message), is_doubtful=doubt.has_evidence)
+    doubt = provenance.doubt_about(algorithm, subject.dynamics, subject.wrappers, own_statistics)
+    return subject if doubt is None else _doubted(subject, doubt)
 
 
-def _training_stack(env: Layer, dynamics: AnyDynamics) -> Stack:
+def _doubted(subject: Subject, doubt: provenance.Doubt) -> Subject:
+    warnings = (*subject.warnings, doubt.message)
+    return replace(subject, warnings=warnings, is_doubtful=subject.is_doubtful or doubt.has_evidence)
+
+
+def _training_stack(env: Layer, dynamics: AnyDynamics, skip: Collection[ClassName]) -> Stack:
     """Where the envs are out of reach, as in a closed SubprocVecEnv, it has only the wrappers around them."""
     try:
-        training = stack_of(env)
+        training = stack_of(env, skip)
     except OutOfReachError:
-        return Stack((), None, peel(env)[1:])
+        return Stack((), None, without_skipped(peel(env)[1:], skip))
     if training.dynamics.view.name != dynamics.view.name:
         raise provenance.other_observations(f"the {training.dynamics.view.name} view", dynamics)
     provenance.require_same_parameters(
@@ -65,31 +69,31 @@ def _normalisers(layers: tuple[Layer, ...]) -> dict[str, Layer]:
 
 def _with_statistics(subject: Subject, training: Stack) -> Subject:
     """An evaluation env's own statistics mean nothing, so take the model's, as EvalCallback does."""
-    if subject.stack is None or subject.stack.env is training.env:
+    if subject.stack is None:
         return subject
     sources, own = _normalisers(training.wrappers), {id(layer) for layer in training.layers}
-    pairs = tuple(
-        (layer, sources[type(layer).__name__])
-        for layer in subject.stack.layers
-        if is_normaliser(layer) and type(layer).__name__ in sources and id(layer) not in own
+    others = [layer for layer in subject.stack.layers if is_normaliser(layer) and id(layer) not in own]
+    if not (others := [layer for layer in others if type(layer).__name__ in sources]):
+        return subject
+    for layer in others:
+        take_statistics(layer, sources[type(layer).__name__])
+    return replace(
+        subject, notes=("observations are normalised by the statistics of the model's training env",)
     )
-    note = "observations are normalised by the statistics of the model's training env"
-    return replace(subject, statistics=pairs, notes=(note,)) if pairs else subject
 
 
 def _with_missing_wrappers(subject: Subject, training: Stack) -> Subject:
     if not (missing := provenance.missing_wrappers(subject.wrappers, training.wrappers)):
         return subject
+    subject.loan.borrow(training)
     # These two are functions of what they are given, whatever lies beneath them.
     if all(type(layer) in (VecNormalize, VecFrameStack) for layer in missing):
-        return replace(subject, training=training, inherited=missing)
+        return replace(subject, inherited=missing)
     departure: str | None = "the env that it holds is closed"
     if training.chains:
-        in_training = Subject(
-            subject.policy, training.dynamics, subject.deterministic, training, any_length=True
-        )
-        if (departure := in_training.departure()) is None:
-            return replace(subject, training=training, inherited=missing)
+        in_training = replace(subject, dynamics=training.dynamics, stack=training, any_length=True, notes=())
+        if (departure := in_training.departure_of_env()) is None:
+            return replace(subject, inherited=missing)
         if not provenance.active(subject.wrappers) and training.is_of(subject.dynamics):
             return in_training
     raise PolicyError(

@@ -11,7 +11,7 @@ from encsched_gym.model.network import Network
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
-from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.evaluation import Evaluator, evaluate
 from encsched_gym.scoring.family.score import result_if_told
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
@@ -145,8 +145,9 @@ def compare(
         not isinstance(dynamics, Dynamics) or unbounded(dynamics) is None
     ):
         options["solution"] = shared_solution(dynamics.problem, dynamics.view.name)
-    results = {name: evaluate(policy, env, view=view, **options) for name, policy in (policies or {}).items()}
-    options.pop("method", None)
+    evaluator = Evaluator(view, **options)
+    results = {name: evaluator(policy, env) for name, policy in (policies or {}).items()}
+    options |= {"method": "auto", "skip": ()}
     if isinstance(dynamics, NetworkDynamics):
         references = _network_references(dynamics.problem, options["solution"])
     elif isinstance(dynamics, FamilyDynamics):

@@ -18,6 +18,7 @@ from encsched_gym.model.dynamics import Dynamics, Outcomes
 from encsched_gym.model.link import arrive
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
+from encsched_gym.progress import counted
 from encsched_gym.scoring.negligible import Negligible
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
@@ -110,7 +111,7 @@ def by_sight(dynamics: Dynamics, moves: Moves) -> Spread:
     return replace(spread, states=states)
 
 
-def _is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
+def is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
     """Whether the states are many, grow fast, and would pass the limit by far at that rate."""
     growth = after / before
     return before > 2000 and growth > 1.25 and growth ** min(steps_left, 99) * before > 50 * limit
@@ -136,7 +137,7 @@ def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps:
     first, weights = dynamics.starts()
     spread = Spread(first, actor.start(len(first)), weights)
     limit, total, negligible = most_states(spread, max_states), 0, Negligible(dynamics)
-    for step in range(steps):
+    for step in counted(range(steps), steps):
         before = len(spread.weights)
         yield (moves := moves_of(dynamics, actor, spread))
         if step + 1 == steps:
@@ -146,7 +147,7 @@ def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps:
         if (matters := negligible.those_that_matter(step + 1, spread.states, spread.weights)) is not None:
             spread = Spread(spread.states.take(matters), spread.memory[matters], spread.weights[matters])
         count, total = len(spread.weights), total + len(spread.weights)
-        if count > limit or total > MAX_TOTAL * limit or _is_doomed(before, count, steps - step - 2, limit):
+        if count > limit or total > MAX_TOTAL * limit or is_doomed(before, count, steps - step - 2, limit):
             raise TooManyStatesError
 
 

@@ -1,6 +1,7 @@
 """Add up a single problem's weighted samples, and judge whether their standard errors can be trusted."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,9 +13,15 @@ from encsched_gym.model.link import Link
 from encsched_gym.model.miss_runs import worst_miss_rate
 from encsched_gym.model.problem import plant_of
 from encsched_gym.model.states import States
+from encsched_gym.policies.actor import Actor, Observations
 from encsched_gym.scoring.tally import Tally
 
 RECEIVERS = ("Bob", "Eve")
+LONG_MEMORY = (
+    "the policy's memory neither repeats nor fades within the steps sampled, so the long run may lie outside "
+    "the standard errors"
+)
+_SAME_MEMORY = 1e-3
 _ENDLESS_STEPS = 600
 _NEGLIGIBLE_WEIGHT = 1e-12
 _DIVERGING = 1.3  # from the third quarter to the fourth; an error that grows linearly gives 1.4
@@ -172,6 +179,21 @@ class Sums:
             old_after > old_before / 2 > 0 and old_after < self._estimate(errors, fourth * discounts)[0] / 2
         )
         return "unsettled" if is_drifting or is_leaking else "settled"
+
+
+def memory_outlasts(actor: Actor, calls: Sequence[tuple[Observations, Array]]) -> bool:
+    """Whether the actor's memory is still new after these observations and masks have been shown twice.
+
+    One that forgets ends the second showing as it did the first, and one that cycles ends as it was at some
+    step. A clock does neither.
+    """
+    memories = [actor.start(1)]
+    if not memories[0].size:
+        return False
+    for observations, masks in (*calls, *calls):
+        memories.append(actor.act(observations, masks, memories[-1])[1])
+    earlier = np.concatenate(memories[: len(calls) + 1])
+    return not np.isclose(earlier, memories[-1], rtol=0, atol=_SAME_MEMORY).all(axis=1).any()
 
 
 def heavy_tail(name: str) -> str:

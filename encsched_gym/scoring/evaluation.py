@@ -1,12 +1,11 @@
 """Score a policy: confirm what its env does, add up its totals, and set them against the optimum."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from encsched_gym.errors import AccuracyWarning, unknown
-from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.family_dynamics import FamilyDynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import AnyDynamics
@@ -14,41 +13,22 @@ from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.intake import subject_of
-from encsched_gym.policies.subject import Policy, Subject
-from encsched_gym.policies.wrapped.stack import EnvLike, names
+from encsched_gym.policies.subject import Policy, Replays, Subject
+from encsched_gym.policies.wrapped.stack import EnvLike, class_names, names
+from encsched_gym.progress import solving
 from encsched_gym.scoring.result import Result
 from encsched_gym.scoring.score import result_against, result_without_optimum
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.scoring.totals import MAX_STATES, totals
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.choosing import solved_view
+from encsched_gym.solvers.endless import IS_BEING_SCORED
 from encsched_gym.solvers.finiteness import unbounded
-from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import Solution, method_of
 
 ItsTally = TypeVar("ItsTally", bound=Tally)
+Solved = TypeVar("Solved")
 _METHODS = ("auto", "rollouts")
-
-
-@dataclass(frozen=True)
-class _Request:
-    subject: Subject
-    max_states: int
-    episodes: int | None
-    seed: int | None
-    forces_rollouts: bool
-
-    def why_rollouts(self) -> str | None:
-        return "rollouts were asked for" if self.forces_rollouts else self.subject.departure()
-
-    def audited(self, add_up: Callable[[Actor], ItsTally]) -> ItsTally:
-        """The totals of the policy on the bare env, once it has been shown to have no coins or state."""
-        with self.subject.isolated() as generators:
-            audit = Audit(self.subject.own_actor(), generators)
-            tally = add_up(self.subject.on_bare_env(audit.actor))
-            tally.notes += audit.verify()
-        tally.warnings += audit.warnings
-        return tally
 
 
 def evaluate(
@@ -62,13 +42,15 @@ def evaluate(
     episodes: int | None = None,
     seed: int | None = 0,
     method: str = "auto",
+    skip: Iterable[type] = (),
+    progress: bool = True,
 ) -> Result:
     """Score a policy against the optimum: exactly where that can be confirmed, else with a standard error.
 
     Args:
         policy: A callable from an observation to an action or to probabilities, a BatchedPolicy, a
             MemoryPolicy, a torch module, or a Stable-Baselines3 model.
-        env: An env id, an env or vector env with its wrappers, or any problem. It is left as it was.
+        env: An env id, an env or vector env with its wrappers, or any problem. Its attributes are put back.
         view: The view of a problem; "full" by default.
         deterministic: Whether a Stable-Baselines3 model, or a module's logits, take the likeliest action.
         solution: The optimum to score against, if `solve`'s defaults will not do.
@@ -76,6 +58,8 @@ def evaluate(
         episodes: How many to sample, if it comes to an estimate. The default depends on the method.
         seed: Of that sample.
         method: "rollouts" steps the real env in any case, and takes policies with their own state or coins.
+        skip: Wrapper classes that do not affect the policy, such as loggers. They are never run.
+        progress: Whether scoring that takes more than two seconds says how far it is, on standard error.
 
     Returns:
         The score, the regret and the other figures, with how far each can be trusted.
@@ -92,26 +76,98 @@ def evaluate(
         >>> round(result.score, 3), result.exact
         (0.934, True)
     """
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
-    max_states = whole("max_states", max_states)
-    episodes = None if episodes is None else whole("episodes", episodes, low=2)
-    subject = subject_of(policy, env, view, deterministic)
-    request = _Request(subject, max_states, episodes, seed, forces_rollouts=method == "rollouts")
-    if isinstance(dynamics := subject.dynamics, NetworkDynamics):
-        result, tally = _on_network(request, dynamics, solution)
-    elif isinstance(dynamics, FamilyDynamics):
-        result, tally = _on_family(request, dynamics, solution)
-    else:
-        result, tally = _on_problem(request, dynamics, solution)
-    for warning in (doubts := (*subject.warnings, *tally.warnings)):
-        warnings.warn(warning, AccuracyWarning, stacklevel=2)
-    return replace(
-        result,
-        exact=result.exact and not subject.is_doubtful and not tally.warnings,
-        notes=(*result.notes, *subject.notes, *doubts),
-        wrappers=names(subject.wrappers),
-    )
+    evaluator = Evaluator(view, deterministic, solution, max_states, episodes, seed, method, skip, progress)
+    return evaluator(policy, env)
+
+
+@dataclass
+class Evaluator:
+    """`evaluate` with its options. It replays an env once, however often it scores there."""
+
+    view: str | None = None
+    deterministic: bool = True
+    solution: Solution | None = None
+    max_states: int = MAX_STATES
+    episodes: int | None = None
+    seed: int | None = 0
+    method: str = "auto"
+    skip: Iterable[type] = ()
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.method not in _METHODS:
+            raise unknown("method", self.method, _METHODS)
+        self.max_states = whole("max_states", self.max_states)
+        self.episodes = None if self.episodes is None else whole("episodes", self.episodes, low=2)
+        self._skipped = class_names(self.skip)
+        self._replays: Replays = {}
+
+    def __call__(self, policy: Policy, env: EnvLike) -> Result:
+        reading = self.view, self.deterministic, self._skipped, self._replays
+        with solving(self.progress), subject_of(policy, env, *reading) as subject:
+            scoring = IS_BEING_SCORED.set(True)
+            try:
+                result, tally = self._score(subject)
+            except Exception as error:
+                for note in subject.loan.notes():
+                    error.add_note(note)
+                raise
+            finally:
+                IS_BEING_SCORED.reset(scoring)
+            ran = subject.loan.notes()
+        for warning in (doubts := (*subject.warnings, *tally.warnings)):
+            warnings.warn(warning, AccuracyWarning, stacklevel=3)
+        return replace(
+            result,
+            exact=result.exact and not subject.is_doubtful and not tally.warnings,
+            notes=(*result.notes, *subject.notes, *doubts, *ran),
+            wrappers=names(subject.wrappers),
+        )
+
+    def _score(self, subject: Subject) -> tuple[Result, Tally]:
+        if isinstance(dynamics := subject.dynamics, NetworkDynamics):
+            from encsched_gym.scoring.network.score import network_result
+            from encsched_gym.scoring.network.totals import network_totals, roll_out_network
+            from encsched_gym.solvers.network.solution import NetworkSolution, solved_of
+
+            solution = _solution_for(dynamics, self.solution)
+            assert isinstance(solution, NetworkSolution)
+            tally = self._add_up(subject, network := solved_of(solution), network_totals, roll_out_network)
+            return network_result(network, tally), tally
+        if isinstance(dynamics, FamilyDynamics):
+            from encsched_gym.scoring.family.rollouts import roll_out_family
+            from encsched_gym.scoring.family.score import family_result
+            from encsched_gym.scoring.family.totals import family_totals
+            from encsched_gym.solvers.family.solution import solved_of as family_of
+
+            family = family_of(_solution_for(dynamics, self.solution), dynamics)
+            by_member = self._add_up(subject, family, family_totals, roll_out_family)
+            return family_result(family, by_member), by_member
+        from encsched_gym.scoring.rollouts import roll_out
+
+        is_finite = self.solution is not None or unbounded(dynamics) is None
+        optimum = method_of(_solution_for(dynamics, self.solution)) if is_finite else None
+        tally = self._add_up(
+            subject, optimum, lambda method, actor, *rest: totals(dynamics, actor, method, *rest), roll_out
+        )
+        return result_against(optimum, tally) if optimum else result_without_optimum(dynamics, tally), tally
+
+    def _add_up(
+        self,
+        subject: Subject,
+        solved: Solved,
+        on_bare_env: Callable[[Solved, Actor, int, int | None, int | None], ItsTally],
+        by_rollouts: Callable[[Subject, Solved, int | None, int | None, str], ItsTally],
+    ) -> ItsTally:
+        why = "rollouts were asked for" if self.method == "rollouts" else subject.departure()
+        if why is not None:
+            return by_rollouts(subject, solved, self.episodes, self.seed, why)
+        audit = Audit(subject.own_actor(), subject.loan.generators)
+        tally = on_bare_env(
+            solved, subject.on_bare_env(audit.actor), self.max_states, self.episodes, self.seed
+        )
+        tally.notes += audit.verify()
+        return tally
 
 
 def _solution_for(dynamics: AnyDynamics, given: Solution | None) -> Solution:
@@ -119,61 +175,3 @@ def _solution_for(dynamics: AnyDynamics, given: Solution | None) -> Solution:
     if solution.problem != dynamics.problem or solved_view(solution.view) != solved_view(dynamics.view.name):
         raise ValueError("solution belongs to another problem or view than env")
     return solution
-
-
-def _optimum(dynamics: Dynamics, solution: Solution | None) -> Method | None:
-    """None if it is not finite."""
-    if solution is None and unbounded(dynamics) is not None:
-        return None
-    return method_of(_solution_for(dynamics, solution))
-
-
-def _on_problem(request: _Request, dynamics: Dynamics, solution: Solution | None) -> tuple[Result, Tally]:
-    optimum = _optimum(dynamics, solution)
-    with warnings.catch_warnings():
-        # An optimal policy warns of ages that it cannot resolve, and those are tried here on purpose.
-        warnings.filterwarnings("ignore", ".*past the ages that the endless solver", AccuracyWarning)
-        if (why := request.why_rollouts()) is None:
-            sampling = request.max_states, request.episodes, request.seed
-            tally = request.audited(lambda actor: totals(dynamics, actor, optimum, *sampling))
-        else:
-            from encsched_gym.scoring.rollouts import roll_out
-
-            tally = roll_out(request.subject, optimum, request.episodes, request.seed, why)
-    result = result_without_optimum(dynamics, tally) if optimum is None else result_against(optimum, tally)
-    return result, tally
-
-
-def _on_network(
-    request: _Request, dynamics: NetworkDynamics, solution: Solution | None
-) -> tuple[Result, Tally]:
-    from encsched_gym.scoring.network.score import network_result
-    from encsched_gym.scoring.network.totals import network_totals, roll_out_network
-    from encsched_gym.solvers.network.solution import NetworkSolution, solved_of
-
-    solution = _solution_for(dynamics, solution)
-    assert isinstance(solution, NetworkSolution)
-    solved = solved_of(solution)
-    if (why := request.why_rollouts()) is None:
-        sampling = request.max_states, request.episodes, request.seed
-        tally = request.audited(lambda actor: network_totals(solved, actor, *sampling))
-    else:
-        tally = roll_out_network(request.subject, solved, request.episodes, request.seed, why)
-    return network_result(solved, tally), tally
-
-
-def _on_family(
-    request: _Request, dynamics: FamilyDynamics, solution: Solution | None
-) -> tuple[Result, Tally]:
-    from encsched_gym.scoring.family.rollouts import roll_out_family
-    from encsched_gym.scoring.family.score import family_result
-    from encsched_gym.scoring.family.totals import family_totals
-    from encsched_gym.solvers.family.solution import solved_of
-
-    solved = solved_of(_solution_for(dynamics, solution), dynamics)
-    if (why := request.why_rollouts()) is None:
-        sampling = request.max_states, request.episodes, request.seed
-        tally = request.audited(lambda actor: family_totals(solved, actor, *sampling))
-    else:
-        tally = roll_out_family(request.subject, solved, request.episodes, request.seed, why)
-    return family_result(solved, tally), tally

@@ -11,7 +11,7 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import single
 from encsched_gym.policies.intake import subject_of
-from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.subject import Policy, Subject
 from encsched_gym.policies.wrapped.stack import EnvLike
 from encsched_gym.scoring.enumeration import regrets_of
 from encsched_gym.scoring.estimates import step_weights
@@ -105,7 +105,11 @@ def _ages_kept(sums: Floats, axis: int) -> int:
 
 def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str | None = None) -> RegretMap:
     """Of the whole episode by default. With `step`: of that step in the full view, else of all up to it."""
-    subject = subject_of(policy, env, view)
+    with subject_of(policy, env, view) as subject:
+        return _regret_map(subject, step)
+
+
+def _regret_map(subject: Subject, step: int | None) -> RegretMap:
     dynamics = single(subject.dynamics)
     method, steps = method_of(shared_solution(dynamics.problem, dynamics.view.name)), _steps(dynamics, step)
     is_summed = dynamics.sees_eve and step is None

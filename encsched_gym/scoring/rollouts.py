@@ -5,7 +5,6 @@ That sum is unbiased for anything that chooses the actions, whatever state or co
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from encsched_gym.model.arrays import Array, Floats, Ints
 from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.kinds import single
 from encsched_gym.policies.subject import Subject
-from encsched_gym.policies.wrapped.luck import Episode, retrace
-from encsched_gym.scoring.enumeration import regrets_of
+from encsched_gym.policies.wrapped.luck import retrace
 from encsched_gym.scoring.estimates import (
     RECEIVERS,
     Sums,
@@ -64,29 +62,13 @@ def roll_out(
     dynamics = single(subject.dynamics)
     longest = sampled_steps(dynamics)
     episodes = episodes or usual_episodes(longest)
-    with real_episodes(subject, longest, seed) as real:
-        samples = weighted_episodes(real, [dynamics], episodes)
-        tally, sampled = _tally(dynamics, method, samples, why)
-
-        if tally.regret is not None and method is not None:
-            regrets = partial(_regrets, dynamics, method)
-            tally.warnings += real.rare_coin(regrets, sampled, tally.stderr["cost"])
-        tally.warnings += real.long_memory() if later_steps_count(dynamics, longest) else ()
-        tally.warnings += real.late_change(why)
+    real = real_episodes(subject, longest, seed)
+    tally = _tally(dynamics, method, weighted_episodes(real, [dynamics], episodes), why)
+    tally.warnings += real.long_memory() if later_steps_count(dynamics, longest) else ()
     return tally
 
 
-def _regrets(dynamics: Dynamics, method: Method, episodes: list[Episode]) -> Array:
-    """[episode]: the sum of advantages."""
-    weights = step_weights(dynamics, len(episodes[0].actions))
-    steps = enumerate(retrace(dynamics, episodes))
-    return weights @ [regrets_of(method, step, states, ran) for step, (states, ran, _) in steps]
-
-
-def _tally(
-    dynamics: Dynamics, method: Method | None, samples: list[tuple[Paths, Array]], why: str
-) -> tuple[Tally, Array]:
-    """With the regret of each ordinary episode."""
+def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[Paths, Array]], why: str) -> Tally:
     ordinary = samples[0][0]
     steps, count = ordinary.actions.shape
     group, weights = groups_of(count), step_weights(dynamics, steps)
@@ -107,4 +89,4 @@ def _tally(
     if tally.regret is not None:
         tally.stderr["cost"] = with_one_more_mistake(tally.stderr["cost"], regrets, mistake)
     warn_of_unresolved_errors(tally, [dynamics], *samples[-1], weights)
-    return tally, regrets
+    return tally

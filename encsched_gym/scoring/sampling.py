@@ -17,16 +17,18 @@ from encsched_gym.model.dynamics import Dynamics
 from encsched_gym.model.link import Link, arrive
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor, choose
+from encsched_gym.progress import counted
 from encsched_gym.scoring.enumeration import regrets_of
 from encsched_gym.scoring.estimates import (
+    LONG_MEMORY,
     Sums,
     later_steps_count,
+    memory_outlasts,
     require_at_most,
     sampled_steps,
     worst_growth,
 )
 from encsched_gym.scoring.old_ages import AGES, CappedAge
-from encsched_gym.scoring.surprises import LONG_MEMORY, memory_outlasts
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.method import Method
 
@@ -150,7 +152,7 @@ def split_episodes(
     states, memory, count = first, actor.start(len(first)), count_populations(len(first))
     populations = np.arange(len(first)) % count
     weights = _shares(np.ones(len(first)), populations)
-    for step in range(steps):
+    for step in counted(range(steps), steps, "sampled step"):
         before = memory
         probabilities, memory = actor.act(shown.view.observe(states), shown.masks(states), memory)
         parents, asked = np.nonzero(probabilities)

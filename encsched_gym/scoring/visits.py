@@ -14,7 +14,7 @@ from encsched_gym.model.kinds import single
 from encsched_gym.model.states import States
 from encsched_gym.policies.audit import Audit
 from encsched_gym.policies.subject import Subject
-from encsched_gym.progress import counted, solving
+from encsched_gym.progress import solving
 from encsched_gym.scoring.enumeration import Merge, TooManyStatesError, by_history, by_sight, walk
 from encsched_gym.scoring.sampling import count_populations, split_episodes
 from encsched_gym.scoring.totals import MAX_STATES
@@ -40,21 +40,19 @@ def follow(
     """What `add_up` makes of the first steps, and whether that is exact."""
     subject.require_no_departure("this picture")
     dynamics, generator = single(subject.dynamics), np.random.default_rng(0)
-    with solving(), subject.isolated() as generators:
-        audit = Audit(subject.own_actor(), generators)
-        actor, is_exact = subject.on_bare_env(audit.actor), True
+    audit = Audit(subject.own_actor(), subject.loan.generators)
+    actor, is_exact = subject.on_bare_env(audit.actor), True
+    with solving():
         try:
-            moves = counted(walk(dynamics, actor, merge, MAX_STATES, steps), steps)
+            moves = walk(dynamics, actor, merge, MAX_STATES, steps)
             found = add_up(Visits(m.states, m.actions, m.weights, np.zeros_like(m.actions)) for m in moves)
         except TooManyStatesError:
             first, groups = dynamics.draw_starts(PARTICLES, generator), count_populations(PARTICLES)
-            particles = counted(
-                split_episodes(dynamics, dynamics, actor, first, steps, generator), steps, "sampled step"
-            )
+            particles = split_episodes(dynamics, dynamics, actor, first, steps, generator)
             found = add_up(Visits(p.states, p.actions, p.weights / groups, p.populations) for p in particles)
             is_exact = False
         audit.verify()
-    for warning in (*subject.warnings, *audit.warnings):
+    for warning in subject.warnings:
         warnings.warn(warning, AccuracyWarning, stacklevel=4)
     return found, is_exact
 

@@ -12,6 +12,7 @@ not proven. `evaluate` gives its cost in any case.
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.method import Method, look_ahead
 
 WIDENING_TIME_LIMIT = 60.0
+IS_BEING_SCORED = ContextVar("is_being_scored", default=False)
+"""Scoring asks about ages that cannot be resolved on purpose, and needs no warning of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,10 @@ class Endless(Method):
                 cause = f"{ages} is past the ages that the endless solver can resolve"
                 if not rough_will_do:
                     raise LimitError(cause)
-                warnings.warn(f"{cause}; this is the action at the oldest that it can", AccuracyWarning, 2)
+                if not IS_BEING_SCORED.get():
+                    warnings.warn(
+                        f"{cause}; this is the action at the oldest that it can", AccuracyWarning, 2
+                    )
             elif self.bounds.converged and not table.bounds.converged:
                 warnings.warn(f"at these ages {table.bounds.notes[0]}", AccuracyWarning, stacklevel=2)
             answers.append(question(table, part))

@@ -5,7 +5,7 @@ from typing import Any
 from encsched_gym.errors import needs_extra
 from encsched_gym.model.fields import whole
 from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.evaluation import Evaluator
 from encsched_gym.scoring.result import Result
 from encsched_gym.training.curve import Curve
 
@@ -16,12 +16,13 @@ with needs_extra("agents"):
 class RegretCallback(BaseCallback):
     """A Stable-Baselines3 callback that scores the model as it learns, without changing the run.
 
-    The points are kept in `curve`, and logged as `eval/regret` and `eval/score`.
+    The points are kept in `curve`, and logged as `eval/regret` and `eval/score`. Wrappers are confirmed at
+    the first score, and run again only if they need rollouts. `notes` gathers those of the results.
 
     Args:
         env: Where to score; by default the training env, wrappers and all.
         every: Steps between two scores. There is also one at the end.
-        **options: Those of `evaluate`.
+        **options: Those of `evaluate`, such as `skip`.
 
     Raises:
         ValueError: If `every` is not a positive whole number.
@@ -29,12 +30,14 @@ class RegretCallback(BaseCallback):
 
     def __init__(self, env: "EnvLike | None" = None, every: int = 10_000, **options: Any) -> None:
         super().__init__()
-        self._env, self._every, self._options = env, whole("every", every, low=1), options
+        self._env, self._every = env, whole("every", every, low=1)
+        self._evaluate = Evaluator(**{"progress": False} | options)
+        self.notes: list[str] = []
         self.curve: list[dict[str, Any]] = []
 
     def _init_callback(self) -> None:
         self._scored_on = self.training_env if self._env is None else self._env
-        self._recorder = Curve(self._scored_on, self._every, **self._options)
+        self._recorder = Curve(self._scored_on, self._every, self._evaluate)
         self._recorder.points = self.curve
 
     def _on_training_start(self) -> None:
@@ -45,12 +48,16 @@ class RegretCallback(BaseCallback):
         return True
 
     def _on_training_end(self) -> None:
-        result = evaluate(self.model, self._scored_on, **self._options)
+        result = self._evaluate(self.model, self._scored_on)
         self._recorder.add(self.model.num_timesteps, result)
         self._log(result)
 
     def _log(self, result: Result | None) -> None:
         if result is not None:
+            for note in result.notes:
+                if note not in self.notes:
+                    self.notes.append(note)
+                    self.logger.info(f"RegretCallback: {note}")
             self.logger.record("eval/regret", result.regret)
             if result.score is not None:
                 self.logger.record("eval/score", result.score)

@@ -5,15 +5,15 @@ from typing import Any
 
 from encsched_gym.policies.subject import Policy
 from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.evaluation import Evaluator
 from encsched_gym.scoring.result import Result
 
 
 class Curve:
     """Scores a policy on `env` each time `every` more steps have been taken."""
 
-    def __init__(self, env: EnvLike, every: float, **options: Any) -> None:
-        self._env, self._every, self._options, self._due = env, every, options, 0.0
+    def __init__(self, env: EnvLike, every: float, evaluator: Evaluator) -> None:
+        self._env, self._every, self._evaluate, self._due = env, every, evaluator, 0.0
         self.points: list[dict[str, Any]] = []
         self.seconds = 0.0
 
@@ -21,7 +21,7 @@ class Curve:
         if steps < self._due:
             return None
         began = time.perf_counter()
-        result = evaluate(policy, self._env, **self._options)
+        result = self._evaluate(policy, self._env)
         self.seconds += time.perf_counter() - began
         self.add(steps, result)
         self._due = (steps // self._every + 1) * self._every

@@ -19,7 +19,7 @@ from encsched_gym.envs.settings import generic_id
 from encsched_gym.model.fields import whole
 from encsched_gym.model.kinds import kind_of
 from encsched_gym.policies.subject import Policy
-from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.scoring.evaluation import Evaluator
 from encsched_gym.scoring.result import Result
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
@@ -110,7 +110,7 @@ def run_agent(
         name_exactly(make_env, config["env"])
     scored_on = splits.get(HEADLINE, settings_of(make_env))
     shared_solution(scored_on.dynamics.problem, make_env.view)  # refuse what cannot be scored before training
-    curve = Curve(scored_on, steps / max(curve_points, 1), **curve_options)
+    curve = Curve(scored_on, steps / max(curve_points, 1), Evaluator(progress=False, **curve_options))
 
     def checkpoint(policy: Policy) -> None:
         """Returns nothing, so that the learner learns nothing from it."""
@@ -126,6 +126,7 @@ def run_agent(
         policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
     seconds = time.perf_counter() - began - curve.seconds
 
+    evaluate = Evaluator(progress=False)
     result = evaluate(policy, scored_on)
     curve.add(make_env.steps_taken, result)
     if watch is not None:

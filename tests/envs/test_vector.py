@@ -26,3 +26,14 @@ def test_autoreset(mode):
             2,
             0,
         ]
+
+
+def test_some_seeds_may_be_none():
+    def after(*seeds):
+        envs = gym.make_vec("EncSched/Long-Full-v0", 2)
+        for seed in seeds:
+            envs.reset(seed=seed)
+        return [envs.step([0, 0])[0].tolist() for _ in range(50)]
+
+    assert after([1, None]) == after([1, None]) != after([None, 1])
+    assert after(3, [None, None]) == after(3, None)

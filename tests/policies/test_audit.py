@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import encsched_gym as es
+from encsched_gym.training.harness import seed_global_generators
 
 ENV = "EncSched/Balanced-Full-v0"
 
@@ -75,13 +76,8 @@ def test_a_memory_too_wide_for_float64_is_refused():
         es.evaluate(packed, ENV)
 
 
-@pytest.mark.parametrize("source", [np.random.default_rng(0), np.random, random, random.Random(0)])
-def test_a_coin_too_rare_for_any_repeats(source):
-    assert_refused(lambda _: int(source.random() < 0.5) if source.random() < 1e-12 else 0)
-    assert_refused(lambda _: int(source.random() > 1 - 1e-12))
-
-
-@pytest.mark.parametrize("draw", [lambda: np.random.default_rng().random(), lambda: torch.rand(1).item()])
-def test_a_coin_that_cannot_be_steered_is_never_exact(draw):
-    with pytest.warns(es.AccuracyWarning, match="cannot be steered"):
-        assert not es.evaluate(lambda _: int(draw() > -1e-9), "EncSched/Paper-Blind-v0").exact
+@pytest.mark.parametrize("draw", [np.random.random, random.random, lambda: torch.rand(1).item()])
+def test_a_policy_meets_only_draws_that_can_really_occur(draw):
+    seed_global_generators(0)
+    result = es.evaluate(lambda _: int(1e-9 < draw() < 1 - 1e-9), "EncSched/Paper-Blind-v0")
+    assert result.cost == pytest.approx(-12.056159) and "none changed its answer" in result.notes[0]

@@ -11,5 +11,5 @@ def test_closures_globals_and_methods_are_followed():
             return [enclosed for _ in GLOBAL]
 
     leaf = [hidden]
-    found = {id(item) for item in reachable([Holder(), leaf], [leaf])}
-    assert {id(enclosed), id(GLOBAL), id(leaf)} <= found and not {id(UNUSED), id(hidden)} & found
+    found = {id(item) for item in reachable([Holder(), leaf], {id(leaf)})}
+    assert {id(enclosed), id(GLOBAL)} <= found and not {id(UNUSED), id(leaf), id(hidden)} & found

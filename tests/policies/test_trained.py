@@ -40,7 +40,22 @@ def test_a_model_whose_training_env_is_closed(wrap):
     cost = by_hand(model, getattr(envs, "normalize_obs", lambda seen: seen))
     assert_right(model, ENV, cost)
     envs.close()
+    with pytest.warns(es.AccuracyWarning, match="closed"):
+        assert es.evaluate(model, ENV).cost == pytest.approx(cost)
+
+
+def test_an_action_wrapper_in_a_closed_training_env_is_not_lost_in_silence():
+    def flipped():
+        return gym.wrappers.TransformAction(gym.make(ENV), lambda action: 1 - action, None)
+
+    model = trained(PPO, envs := SubprocVecEnv([flipped] * 2, start_method="fork"))
+    cost = es.evaluate(lambda obs: 1 - model.predict(obs, deterministic=True)[0], ENV).cost
     assert_right(model, ENV, cost)
+    envs.close()
+    assert_right(model, flipped(), cost)
+    for env in (ENV, gym.make(ENV)):
+        with pytest.warns(es.AccuracyWarning, match="any wrapper there was left out"):
+            assert not es.evaluate(model, env).exact
 
 
 def test_the_wrappers_of_training_come_along():

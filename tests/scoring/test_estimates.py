@@ -37,3 +37,15 @@ def test_95_percent_intervals_cover_that_often(options, horizon, cases):
             covered.append(abs(estimate.cost - exact.cost) <= 1.96 * estimate.stderr)
     # Honest intervals fall below this about once in 200 tries.
     assert len(covered) > 0.8 * cases and np.mean(covered) > 0.95 - 2.8 * np.sqrt(0.05 * 0.95 / len(covered))
+
+
+@pytest.mark.parametrize("method", ["auto", "rollouts"])
+def test_a_clock_in_the_memory_of_an_endless_policy(method):
+    clock = es.MemoryPolicy(lambda _, steps: (steps >= 1000, steps + 1), 0, batched=True)
+    with pytest.warns(es.AccuracyWarning, match="neither repeats nor fades"):
+        es.evaluate(clock, "EncSched/Endless-Full-v0", method=method, episodes=20)
+
+
+def test_a_memory_that_fades_needs_no_warning():
+    mean = es.MemoryPolicy(lambda seen, m: (m < 0.5, 0.9 * m + 0.1 * seen[:, 0]), 0.0, batched=True)
+    assert not es.evaluate(mean, "EncSched/Endless-Full-v0", episodes=100).exact

@@ -2,16 +2,17 @@
 
 import io
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv
 
+from encsched_gym.envs.inspection import ClassName
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.libraries import is_vec_env
 
 _EXPORT = "export_for_scoring"
-_STEPPING = ("reset", "step", "reset_async", "reset_wait", "step_async", "step_wait")
+STEPPING = ("reset", "step", "reset_async", "reset_wait", "step_async", "step_wait")
 
 
 class OutOfReachError(PolicyError):
@@ -32,27 +33,27 @@ def is_remote(env: object) -> bool:
     return isinstance(env, AsyncVectorEnv) or is_vec_env(env, "SubprocVecEnv")
 
 
-def _exports(env: object) -> list[bytes | str]:
+def _exports(env: object, skip: Collection[ClassName]) -> list[bytes | str]:
     if getattr(env, "closed", False) or getattr(env, "waiting", False):
         return ["it is closed, or in the middle of a step"]
     if any(
         not getattr(getattr(env, name, None), "__module__", "gymnasium").startswith(
             ("gymnasium", "stable_baselines3")
         )
-        for name in _STEPPING
+        for name in STEPPING
     ):
         return ["its class steps them in a way of its own"]
     if isinstance(env, AsyncVectorEnv) and all(env.call("has_wrapper_attr", _EXPORT)):
-        return list(env.call(_EXPORT))
+        return list(env.call(_EXPORT, skip))
     if is_vec_env(env) and env.has_attr(_EXPORT):
-        return env.env_method(_EXPORT)
+        return env.env_method(_EXPORT, skip)
     raise TypeError(f"env must be an EncSched env, its id, or a Problem, got {env!r}")
 
 
-def fetch_envs(env: object) -> list[gym.Env]:
-    """Copies of the workers' envs as they stand, wrappers and all. The workers' own are not touched."""
+def fetch_envs(env: object, skip: Collection[ClassName]) -> list[gym.Env]:
+    """Copies of the workers' envs as they stand, with all wrappers but `skip`. Theirs are not touched."""
     try:
-        exports = _exports(env)
+        exports = _exports(env, skip)
         if not (reasons := [export for export in exports if isinstance(export, str)]):
             return [_Importer(io.BytesIO(export)).load() for export in exports if isinstance(export, bytes)]
     except (OSError, EOFError, ImportError, AttributeError, gym.error.Error) as error:

@@ -3,37 +3,35 @@
 Three things must hold at every step: the policy is shown what the stages make of the base env's state, the
 base env gets the action that they make of the policy's, and the policy answers as it does with the env at
 rest. Events and actions are ordered in runs, so that old ages and long streaks are tried too.
-Where any code is the user's own, it is also tried after long use, and in the longest episodes.
 """
 
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from types import FunctionType
 
 import numpy as np
 
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.errors import PolicyError
 from encsched_gym.model.arrays import Array
-from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.orders import CHANCE, HIT, MISS
 from encsched_gym.policies.actor import Actor, Observations, collate
+from encsched_gym.policies.answers import untensor
 from encsched_gym.policies.audit import Query
-from encsched_gym.policies.choices import Choices, choices_of
-from encsched_gym.policies.generators import Generators
-from encsched_gym.policies.wrapped.counters import LATE, after_long_use
+from encsched_gym.policies.choices import Choices
+from encsched_gym.policies.libraries import is_foreign
+from encsched_gym.policies.wrapped.loan import Loan, reached_by
 from encsched_gym.policies.wrapped.luck import Episode, retrace
 from encsched_gym.policies.wrapped.runner import Runner
-from encsched_gym.policies.wrapped.stack import Stack, action_space_of
+from encsched_gym.policies.wrapped.stack import Stack
 from encsched_gym.policies.wrapped.stages import through
-from encsched_gym.policies.wrapped.stand_in import has_foreign_code, reached_by
 
-NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
 _FEW_EPISODES = 6
-_SCRIPTED_STEPS = 12_000
-_POLICY_STEPS = 3000
-_LEAST_EPISODES = 40
-_LONG_STEPS = 200_000  # of all copies together
+"""Most departures show at once, and the libraries' wrappers get no more than these."""
+_SCRIPTED_EPISODES, _POLICY_EPISODES = 130, 20
+"""Of all copies together. Each plays at least one of both kinds, so up to 100 copies play at most 200."""
+_SCRIPTED_STEPS, _LEAST_LONG_EPISODES = 12_000, 40
+_RANDOM = "a wrapper draws random numbers"
 _ROUND_OFF = 1e-6  # a batch and a single observation may round float32 differently
 
 
@@ -120,6 +118,7 @@ def _alike(first: object, second: object) -> bool:
         return first.keys() == second.keys() and all(_alike(first[key], second[key]) for key in first)
     if isinstance(first, tuple) and isinstance(second, tuple):
         return len(first) == len(second) and all(map(_alike, first, second))
+    first, second = untensor(first), untensor(second)
     if not (isinstance(first, np.ndarray) and isinstance(second, np.ndarray)) or first.shape != second.shape:
         return False
     if first.dtype.kind == "f" and second.dtype.kind == "f":
@@ -165,98 +164,67 @@ def _check_policy(rounds: list[_Round], actor: Actor) -> None:
             raise _Departure("the policy's answers depend on more than its observations")
 
 
+def _plans(steps: int, generator: np.random.Generator) -> Callable[[], Array]:
+    """Orders for each episode: first the extremes, then runs."""
+    extremes = [(MISS, MISS), (CHANCE, CHANCE), (HIT, MISS), (MISS, HIT)]
+
+    def plan() -> Array:
+        if extremes:
+            return np.tile(extremes.pop(0), (steps, 1))
+        return np.column_stack([_runs(steps, 3, generator) for _ in range(2)])
+
+    return plan
+
+
 class Replay:
-    """Use it within a `stand_in`. With `any_length`, limits on an episode's length are lifted."""
+    """Its env must be on `loan`. With `any_length`, limits on an episode's length are lifted."""
 
-    def __init__(self, stack: Stack, actor: Actor, any_length: bool = False) -> None:
-        dynamics = stack.dynamics
-        self._stack, self._actor, self._any_length = stack, actor, any_length
-        self._generator = np.random.default_rng(0)
+    def __init__(self, loan: Loan, stack: Stack, actor: Actor, choices: Choices, any_length: bool) -> None:
+        self._loan, self._stack, self._actor, self._choices = loan, stack, actor, choices
+        self._generator, dynamics = np.random.default_rng(0), stack.dynamics
         self._steps = dynamics.horizon or min(EPISODE_STEPS, dynamics.longest_episode)
+        self._length = self._steps if any_length or dynamics.horizon is None else None
 
-    def departure(self, policy_names_env: bool = False) -> str | None:
-        """How the env departs from the stages, or None if it does not."""
-        stack = self._stack
-        if (choices := choices_of(action_space_of(stack.env), stack.dynamics)) is None:
-            return NOT_NUMBERED
-        if choices.sensors is None and isinstance(stack.dynamics, NetworkDynamics):
-            return "a wrapper turns one action into those of all sensors"
-        is_foreign = has_foreign_code(stack)
-        lifts = self._any_length or stack.dynamics.horizon is None
-        runner = Runner(stack, self._steps if lifts else None, self._generator)
+    def departure(self, follows_policy: bool) -> str | None:
+        """How the env departs from the stages under the policy or else a script; None if it does not."""
+        self._loan.stepped.append(self._stack)
+        runner = Runner(self._stack, self._length, self._generator)
+        runner.follow(_plans(self._steps, self._generator))
+        witness = _Witness(runner, self._actor, self._choices, follows_policy, self._steps, self._generator)
         try:
-            self._with_script(runner, choices, _SCRIPTED_STEPS * is_foreign)
-            if not self._actor.trusted:
-                self._with_policy(runner, choices, _POLICY_STEPS * (is_foreign or policy_names_env))
-            if is_foreign and self._departs_later(runner, choices):
-                return LATE
+            (self._with_policy if follows_policy else self._with_script)(runner, witness)
         except _Departure as found:
             return str(found)
         except Exception as error:  # if it is the env's or the policy's own fault, rollouts will meet it too
             return f"it could not be replayed ({type(error).__name__}: {error})"
         return None
 
-    def _plans(self) -> Callable[[], Array]:
-        """Orders for each episode: first the extremes, then runs."""
-        extremes = [(MISS, MISS), (CHANCE, CHANCE), (HIT, MISS), (MISS, HIT)]
+    def _with_script(self, runner: Runner, witness: _Witness) -> None:
+        code = (item for item in reached_by(self._stack) if isinstance(item, FunctionType | type))
+        most = min(_SCRIPTED_EPISODES, max(_SCRIPTED_STEPS // self._steps, _LEAST_LONG_EPISODES))
+        is_users = any(is_foreign(item.__module__) for item in code)
+        rounds: list[_Round] = []
+        for episodes in (_FEW_EPISODES, most) if is_users else (_FEW_EPISODES,):
+            checked = len(rounds)
+            while len(rounds) < max(episodes // runner.copies, 1):
+                if self._loan.generators.are_drawn_by(lambda: rounds.append(_played(runner, witness))):
+                    raise _Departure(_RANDOM)
+            if self._loan.finds_new_generators():
+                raise _Departure(_RANDOM)
+            if rounds[checked:]:
+                _check_stages(self._stack, rounds[checked:], self._actor, self._choices, self._generator)
 
-        def plan() -> Array:
-            if extremes:
-                return np.tile(extremes.pop(0), (self._steps, 1))
-            return np.column_stack([_runs(self._steps, 3, self._generator) for _ in range(2)])
-
-        return plan
-
-    def _batches(self, runner: Runner, steps: int) -> list[int]:
-        """Numbers of rounds. A few come first, because most departures show at once."""
-        episodes = [_FEW_EPISODES] + [max(_LEAST_EPISODES, steps // self._steps)] * bool(steps)
-        return [-(-count // runner.copies) for count in episodes]
-
-    def _with_script(self, runner: Runner, choices: Choices, steps: int) -> None:
-        stack = self._stack
-        before = Generators(reached_by(stack, runner.lucks)).fingerprint()
-        witness = _Witness(runner, self._actor, choices, False, self._steps, self._generator)
-        runner.follow(self._plans())
-        for count in self._batches(runner, steps):
-            rounds = [_played(runner, witness) for _ in range(count)]
-            if Generators(reached_by(stack, runner.lucks)).fingerprint() != before:
-                raise _Departure("a wrapper draws random numbers")
-            _check_stages(stack, rounds, self._actor, choices, self._generator)
-
-    def _departs_later(self, runner: Runner, choices: Choices) -> bool:
-        stack, generator = self._stack, self._generator
-        witness = _Witness(runner, self._actor, choices, False, self._steps, generator)
-        try:
-            runner.follow(self._plans())
-            found = reached_by(stack, runner.lucks)
-            if rounds := after_long_use(runner, found, lambda: _played(runner, witness)):
-                _check_stages(stack, rounds, self._actor, choices, generator)
-            steps = min(stack.dynamics.longest_episode, _LONG_STEPS // runner.copies)
-            if stack.dynamics.horizon is None and steps > self._steps:
-                long = Runner(stack, steps, generator)
-                long.follow(lambda: np.full((steps, 2), MISS))
-                witness = _Witness(long, self._actor, choices, False, self._steps, generator)
-                _check_stages(stack, [_played(long, witness)], self._actor, choices, generator)
-        except (_Departure, PolicyError):
-            return True
-        except (LookupError, ArithmeticError):  # a table or a number that was not made for such use
-            return False
-        return False
-
-    def _with_policy(self, runner: Runner, choices: Choices, steps: int) -> None:
-        witness = _Witness(runner, self._actor, choices, True, self._steps, self._generator)
-        runner.follow(self._plans())
-        for count in self._batches(runner, steps):
-            rounds = []
-            for _ in range(count):
-                try:
-                    rounds.append(_played(runner, witness))
-                except LookupError:  # a table need not cover the oldest ages of an endless problem
-                    if self._stack.dynamics.horizon is not None:
-                        raise
-            if rounds:
-                _check_stages(self._stack, rounds, self._actor, choices, self._generator)
-                _check_policy(rounds, self._actor)
+    def _with_policy(self, runner: Runner, witness: _Witness) -> None:
+        rounds = []
+        for _ in range(max(_POLICY_EPISODES // runner.copies, 1)):
+            try:
+                rounds.append(_played(runner, witness))
+            except LookupError:  # a table need not cover the oldest ages of an endless problem
+                if self._stack.dynamics.horizon is not None:
+                    raise
+        if rounds:
+            _check_stages(self._stack, rounds, self._actor, self._choices, self._generator)
+            _check_policy(rounds, self._actor)
 
 
 def _played(runner: Runner, witness: _Witness) -> _Round:

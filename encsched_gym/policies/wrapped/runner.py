@@ -1,4 +1,4 @@
-"""Step a stand-in env of any kind, an episode per copy at a time, with a tap on each base env."""
+"""Step a borrowed env of any kind, an episode per copy at a time, with a tap on each base env."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -41,7 +41,7 @@ class Player(Protocol):
 
 
 class Runner:
-    """Use it within a `stand_in`.
+    """Its env must be on loan.
 
     With a `length`, the episodes are made that long whatever limits the env has. Without one, they must
     reach the horizon as they are.

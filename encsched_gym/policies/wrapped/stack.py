@@ -1,5 +1,6 @@
 """The layers of a user's env, from the EncSched env at its base to the outermost wrapper."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -7,6 +8,7 @@ import gymnasium as gym
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
 from encsched_gym.envs.ids import env_options
+from encsched_gym.envs.inspection import ClassName, is_named
 from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.kinds import AnyDynamics, any_dynamics
@@ -29,11 +31,13 @@ class Stack:
         chains: A base env followed by its wrappers. There is a chain for each env of a `bundle`, or else one.
         bundle: The vector env that steps separate envs together, if there is one.
         around: The wrappers around the bundle.
+        skipped: Wrappers that are in none of those, because the user says that they do not affect the policy.
     """
 
     chains: tuple[tuple[Layer, ...], ...]
     bundle: "Layer | None" = None
     around: tuple[Layer, ...] = ()
+    skipped: tuple[Layer, ...] = ()
 
     @property
     def _first_chain(self) -> tuple[Layer, ...]:
@@ -96,15 +100,41 @@ def peel(env: Layer) -> tuple[Layer, ...]:
     return (*peel(inner), env)
 
 
-def stack_of(env: Layer) -> Stack:
-    core, *wrappers = peel(env)
-    if "settings" in vars(core):
-        return Stack(((core, *wrappers),))
-    envs = fetch_envs(core) if is_remote(core) else vars(core)["envs"]
-    return Stack(tuple(map(peel, envs)), core, tuple(wrappers))
+def class_names(skip: Iterable[type] | type) -> frozenset[ClassName]:
+    """From the argument `skip`."""
+    kinds = list(skip) if isinstance(skip, Iterable) and not isinstance(skip, str) else [skip]
+    if not all(isinstance(kind, type) for kind in kinds):
+        raise TypeError(f"skip must list wrapper classes, as in skip=[MyLogger]; got {skip!r}")
+    return frozenset((kind.__module__, kind.__name__) for kind in kinds)
 
 
-def locate(env: EnvLike, view: str | None = None) -> tuple[AnyDynamics, Stack | None]:
+def without_skipped(layers: tuple[Layer, ...], skip: Collection[ClassName]) -> tuple[Layer, ...]:
+    return tuple(layer for layer in layers if not is_named(layer, skip))
+
+
+def stack_of(env: Layer, skip: Collection[ClassName] = ()) -> Stack:
+    layers = peel(env)
+    if "settings" in vars(layers[0]):
+        chains, bundle, around = [layers], None, layers[:0]
+    else:
+        bundle, around = layers[0], layers[1:]
+        chains = list(map(peel, fetch_envs(bundle, skip) if is_remote(bundle) else vars(bundle)["envs"]))
+    skipped = tuple(layer for each in (*chains, around) for layer in each if is_named(layer, skip))
+    for layer in skipped:
+        inner = inner_of(layer)
+        if inner is None:
+            raise ValueError(f"{type(layer).__name__} is no wrapper, so it cannot be skipped")
+        if any(of(layer) != of(inner) for of in (observation_space_of, action_space_of)):
+            raise ValueError(
+                f"{type(layer).__name__} changes a space, so it affects the policy: do not skip it"
+            )
+    kept = tuple(without_skipped(chain, skip) for chain in chains)
+    return Stack(kept, bundle, without_skipped(around, skip), skipped)
+
+
+def locate(
+    env: EnvLike, view: str | None = None, skip: Collection[ClassName] = ()
+) -> tuple[AnyDynamics, Stack | None]:
     """From an env id, an env with its wrappers, a vector env, or a problem and a view."""
     stack = None
     if isinstance(env, str) and "EncSched/" in env:
@@ -112,7 +142,7 @@ def locate(env: EnvLike, view: str | None = None) -> tuple[AnyDynamics, Stack | 
     elif isinstance(env, Settings):
         dynamics = env.dynamics
     elif hasattr(env, "observation_space"):
-        stack = stack_of(env)  # type: ignore[arg-type]
+        stack = stack_of(env, skip)  # type: ignore[arg-type]
         if not stack.is_of(dynamics := stack.dynamics):
             raise PolicyError(
                 "the copies in this vector env have different problems or views; pass one of them"

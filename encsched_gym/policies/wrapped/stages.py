@@ -5,8 +5,10 @@ assumed to pass observations and actions through.
 """
 
 import copy
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -15,7 +17,12 @@ from gymnasium.vector import SyncVectorEnv, VectorActionWrapper, VectorObservati
 from encsched_gym.model.arrays import Array
 from encsched_gym.policies.actor import Actor, Observations, collate, split, take
 from encsched_gym.policies.choices import choices_of
-from encsched_gym.policies.libraries import is_vec_env, is_vec_frame_stack, is_vec_normalize
+from encsched_gym.policies.libraries import (
+    is_numpy_to_torch,
+    is_vec_env,
+    is_vec_frame_stack,
+    is_vec_normalize,
+)
 from encsched_gym.policies.wrapped.stack import Layer, action_space_of
 
 
@@ -32,6 +39,11 @@ def _see_through(layer: Layer, outer: Actor) -> Actor:
         return _mapped(outer, lambda seen: [copy.deepcopy(show(each)) for each in copy.deepcopy(seen)])
     if isinstance(layer, VectorObservationWrapper):
         return _mapped(outer, lambda seen: _in_whole_batches(layer, seen))
+    if is_numpy_to_torch(layer):
+        convert = partial(
+            sys.modules["gymnasium.wrappers.numpy_to_torch"].numpy_to_torch, device=layer.device
+        )
+        return _mapped(outer, lambda seen: split(convert(collate(seen))))
     if is_vec_normalize(layer):
         return _mapped(outer, lambda seen: split(layer.normalize_obs(collate(seen))))
     if isinstance(layer, gym.wrappers.FrameStackObservation):

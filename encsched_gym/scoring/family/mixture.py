@@ -14,12 +14,14 @@ from encsched_gym.grouping import group_rows, number_rows
 from encsched_gym.model.arrays import Floats
 from encsched_gym.model.link import arrive
 from encsched_gym.policies.actor import Actor
+from encsched_gym.progress import counted
 from encsched_gym.scoring.enumeration import (
     MAX_TOTAL,
     Moves,
     Spread,
     TooManyStatesError,
     add_moves,
+    is_doomed,
     most_states,
     moves_of,
     regrets_of,
@@ -84,11 +86,18 @@ def enumerate_mixture(solved: SolvedFamily, actor: Actor, max_states: float | No
     tallies = [Tally(0.0, 0.0, np.zeros(dynamics.actions)) for _ in dynamics.members]
     spread, own_regrets, regret, total = _first(evidence, moving, actor), np.zeros(len(tallies)), 0.0, 0
     limit = np.inf if max_states is None else most_states(spread, max_states)
-    for step in range(dynamics.horizon):
+    memories = 1
+    for step in counted(range(dynamics.horizon), dynamics.horizon):
         total += len(spread.weights)
         if len(spread.weights) > limit or total > MAX_TOTAL * limit:
             raise TooManyStatesError
         moves, likelihoods = moves_of(moving, actor, spread), evidence.likelihoods(step)
+        if (
+            moves.memory.size
+        ):  # the states' own growth slows down, but a recurrent policy's memories' does not
+            before, memories = memories, int(number_rows(moves.memory).max()) + 1
+            if is_doomed(before, memories, dynamics.horizon - step - 1, limit):
+                raise TooManyStatesError
         discount = moving.problem.discount**step
         real_share = len(tallies) * (likelihoods @ dynamics.weights)[moves.states.history]
         advantages = solved.bayes.advantages(step, moves.states)[np.arange(len(moves.actions)), moves.actions]

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.arrays import Ints
 from encsched_gym.model.family_view import rows_by_member
 from encsched_gym.model.states import States
 from encsched_gym.policies.subject import Subject
 from encsched_gym.policies.wrapped.luck import Episode, member_chances, retrace
-from encsched_gym.scoring.family.estimates import FamilySums, moving, regret_terms
+from encsched_gym.scoring.family.estimates import FamilySums, moving
 from encsched_gym.scoring.family.tally import FamilyTally
 from encsched_gym.scoring.forced_runs import weighted_episodes
 from encsched_gym.scoring.playing import real_episodes
@@ -42,14 +42,6 @@ def _steps(solved: SolvedFamily, episodes: list[Episode]) -> Iterator[tuple[int,
                 yield member, rows, step, states, ran
 
 
-def _regrets(solved: SolvedFamily, episodes: list[Episode]) -> Floats:
-    """[episode]: the sum of advantages."""
-    regrets = np.zeros(len(episodes))
-    for member, rows, step, states, ran in _steps(solved, episodes):
-        regrets[rows] += regret_terms(solved, member, step, states)[np.arange(len(rows)), ran]
-    return regrets
-
-
 def _knows_the_member(solved: SolvedFamily, sums: FamilySums) -> bool:
     """For any policy that does not, the price of ignorance is the Bayes optimum less the shown one."""
     if solved.bayes is None:
@@ -64,27 +56,23 @@ def roll_out_family(
 ) -> FamilyTally:
     dynamics, horizon = solved.dynamics, solved.dynamics.horizon
     shares = dynamics.weights / member_chances(dynamics)
-    with real_episodes(subject, horizon, seed) as real:
-        samples = weighted_episodes(real, dynamics.members, episodes or usual_episodes(horizon))
-        ordinary, (last, last_mass) = samples[0][0], samples[-1]
-        groups = groups_of(count := len(ordinary.episodes))
-        sums = FamilySums(solved, int(groups[-1]) + 1, shares)
-        regrets, mistakes = np.zeros(count), np.zeros((horizon, count))
-        for paths, mass in samples:
-            for member, rows, step, states, ran in _steps(solved, paths.episodes):
-                terms = sums.add(member, step, groups[rows], mass[step, rows], states, ran)
-                if paths is ordinary:
-                    regrets[rows] += terms[np.arange(len(rows)), ran]
-                    mistakes[step, rows] = np.ptp(terms, axis=1)
+    real = real_episodes(subject, horizon, seed)
+    samples = weighted_episodes(real, dynamics.members, episodes or usual_episodes(horizon))
+    ordinary, (last, last_mass) = samples[0][0], samples[-1]
+    groups = groups_of(count := len(ordinary.episodes))
+    sums = FamilySums(solved, int(groups[-1]) + 1, shares)
+    regrets, mistakes = np.zeros(count), np.zeros((horizon, count))
+    for paths, mass in samples:
+        for member, rows, step, states, ran in _steps(solved, paths.episodes):
+            terms = sums.add(member, step, groups[rows], mass[step, rows], states, ran)
+            if paths is ordinary:
+                regrets[rows] += terms[np.arange(len(rows)), ran]
+                mistakes[step, rows] = np.ptp(terms, axis=1)
 
-        tally = sums.tally(f"{why}, so this is estimated from {count * len(samples)} rollouts of the env")
-        mistake = float(np.median(mistakes, axis=1).mean())
-        tally.stderr["cost"] = with_one_more_mistake(tally.stderr["cost"], regrets, mistake)
-        discounts = max(member.discount for member in dynamics.problem.members) ** np.arange(horizon)
-        warn_of_unresolved_errors(tally, dynamics.members, last, last_mass * shares[last.members], discounts)
-        tally.warnings += (_KNOWS_THE_MEMBER,) * _knows_the_member(solved, sums)
-        tally.warnings += real.rare_coin(
-            lambda played: _regrets(solved, played), regrets, tally.stderr["cost"]
-        )
-        tally.warnings += real.late_change(why)
+    tally = sums.tally(f"{why}, so this is estimated from {count * len(samples)} rollouts of the env")
+    mistake = float(np.median(mistakes, axis=1).mean())
+    tally.stderr["cost"] = with_one_more_mistake(tally.stderr["cost"], regrets, mistake)
+    discounts = max(member.discount for member in dynamics.problem.members) ** np.arange(horizon)
+    warn_of_unresolved_errors(tally, dynamics.members, last, last_mass * shares[last.members], discounts)
+    tally.warnings += (_KNOWS_THE_MEMBER,) * _knows_the_member(solved, sums)
     return tally

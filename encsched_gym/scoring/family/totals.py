@@ -7,7 +7,7 @@ import numpy as np
 
 from encsched_gym.model.family_view import FamilyView
 from encsched_gym.policies.actor import Actor
-from encsched_gym.progress import counted
+from encsched_gym.progress import in_stages
 from encsched_gym.scoring.enumeration import TooManyStatesError
 from encsched_gym.scoring.family.estimates import FamilySums, moving
 from encsched_gym.scoring.family.mixture import enumerate_mixture
@@ -31,7 +31,7 @@ def _on_member(solved: SolvedFamily, member: int, actor: Actor) -> Actor:
 def _member_by_member(solved: SolvedFamily, actor: Actor, max_states: int) -> FamilyTally | None:
     members, tallies = solved.dynamics.members, []
     most = min(max_states, max(_LARGEST_FAMILY * max_states // len(members), _FEW_STATES))
-    for member, method in counted(solved.in_turn(), len(members), "scoring member"):
+    for member, method in in_stages(solved.in_turn(), "scoring member", len(members)):
         if (tally := exact_totals(members[member], _on_member(solved, member, actor), method, most)) is None:
             return None
         tallies.append(tally)
@@ -48,7 +48,7 @@ def _sampled(solved: SolvedFamily, actor: Actor, episodes: int | None, seed: int
     )
     require_room_for(each if episodes is None else episodes, solved.dynamics.members[0], actor)
     sums = FamilySums(solved, count_populations(each), solved.dynamics.weights)
-    for member, _ in solved.in_turn():
+    for member, _ in in_stages(solved.in_turn(), "sampling member", members):
         dynamics, own_actor = moving(solved, member), _on_member(solved, member, actor)
         first = dynamics.draw_starts(each, generator)
         steps = split_episodes(dynamics, dynamics, own_actor, first, solved.dynamics.horizon, generator)

@@ -15,6 +15,7 @@ from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.network_view import network_states
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
+from encsched_gym.progress import counted
 from encsched_gym.scoring.enumeration import MAX_TOTAL, TooManyStatesError
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.network.joint import log_states
@@ -125,7 +126,7 @@ def enumerate_network(
         actor.start(1),
         Tally(0.0, 0.0, np.zeros(dynamics.actions)),
     )
-    for step in range(dynamics.horizon):
+    for step in counted(range(dynamics.horizon), dynamics.horizon):
         count, total = len(rows.weights), total + len(rows.weights)
         # Once they are many, the states that are reached are taken to stay the same share of all.
         in_the_end = count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count

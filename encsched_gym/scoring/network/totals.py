@@ -1,25 +1,24 @@
 """Add up a policy's totals on a network: by enumeration, by sampling, or from rollouts of its env."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.model.arrays import Ints
 from encsched_gym.model.network_dynamics import NetworkDynamics
 from encsched_gym.model.states import States
 from encsched_gym.policies.actor import Actor
 from encsched_gym.policies.choices import Choices
 from encsched_gym.policies.subject import Subject
-from encsched_gym.policies.wrapped.luck import Episode, retrace
+from encsched_gym.policies.wrapped.luck import retrace
 from encsched_gym.scoring.enumeration import TooManyStatesError
 from encsched_gym.scoring.estimates import require_at_most
 from encsched_gym.scoring.network.enumeration import enumerate_network
 from encsched_gym.scoring.playing import real_episodes
 from encsched_gym.scoring.tally import Tally
 from encsched_gym.solvers.network import sampling
-from encsched_gym.solvers.network.forced_runs import ForcedRuns, Steps
+from encsched_gym.solvers.network.forced_runs import ForcedRuns
 from encsched_gym.solvers.network.solving import Solved
 
 _ROLLOUTS, _ROLLOUTS_AT_ONCE = 1000, 256
@@ -73,28 +72,12 @@ def roll_out_network(
     subject: Subject, solved: Solved, episodes: int | None, seed: int | None, why: str
 ) -> Tally:
     dynamics, runs = solved.dynamics, ForcedRuns.of(solved.dynamics)
-    played: list[Floats] = []
     _require_time_for(episodes or 0, dynamics)
-
-    def regrets(episodes: list[Episode]) -> Floats:
-        steps = enumerate(retrace(dynamics, episodes))
-        terms = [solved.yardstick.regrets(step, states, ran) for step, (states, ran, _) in steps]
-        return dynamics.discounts @ terms
-
-    with real_episodes(subject, dynamics.horizon, seed) as real:
-        # Whole rounds of all copies, since their wrappers may differ.
-        wanted = episodes or min(_ROLLOUTS, sampling.usual_episodes(dynamics)), _ROLLOUTS_AT_ONCE
-        count, at_once = (math.ceil(each / real.runner.copies) * real.runner.copies for each in wanted)
-
-        def batches() -> Iterator[Steps]:
-            for done in range(0, count, at_once):
-                batch = real.play(min(at_once, count - done))
-                played.append(regrets(batch))
-                yield retrace(dynamics, batch)
-
-        real.runner.follow(lambda: runs.plan(real.generator))
-        found = sampling.estimate(runs, solved.yardstick, batches(), count)
-        tally = _tally(found, f"{why}, so this is estimated from {count} rollouts of the env")
-        tally.warnings += real.rare_coin(regrets, np.concatenate(played), found.regret[1])
-        tally.warnings += real.late_change(why)
-    return tally
+    real = real_episodes(subject, dynamics.horizon, seed)
+    # Whole rounds of all copies, since their wrappers may differ.
+    wanted = episodes or min(_ROLLOUTS, sampling.usual_episodes(dynamics)), _ROLLOUTS_AT_ONCE
+    count, at_once = (math.ceil(each / real.runner.copies) * real.runner.copies for each in wanted)
+    real.runner.follow(lambda: runs.plan(real.generator))
+    batches = (retrace(dynamics, real.play(min(at_once, count - done))) for done in range(0, count, at_once))
+    found = sampling.estimate(runs, solved.yardstick, batches, count)
+    return _tally(found, f"{why}, so this is estimated from {count} rollouts of the env")

@@ -17,12 +17,12 @@ from tests.wrappers import (
     BALANCED,
     BUDGET,
     FEW,
+    LAYERS,
     PAPER,
     Delayed,
     NeverTwice,
     PreviousAction,
     Rescue,
-    ScaledReward,
     Slips,
     always,
     assert_estimates,
@@ -134,27 +134,6 @@ def test_masks_of_wrappers(eager):
     )
     for env in (early, DummyVecEnv([lambda: early]), gym.vector.SyncVectorEnv([lambda: early])):
         assert_estimates(es.evaluate(eager, env, **FEW), cost_of(lambda obs: obs[0] < 3))
-
-
-LAYERS = {
-    "never twice": NeverTwice,
-    "delayed": Delayed,
-    "previous action": PreviousAction,
-    "scaled reward": ScaledReward,
-    "rescue": lambda env: Rescue(env, 2),
-    "slips": lambda env: Slips(env, 0.2),
-    "sticky": lambda env: w.StickyAction(env, 0.4),
-    "repeat": lambda env: w.MaxAndSkipObservation(env, 2),
-    "late": lambda env: w.DelayObservation(env, 1),
-    "flip": lambda env: w.TransformAction(env, lambda a: 1 - a, None),
-    "swap": lambda env: w.TransformObservation(env, lambda o: o[..., [0, 2, 1]], None),
-    "halve": lambda env: w.TransformObservation(env, lambda o: o // 2, None),
-    "sum of two": lambda env: w.TransformObservation(
-        w.FrameStackObservation(env, 2), lambda o: o.sum(axis=0), env.observation_space
-    ),
-    "statistics": w.NormalizeReward,
-    "limit": lambda env: w.TimeLimit(env, 50),
-}
 
 
 FUNCTIONS = {"scaled reward", "flip", "swap", "halve", "sum of two", "statistics", "limit"}

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers as w
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import (
@@ -33,9 +34,9 @@ def test_gymnasiums_vector_wrappers(mode):
 
 def test_wrappers_that_need_no_rollouts():
     cost = cost_of(rule, BALANCED)
+    assert_exact(es.evaluate(rule, ScaledReward(gym.make(BALANCED))), cost, ran="ScaledReward")
     negated = w.TransformObservation(gym.make(BALANCED), lambda o: -o, None)
     for env, policy in (
-        (ScaledReward(gym.make(BALANCED)), rule),
         (w.NormalizeReward(w.ClipReward(negated, -1, 1)), lambda o: rule(-o)),
         (w.FrameStackObservation(gym.make(BALANCED), 2), lambda o: rule(o[1]) * (o[0, 0] < o[1, 0])),
         (w.TransformAction(gym.make(BALANCED), lambda a: 1 - a, None), lambda o: 1 - rule(o)),
@@ -43,3 +44,18 @@ def test_wrappers_that_need_no_rollouts():
         (VecNormalize(make_vec_env(BALANCED, 2), norm_obs=False), rule),
     ):
         assert_exact(es.evaluate(policy, env), cost)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [lambda: w.NumpyToTorch(gym.make(BALANCED)), lambda: w.vector.NumpyToTorch(gym.make_vec(BALANCED, 3))],
+)
+def test_numpy_to_torch(make):
+    layer = torch.nn.Linear(3, 2)
+    layer.weight.data, layer.bias.data = torch.tensor([[0.0, 1, 0], [0, 0, 1]]), torch.tensor([0.5, 0])
+    for policy in (
+        layer,
+        lambda obs: layer(obs).argmax(),
+        es.BatchedPolicy(lambda obs: layer(obs).argmax(dim=1)),
+    ):
+        assert_exact(es.evaluate(policy, make()), cost_of(rule, BALANCED))
