@@ -37,7 +37,8 @@ def is_tensor(value: object) -> "TypeGuard[torch.Tensor]":
 
 
 def is_module(value: object) -> "TypeGuard[torch.nn.Module]":
-    return is_instance(value, "torch.nn", "Module")
+    """A traced or scripted function counts as one."""
+    return is_instance(value, "torch.nn", "Module") or is_instance(value, "torch.jit", "ScriptFunction")
 
 
 def is_algorithm(value: object) -> "TypeGuard[base_class.BaseAlgorithm]":

@@ -18,7 +18,7 @@ from encsched_gym.policies.choices import Choices, choices_of
 from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
 from encsched_gym.policies.wrapped.loan import Loan
 from encsched_gym.policies.wrapped.normalisers import has_unlike_statistics, is_normaliser, samples_seen
-from encsched_gym.policies.wrapped.replay import Replay
+from encsched_gym.policies.wrapped.replay import Replay, Verdict
 from encsched_gym.policies.wrapped.stack import Layer, Stack, action_space_of, names, stack_of
 from encsched_gym.policies.wrapped.stages import through
 
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 Policy: TypeAlias = "Callable[..., object] | BaseAlgorithm"
-Replays: TypeAlias = dict[tuple[int, int], tuple[str | None, object]]
-"""What each replay found, by the ids of its env and of what chose the actions. It keeps both alive."""
+Replays: TypeAlias = dict[tuple[int, int], Verdict]
+"""By the ids of the env and of what chose the actions."""
 _NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
 
 
@@ -132,9 +132,10 @@ class Subject:
         replay = Replay(self.loan, stack, actor, choices, self.any_length)
 
         def once(follows_policy: bool, chooser: object) -> str | None:
-            if (key := (id(stack.env), id(chooser))) not in self.replays:
-                self.replays[key] = replay.departure(follows_policy), (stack.env, chooser)
-            return self.replays[key][0]
+            key = id(stack.env), id(chooser)
+            if key not in self.replays or not self.replays[key].holds_for(stack):
+                self.replays[key] = replay.verdict(follows_policy, chooser)
+            return self.replays[key].departure
 
         # One script serves every policy that reads masks, and another all the rest.
         return once(False, actor.uses_masks) or (None if actor.trusted else once(True, self.policy))

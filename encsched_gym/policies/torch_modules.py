@@ -23,7 +23,9 @@ _CHECKED_ROWS = 16
 @contextmanager
 def frozen(module: torch.nn.Module) -> Iterator[None]:
     """Evaluation mode without gradients. Afterwards each part is in the mode that it was in."""
-    training = [part for part in module.modules() if getattr(part, "training", False)]  # jit.freeze drops it
+    training = [
+        part for part in getattr(module, "modules", tuple)() if getattr(part, "training", False)
+    ]  # jit.freeze drops it
     for part in training:
         part.training = False
     try:
@@ -101,7 +103,9 @@ def _form_of(module: torch.nn.Module, observation: object) -> _Form | None:
 
     if not is_tensor(observation) and takes(None):
         return None
-    weights = next((each for each in module.parameters() if each.is_floating_point()), torch.zeros(0))
+    weights = next(
+        (each for each in getattr(module, "parameters", tuple)() if each.is_floating_point()), torch.zeros(0)
+    )
     own, long, double = weights.dtype, torch.long, torch.float64
     for dtypes in ((own, own), (long, own), (long, long), (double, double)):
         alone, in_one, in_three = (

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+import gymnasium as gym
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from encsched_gym.envs.inspection import ClassName
@@ -15,6 +16,9 @@ from encsched_gym.policies.subject import Subject, warned_of_empty_statistics
 from encsched_gym.policies.wrapped.normalisers import is_normaliser, take_statistics
 from encsched_gym.policies.wrapped.remote import OutOfReachError
 from encsched_gym.policies.wrapped.stack import Layer, Stack, names, peel, stack_of, without_skipped
+
+_RESHAPING = (gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.FrameStackObservation)
+"""An env with one of these is taken to be wrapped as in training, where that cannot be checked."""
 
 
 def as_it_was_trained(subject: Subject, skip: Collection[ClassName]) -> Subject:
@@ -29,7 +33,7 @@ def as_it_was_trained(subject: Subject, skip: Collection[ClassName]) -> Subject:
     if algorithm is not None and algorithm.env is not None:
         training = _training_stack(algorithm.env, subject.dynamics, skip)
         given = () if subject.stack is None else subject.stack.chains[0][1:]
-        if not training.chains and not provenance.active(given):
+        if not training.chains and not any(isinstance(layer, _RESHAPING) for layer in given):
             subject = _doubted(subject, provenance.UNSEEN_WRAPPERS)
         if provenance.is_trained_on_its_env(algorithm):
             subject = _with_statistics(subject, training)

@@ -109,12 +109,12 @@ class Evaluator:
             try:
                 result, tally = self._score(subject)
             except Exception as error:
-                for note in subject.loan.notes():
+                for note in subject.loan.notes(names_what_to_skip=False):
                     error.add_note(note)
                 raise
             finally:
                 IS_BEING_SCORED.reset(scoring)
-            ran = subject.loan.notes()
+            ran = subject.loan.notes(names_what_to_skip=result.exact)
         for warning in (doubts := (*subject.warnings, *tally.warnings)):
             warnings.warn(warning, AccuracyWarning, stacklevel=3)
         return replace(

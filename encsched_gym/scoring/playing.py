@@ -1,11 +1,13 @@
 """Play a policy in its real env."""
 
 import copy
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from encsched_gym.grouped import mean_and_stderr
 from encsched_gym.policies.actor import Observations
 from encsched_gym.policies.choices import choices_of
 from encsched_gym.policies.players import player_for
@@ -16,6 +18,14 @@ from encsched_gym.policies.wrapped.stack import action_space_of
 from encsched_gym.policies.wrapped.stages import through
 from encsched_gym.scoring.estimates import LONG_MEMORY, memory_outlasts
 
+_FEWEST_TO_COMPARE = 30
+_DRIFTING = 5
+"""Standard errors."""
+_DRIFT = (
+    "the actions changed as the rollouts went on, as under a curriculum or an annealed wrapper, so the "
+    "estimate is not of the env and the policy as they were at the call; stop that schedule while scoring"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class RealEpisodes:
@@ -24,8 +34,27 @@ class RealEpisodes:
     subject: Subject
     runner: Runner
     steps: int
-    play: Callable[[int], list[Episode]]
+    player: Callable[[int], list[Episode]]
     generator: np.random.Generator
+    mean_actions: dict[object, list[float]] = field(default_factory=dict)
+    """Of each episode so far, by the plan that it followed."""
+
+    def play(self, count: int) -> list[Episode]:
+        episodes = self.player(count)
+        record = self.mean_actions.setdefault(self.runner.lucks[0].plan, [])
+        record += [float(np.mean(np.array(episode.actions))) for episode in episodes]
+        return episodes
+
+    def drift(self) -> tuple[str, ...]:
+        """A warning if the first and the last third of like episodes differ, as under an annealed wrapper."""
+        for means in self.mean_actions.values():
+            if (third := len(means) // 3) >= _FEWEST_TO_COMPARE:
+                (early, first), (late, last) = (
+                    mean_and_stderr(np.array(m)) for m in (means[:third], means[-third:])
+                )
+                if abs(late - early) > _DRIFTING * math.hypot(first, last) + 1e-9:
+                    return (_DRIFT,)
+        return ()
 
     def long_memory(self) -> tuple[str, ...]:
         """A warning if the policy's memory works like a clock."""

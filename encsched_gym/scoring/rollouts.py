@@ -64,6 +64,7 @@ def roll_out(
     episodes = episodes or usual_episodes(longest)
     real = real_episodes(subject, longest, seed)
     tally = _tally(dynamics, method, weighted_episodes(real, [dynamics], episodes), why)
+    tally.warnings += real.drift()
     tally.warnings += real.long_memory() if later_steps_count(dynamics, longest) else ()
     return tally
 

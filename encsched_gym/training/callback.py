@@ -16,8 +16,9 @@ with needs_extra("agents"):
 class RegretCallback(BaseCallback):
     """A Stable-Baselines3 callback that scores the model as it learns, without changing the run.
 
-    The points are kept in `curve`, and logged as `eval/regret` and `eval/score`. Wrappers are confirmed at
-    the first score, and run again only if they need rollouts. `notes` gathers those of the results.
+    The points are kept in `curve`, and logged as `eval/regret` and `eval/score`. A wrapper with its own
+    `step` or `reset` is confirmed at the first score, and again only if one of its settings is changed.
+    `notes` gathers those of the results.
 
     Args:
         env: Where to score; by default the training env, wrappers and all.

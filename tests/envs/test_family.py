@@ -25,7 +25,8 @@ def test_a_family_of_one_is_its_member(view):
     assert envs[0].observation_space == envs[1].observation_space
     for seed in (3, None, None):
         for ours, its in zip(*(episode(env, [1, 2, 0, 1, 1], seed) for env in envs), strict=True):
-            assert ours[0] == pytest.approx(its[0]) and ours[1:] == its[1:]
+            assert ours[0] == pytest.approx(its[0]) and ours[2:] == its[2:]
+            assert ours[1] == pytest.approx(its[1], rel=1e-14)  # a table and a product round differently
 
 
 def test_members_that_give_the_same_ages_give_the_same_everything():

@@ -130,13 +130,14 @@ def test_a_head_for_each_sensor():
     assert es.evaluate(heads, env).cost == es.evaluate(lambda o: o[1:].reshape(3, 2).argmax(axis=1), env).cost
 
 
-@pytest.mark.filterwarnings("ignore:.*torch.jit")
+@pytest.mark.filterwarnings("ignore:.*torch.jit", "ignore::torch.jit.TracerWarning")
 @pytest.mark.parametrize(
     "convert",
     [
         lambda module: torch.jit.freeze(torch.jit.script(module.eval())),
         lambda module: torch.jit.freeze(torch.jit.script(module.double().eval())),
         lambda module: torch.jit.trace(module, torch.zeros(1, 3)),
+        lambda module: torch.jit.trace(lambda obs: module.requires_grad_(False)(obs), torch.zeros(1, 3)),
         lambda module: torch.jit.trace(
             Agent(lambda obs: obs.view(1, 3)[:, 1:] + torch.tensor([0.5, 0])), torch.zeros(1, 3)
         ),

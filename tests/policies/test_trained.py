@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 import encsched_gym as es
 from tests.models import ENV, assert_right, by_hand, fresh, trained
-from tests.wrappers import NeverTwice
+from tests.wrappers import NeverTwice, ScaledReward
 
 pytestmark = pytest.mark.filterwarnings("error::encsched_gym.AccuracyWarning")
 
@@ -53,7 +53,7 @@ def test_an_action_wrapper_in_a_closed_training_env_is_not_lost_in_silence():
     assert_right(model, ENV, cost)
     envs.close()
     assert_right(model, flipped(), cost)
-    for env in (ENV, gym.make(ENV)):
+    for env in (ENV, gym.make(ENV), ScaledReward(gym.make(ENV))):
         with pytest.warns(es.AccuracyWarning, match="any wrapper there was left out"):
             assert not es.evaluate(model, env).exact
 

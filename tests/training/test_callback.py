@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 
 import encsched_gym as es
-from tests.wrappers import idle_thread
+from tests.wrappers import Rescue, idle_thread
 
 ENV = "EncSched/Paper-Full-v0"
 
@@ -55,7 +55,13 @@ def test_wrappers_are_confirmed_once_or_skipped(env):
     class Logger(gym.Wrapper):
         def step(self, action):
             steps.append(action)
-            return self.env.step(action)
+            outcome = self.env.step(action)
+            self.total += outcome[1]
+            return outcome
+
+        def reset(self, **options):
+            self.total = 0.0
+            return self.env.reset(**options)
 
     def extra_steps(callback):
         steps.clear()
@@ -75,3 +81,12 @@ def test_copies_whose_statistics_drift_apart_stop_being_exact():
     envs = make_vec_env(ENV, 2, seed=0, wrapper_class=gym.wrappers.NormalizeObservation)
     PPO("MlpPolicy", envs, n_steps=32, seed=0).learn(64, callback := es.RegretCallback(every=64, episodes=20))
     assert [point["exact"] for point in callback.curve] == [True, False]
+
+
+def test_a_wrapper_that_a_curriculum_switches_on_is_confirmed_again():
+    env, callback = Rescue(gym.make(ENV), 99), es.RegretCallback(every=64, episodes=20)
+    model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64, callback)
+    assert callback.curve[-1]["exact"]
+    env.age = 1
+    model.learn(64, callback, reset_num_timesteps=False)
+    assert not callback.curve[-1]["exact"]

@@ -9,6 +9,7 @@ leads to stays shared, and so does an attribute that is large or holds a resourc
 import copy
 import queue
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -21,11 +22,11 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 from encsched_gym.envs.inspection import CSV_WRITER, is_log, muted
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.generators import Generators
-from encsched_gym.policies.libraries import is_foreign, is_instance, is_tensor, is_vec_env, overrides
+from encsched_gym.policies.libraries import is_foreign, is_instance, is_tensor, is_vec_env
 from encsched_gym.policies.references import MANY, is_fixture, is_long, reachable
 from encsched_gym.policies.wrapped.normalisers import freeze
 from encsched_gym.policies.wrapped.remote import STEPPING, is_remote
-from encsched_gym.policies.wrapped.stack import Layer, Stack, inner_of
+from encsched_gym.policies.wrapped.stack import Layer, Stack, inner_of, with_own_step
 
 _ONE_AT_A_TIME = threading.RLock()
 _ON_LOAN: set[int] = set()
@@ -49,10 +50,10 @@ def _is_resource(item: object) -> bool:
 
 
 def _must_be_shared(parts: list[object], layer: Layer) -> bool:
-    """Given all that one attribute leads to. A library's own state is copied at any size."""
+    """Given an attribute, then all that it leads to. A table, or a library's state, is copied at any size."""
     if any(map(_is_resource, parts)):
         return True
-    size = sum(part.nbytes for part in parts if isinstance(part, np.ndarray) or is_tensor(part))
+    size = sum(part.nbytes for part in parts[1:] if isinstance(part, np.ndarray) or is_tensor(part))
     is_large = size > _MAX_COPIED_BYTES or len(parts) > MANY or any(map(is_long, parts[1:]))
     return is_large and any(is_foreign(type(item).__module__) for item in (layer, *parts))
 
@@ -118,6 +119,7 @@ class Loan:
         self._policy, self._undo = policy, undo
         self._borrowed: dict[int, object] = {}
         self._shared: dict[int, object] = {}
+        self._left_shared: dict[int, list[str]] = defaultdict(list)
         self.stepped: list[Stack] = []
         """The envs that have played episodes."""
         self.generators = Generators()
@@ -153,15 +155,17 @@ class Loan:
         values = [value for layer in self._borrowed.values() for value in vars(layer).values()]
         return self.generators.watch(reachable(values, self._shared, into_code=False), are_ours=True)
 
-    def notes(self) -> tuple[str, ...]:
-        """Which of the user's wrappers have played episodes."""
-        layers = (layer for stack in self.stepped for layer in stack.layers if inner_of(layer) is not None)
-        ran = dict.fromkeys(type(layer).__name__ for layer in layers if overrides(layer, *STEPPING, "reward"))
-        note = (
-            f"scoring ran real episodes through {', '.join(ran)}, so any logs or files written there include "
-            f"them; a wrapper that does not affect the policy can be left out, as in skip=[{', '.join(ran)}]"
-        )
-        return (note,) if ran else ()
+    def notes(self, names_what_to_skip: bool) -> tuple[str, ...]:
+        """Which of the user's wrappers have played episodes. Name them for `skip` only if none mattered."""
+        layers = [layer for stack in self.stepped for layer in with_own_step(stack)]
+        ran = ", ".join(dict.fromkeys(type(layer).__name__ for layer in layers))
+        shared = ", ".join(dict.fromkeys(name for layer in layers for name in self._left_shared[id(layer)]))
+        effects = "any logs or files written there include them"
+        if shared:
+            effects += f", and any change to {shared} stays"
+        names = ran if names_what_to_skip else "..."
+        cure = f"skip=[{names}] leaves out a wrapper that does not affect the policy"
+        return (f"scoring ran real episodes through {ran}, so {effects}; {cure}",) if ran else ()
 
     def _lend(self, layer: object, state: dict[str, object], kind: type | None = None) -> None:
         for name, value in (("__dict__", state), ("__class__", kind or type(layer))):
@@ -176,9 +180,10 @@ class Loan:
         memo = self._borrowed | _by_id([*_never_run(stack), *filter(is_fixture, found)])
         memo |= _by_id(reachable([*self._policy, *code], memo))
         for layer in layers:
-            for value in vars(layer).values():
+            for name, value in vars(layer).items():
                 if _must_be_shared(parts := reachable([value], memo, into_code=False), layer):
                     memo |= _by_id(parts)
+                    self._left_shared[id(layer)].append(f"{type(layer).__name__}.{name}")
                 else:
                     memo |= {id(log): muted(isinstance(log, CSV_WRITER)) for log in filter(is_log, parts)}
         return memo

@@ -8,6 +8,7 @@ rest. Events and actions are ordered in runs, so that old ages and long streaks 
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from types import FunctionType
 
 import numpy as np
@@ -23,7 +24,7 @@ from encsched_gym.policies.libraries import is_foreign
 from encsched_gym.policies.wrapped.loan import Loan, reached_by
 from encsched_gym.policies.wrapped.luck import Episode, retrace
 from encsched_gym.policies.wrapped.runner import Runner
-from encsched_gym.policies.wrapped.stack import Stack
+from encsched_gym.policies.wrapped.stack import Stack, with_own_step
 from encsched_gym.policies.wrapped.stages import through
 
 _FEW_EPISODES = 6
@@ -176,6 +177,35 @@ def _plans(steps: int, generator: np.random.Generator) -> Callable[[], Array]:
     return plan
 
 
+def _numbers(stack: Stack) -> dict[tuple[int, str], object]:
+    """Those in the attributes of the user's layers, by the layer's place and their names."""
+    own = ((n, vars(layer)) for n, layer in enumerate(stack.layers) if is_foreign(type(layer).__module__))
+    return {
+        (n, name): value for n, state in own for name, value in state.items() if isinstance(value, Real | str)
+    }
+
+
+class Verdict:
+    """What a replay found. It holds until a setting changes: a number that the episodes left alone."""
+
+    def __init__(self, stack: Stack, chooser: object) -> None:
+        self.departure: str | None = None
+        self._about = stack.env, chooser  # kept alive, since verdicts are filed by their ids
+        self._numbers = _numbers(stack)
+        self._counters: set[tuple[int, str]] = set()
+
+    def _changed(self, stack: Stack) -> set[tuple[int, str]]:
+        return {key for key, value in _numbers(stack).items() if self._numbers.get(key) != value}
+
+    def find_counters(self, stack: Stack) -> None:
+        self._counters |= self._changed(stack)
+
+    def holds_for(self, stack: Stack) -> bool:
+        """Only a wrapper with its own step is spared another replay."""
+        is_unchanged = bool(with_own_step(stack)) and self._changed(stack) <= self._counters
+        return is_unchanged or self.departure is not None
+
+
 class Replay:
     """Its env must be on `loan`. With `any_length`, limits on an episode's length are lifted."""
 
@@ -185,19 +215,20 @@ class Replay:
         self._steps = dynamics.horizon or min(EPISODE_STEPS, dynamics.longest_episode)
         self._length = self._steps if any_length or dynamics.horizon is None else None
 
-    def departure(self, follows_policy: bool) -> str | None:
-        """How the env departs from the stages under the policy or else a script; None if it does not."""
+    def verdict(self, follows_policy: bool, chooser: object) -> Verdict:
+        """How the env departs from the stages, under the policy or else under a script."""
         self._loan.stepped.append(self._stack)
-        runner = Runner(self._stack, self._length, self._generator)
+        runner, verdict = Runner(self._stack, self._length, self._generator), Verdict(self._stack, chooser)
         runner.follow(_plans(self._steps, self._generator))
         witness = _Witness(runner, self._actor, self._choices, follows_policy, self._steps, self._generator)
         try:
-            (self._with_policy if follows_policy else self._with_script)(runner, witness)
+            with runner.watched(lambda *_: verdict.find_counters(self._stack)):
+                (self._with_policy if follows_policy else self._with_script)(runner, witness)
         except _Departure as found:
-            return str(found)
+            verdict.departure = str(found)
         except Exception as error:  # if it is the env's or the policy's own fault, rollouts will meet it too
-            return f"it could not be replayed ({type(error).__name__}: {error})"
-        return None
+            verdict.departure = f"it could not be replayed ({type(error).__name__}: {error})"
+        return verdict
 
     def _with_script(self, runner: Runner, witness: _Witness) -> None:
         code = (item for item in reached_by(self._stack) if isinstance(item, FunctionType | type))

@@ -13,8 +13,8 @@ from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.errors import PolicyError
 from encsched_gym.model.kinds import AnyDynamics, any_dynamics
 from encsched_gym.model.tasks import ProblemLike, as_any
-from encsched_gym.policies.libraries import is_vec_env
-from encsched_gym.policies.wrapped.remote import fetch_envs, is_remote
+from encsched_gym.policies.libraries import is_vec_env, overrides
+from encsched_gym.policies.wrapped.remote import STEPPING, fetch_envs, is_remote
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -106,6 +106,12 @@ def class_names(skip: Iterable[type] | type) -> frozenset[ClassName]:
     if not all(isinstance(kind, type) for kind in kinds):
         raise TypeError(f"skip must list wrapper classes, as in skip=[MyLogger]; got {skip!r}")
     return frozenset((kind.__module__, kind.__name__) for kind in kinds)
+
+
+def with_own_step(stack: Stack) -> list[Layer]:
+    """The user's wrappers whose code runs only in real episodes."""
+    wrappers = (layer for layer in stack.layers if inner_of(layer) is not None)
+    return [layer for layer in wrappers if overrides(layer, *STEPPING, "reward")]
 
 
 def without_skipped(layers: tuple[Layer, ...], skip: Collection[ClassName]) -> tuple[Layer, ...]:

@@ -75,4 +75,5 @@ def roll_out_family(
     discounts = max(member.discount for member in dynamics.problem.members) ** np.arange(horizon)
     warn_of_unresolved_errors(tally, dynamics.members, last, last_mass * shares[last.members], discounts)
     tally.warnings += (_KNOWS_THE_MEMBER,) * _knows_the_member(solved, sums)
+    tally.warnings += real.drift()
     return tally

@@ -80,4 +80,6 @@ def roll_out_network(
     real.runner.follow(lambda: runs.plan(real.generator))
     batches = (retrace(dynamics, real.play(min(at_once, count - done))) for done in range(0, count, at_once))
     found = sampling.estimate(runs, solved.yardstick, batches, count)
-    return _tally(found, f"{why}, so this is estimated from {count} rollouts of the env")
+    tally = _tally(found, f"{why}, so this is estimated from {count} rollouts of the env")
+    tally.warnings += real.drift()
+    return tally

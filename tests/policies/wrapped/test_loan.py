@@ -25,6 +25,7 @@ from tests.wrappers import (
     FEW,
     LAYERS,
     PAPER,
+    NeverTwice,
     always,
     assert_estimates,
     assert_exact,
@@ -144,7 +145,7 @@ def test_a_wrapper_with_a_budget():
 
     assert_exact(es.evaluate(always, env := Budget(gym.make(PAPER))), ALWAYS, ran="Budget")
     env.steps = 10**7
-    with pytest.raises(RuntimeError, match=r"(?s)out of steps.*skip=\[Budget\]"):
+    with pytest.raises(RuntimeError, match=r"(?s)out of steps.*through Budget.*skip="):
         es.evaluate(always, env)
 
 
@@ -172,7 +173,7 @@ def test_a_large_agent_is_not_copied(buffer):
     result = es.evaluate(always, env)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert result.exact and peak < 5e6
+    assert result.exact and peak < 5e6 and "any change to Logger.agent stays" in result.notes[0]
 
 
 def test_attributes_are_put_back_even_if_a_global_has_their_name():
@@ -181,12 +182,14 @@ def test_attributes_are_put_back_even_if_a_global_has_their_name():
             self.SEEN.append(action)
             self.long.append(action)
             self.helper.buffer[action] += 1
+            self.table[action] += 1
             return self.env.step(action)
 
     env = Keeps(gym.make(PAPER))
     env.SEEN, env.long, env.helper = SEEN, [0] * 10**5, Agent(np.zeros(2))
+    env.table = np.zeros(2 * 10**6)
     es.evaluate(always, env)
-    assert not SEEN and len(env.long) == 10**5 and not env.helper.buffer.any()
+    assert not SEEN and len(env.long) == 10**5 and not env.table.any() and not env.helper.buffer.any()
 
 
 def test_a_policy_that_shares_an_object_with_a_wrapper_reads_it_live():
@@ -214,7 +217,7 @@ def test_a_wrapper_that_asks_for_a_score_does_not_recurse():
     env = Scores(gym.make(PAPER))
     env.reset()
     env.skip = []
-    with pytest.raises(es.PolicyError, match=r"(?s)itself being run.*skip=\[Scores\]"):
+    with pytest.raises(es.PolicyError, match=r"(?s)itself being run.*through Scores.*skip="):
         env.step(0)
     env.skip, env.steps = [Scores], 0
     assert env.step(0)[0][0] == 1
@@ -263,6 +266,11 @@ def test_a_skipped_wrapper_is_never_run(make, method):
     assert result.cost == pytest.approx(ALWAYS, abs=4 * result.stderr + 1e-6)
     assert result.exact == (method == "auto") and not SEEN and "Logger" not in repr(result)
     env.close()
+
+
+def test_a_wrapper_that_may_matter_is_not_offered_for_skipping():
+    notes = es.evaluate(always, NeverTwice(gym.make(PAPER)), episodes=20).notes
+    assert "through NeverTwice" in notes[-1] and "skip=[...]" in notes[-1]
 
 
 def test_what_cannot_be_skipped():
