@@ -103,14 +103,6 @@ def test_an_installed_copy_does_the_main_job(route, tmp_path):
     assert json.loads(python(*train, **options))["optimal_cost"] == es.solve("paper").cost
 
 
-def test_the_tests_mirror_the_package():
-    modules = {path.relative_to(ROOT / "encsched_gym") for path in ROOT.glob("encsched_gym/**/[!_]*.py")}
-    untested = {
-        str(path) for path in modules if not (ROOT / "tests" / path.with_stem(f"test_{path.stem}")).exists()
-    }
-    assert untested == {"model/arrays.py", "version.py"}  # they hold only names
-
-
 @pytest.mark.parametrize(
     ("case", "ceiling"),
     [

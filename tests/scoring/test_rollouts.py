@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import encsched_gym as es
+from tests.networks import REFERENCE
 from tests.oracle import scalar_problem
 from tests.wrappers import PAPER, Delayed, Slips, always
 
@@ -30,3 +31,18 @@ def test_an_endless_policy_that_loses_bob_behind_a_wrapper():
 def test_a_seed_fixes_the_coins_of_a_wrapper_that_was_never_reset():
     costs = {es.evaluate(always, Slips(gym.make(PAPER), 0.3), episodes=20).cost for _ in range(2)}
     assert len(costs) == 1
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [es.task("balanced"), es.Family([es.task("balanced"), es.task("balanced").replace(A=1.1)]), REFERENCE],
+)
+def test_episodes_without_a_mistake_do_not_show_that_none_is_made(problem):
+    """The optimum, but for a slip so rare that this sample meets none."""
+    best, actions = es.solve(problem).policy, np.eye(2)
+    slipping = es.BatchedPolicy(lambda seen: actions[best.function(seen)] * (1 - 2e-5) + 1e-5)
+    exact, rolled = (
+        es.evaluate(slipping, problem),
+        es.evaluate(slipping, problem, method="rollouts", episodes=100),
+    )
+    assert rolled.regret < 1e-12 < exact.regret < rolled.regret_bounds[1] < 0.05 * exact.trivial_regret
