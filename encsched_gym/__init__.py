@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 from encsched_gym.envs.ids import register as _register
 from encsched_gym.envs.suites import suite, suite_budgets
 from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, PolicyError
-from encsched_gym.model.family import Family
-from encsched_gym.model.network import Network
-from encsched_gym.model.options import Action, MarkovChannel
-from encsched_gym.model.problem import Problem
-from encsched_gym.model.tasks import task, tasks
+from encsched_gym.problems.channels import Action, MarkovChannel
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.network import Network
+from encsched_gym.problems.problem import Problem
+from encsched_gym.problems.tasks import task, tasks
 from encsched_gym.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from encsched_gym import baselines as baselines
     from encsched_gym import plots as plots
     from encsched_gym.envs.sb3 import SB3VecEnv as SB3VecEnv
-    from encsched_gym.model.files.loading import load_problem
-    from encsched_gym.model.files.saving import save_problem
-    from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-    from encsched_gym.scoring.comparison import Comparison, compare
-    from encsched_gym.scoring.evaluation import evaluate
-    from encsched_gym.scoring.result import Result
+    from encsched_gym.evaluation.compare import Comparison, compare
+    from encsched_gym.evaluation.evaluate import evaluate
+    from encsched_gym.evaluation.result import Result
+    from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
+    from encsched_gym.problems.files.loading import load_problem
+    from encsched_gym.problems.files.saving import save_problem
     from encsched_gym.simulation import Trajectories, simulate
     from encsched_gym.solvers import solve
     from encsched_gym.solvers.export import MDP, to_mdp
@@ -72,12 +72,12 @@ __all__ = [
 
 _ON_FIRST_USE = {
     "envs.sb3": ["SB3VecEnv"],
-    "model.files.loading": ["load_problem"],
-    "model.files.saving": ["save_problem"],
-    "model.policies": ["BatchedPolicy", "MemoryPolicy"],
-    "scoring.comparison": ["Comparison", "compare"],
-    "scoring.evaluation": ["evaluate"],
-    "scoring.result": ["Result"],
+    "problems.files.loading": ["load_problem"],
+    "problems.files.saving": ["save_problem"],
+    "policy_types": ["BatchedPolicy", "MemoryPolicy"],
+    "evaluation.compare": ["Comparison", "compare"],
+    "evaluation.evaluate": ["evaluate"],
+    "evaluation.result": ["Result"],
     "simulation": ["Trajectories", "simulate"],
     "solvers": ["solve"],
     "solvers.export": ["MDP", "to_mdp"],

@@ -9,23 +9,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.family_observations import FamilyView
+from encsched_gym.dynamics.kinds import AnyDynamics, single
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import unknown
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.family_view import FamilyView
-from encsched_gym.model.fields import whole
-from encsched_gym.model.kinds import AnyDynamics, single
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.model.states import States
-from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
+from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
+from encsched_gym.problems.fields import whole
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief.histories import recover_moments
 from encsched_gym.solvers.family import rules as learning
-from encsched_gym.solvers.family.dispatch import by_member
-from encsched_gym.solvers.family.evidence import Evidence
+from encsched_gym.solvers.family.rules import by_member
 from encsched_gym.solvers.family.solving import shared_family
+from encsched_gym.solvers.family.statistic import Evidence
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.network import rules
 
@@ -346,7 +346,7 @@ def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     Raises:
         TypeError: If the env is not a network's.
     """
-    from encsched_gym.solvers.network.priced import Priced
+    from encsched_gym.solvers.network.relaxation import Priced
     from encsched_gym.solvers.network.solving import shared_solved
 
     dynamics = _network(env, view)

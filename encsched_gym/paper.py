@@ -6,12 +6,12 @@ The paper is "Finite Time Encryption Schedule in the Presence of an Eavesdropper
 from typing import TYPE_CHECKING, Any
 
 import encsched_gym.baselines as baselines
-from encsched_gym.grouped import mean_and_stderr
-from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.tasks import as_problem
-from encsched_gym.scoring.evaluation import evaluate
+from encsched_gym.dynamics.single import dynamics_for
+from encsched_gym.evaluation.evaluate import evaluate
+from encsched_gym.problems.tasks import as_problem
 from encsched_gym.simulation import simulate
 from encsched_gym.solvers import solve
+from encsched_gym.standard_errors import mean_and_stderr
 from encsched_gym.tables import figure, text_table
 
 if TYPE_CHECKING:

@@ -9,26 +9,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.kinds import single
+from encsched_gym.dynamics.single import Dynamics, dynamics_for
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.grouped import mean_and_stderr
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.fields import on_the_states, whole
-from encsched_gym.model.kinds import single
-from encsched_gym.model.problem import Problem, plant_of
+from encsched_gym.evaluation.monte_carlo.endless import RECEIVERS, heavy_tail
+from encsched_gym.evaluation.monte_carlo.splitting import count_populations, split_episodes
 from encsched_gym.policies.actor import Actor, choose
-from encsched_gym.policies.intake import subject_of
-from encsched_gym.policies.subject import Policy
-from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
+from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
+from encsched_gym.problems.fields import on_the_states, whole
+from encsched_gym.problems.problem import Problem, plant_of
 from encsched_gym.progress import counted, solving
-from encsched_gym.scoring.estimates import RECEIVERS, heavy_tail
-from encsched_gym.scoring.rare_ages import error_out_of_reach
+from encsched_gym.standard_errors import mean_and_stderr
 
 _MAX_ENTRIES, _STEPS_OF_SCRATCH = 3.5e8, 2
 _TOLERATED_BIAS = 0.7
 """In standard errors: how much of a mean may lie at ages that the episodes hardly reach.
 Beyond this, 95% intervals on random unstable plants begin to cover the true cost less often."""
+
+_PARTICLES = 600
+_FEW_RUNS = 6
+"""A sample in which fewer runs than this are expected to reach an age has too few to tell its spread."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,3 +219,30 @@ def _run(
             whole_run[:, step] = each
     ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves = series
     return Trajectories(problem, ran, bob_ages, eve_ages, states, outputs, sensors, bobs, eves)
+
+
+def error_out_of_reach(
+    shown: Dynamics, actor: Actor, weights: Array, episodes: int, generator: np.random.Generator
+) -> list[float]:
+    """For Bob and Eve: the error beyond that at the oldest age in reach, summed over steps by `weights`."""
+    dynamics, steps = dynamics_for(shown.problem, "full"), len(weights)
+    first = shown.with_belief(dynamics.draw_starts(_PARTICLES, generator))
+
+    # [receiver, age]: per episode, how many runs of misses reach an age, and its weight in the sum
+    runs, visits = np.zeros((2, 2, steps + 1))
+    for weight, each in zip(
+        weights, split_episodes(dynamics, shown, actor, first, steps, generator), strict=True
+    ):
+        sides = (
+            (dynamics.bob, each.states.bob_age, each.states.bob_channel),
+            (dynamics.eve, each.states.eve_age, each.states.eve_channel),
+        )
+        for side, (link, age, channel) in enumerate(sides):
+            missing = each.weights * link.miss.sum(axis=2)[each.actions, channel]
+            reached = np.bincount(age + 1, missing, steps + 1) / count_populations(_PARTICLES)
+            runs[side] += reached
+            visits[side] += weight * reached
+
+    errors = shown.problem.errors(steps)
+    in_reach = [np.flatnonzero(episodes * each >= _FEW_RUNS).max(initial=0) for each in runs]
+    return [float(visits[side, age:] @ (errors[age:] - errors[age])) for side, age in enumerate(in_reach)]

@@ -12,7 +12,7 @@ from mkdocs.structure.files import File, Files
 
 import encsched_gym as es
 from encsched_gym.cli import main
-from encsched_gym.model.tasks import PROBES
+from encsched_gym.problems.tasks import PROBES
 
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT))

@@ -10,8 +10,8 @@ import encsched_gym as es
 from encsched_gym.cli.showing import describe
 from encsched_gym.envs.ids import env_id, task_views, why_no_score
 from encsched_gym.envs.suites import suites_with
-from encsched_gym.model.parameters import parameters_of
-from encsched_gym.model.tasks import PROBES, SPLITS
+from encsched_gym.problems.parameters import parameters_of
+from encsched_gym.problems.tasks import PROBES, SPLITS
 from encsched_gym.solvers import shared_solution
 
 _LONGEST_RUN = 3

@@ -12,7 +12,7 @@ os.environ["MPLBACKEND"] = "agg"
 @pytest.fixture
 def small_splits(monkeypatch):
     """`varied` with a few members of each split, since scoring all 576 takes seconds."""
-    from encsched_gym.model import tasks
+    from encsched_gym.problems import tasks
 
     whole = tasks._built_in
 

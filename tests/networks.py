@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import encsched_gym as es
-from encsched_gym.model.network_dynamics import network_dynamics
+from encsched_gym.dynamics.network import network_dynamics
 from encsched_gym.solvers.network.costs import sensor_costs
 from tests.oracle import Oracle, random_problem, scalar_problem
 

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from encsched_gym.dynamics.observations import VIEWS
 from encsched_gym.envs.ids import env_options
 from encsched_gym.errors import unknown
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.network import Network
-from encsched_gym.model.tasks import as_any
-from encsched_gym.model.views import VIEWS
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.network import Network
+from encsched_gym.problems.tasks import as_any
 from encsched_gym.storage import to_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from encsched_gym.policies.subject import Policy
+    from encsched_gym.policies.interaction import Policy
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -32,7 +32,7 @@ _ON_NETWORKS = ("optimal", "random", "myopic", "best-fixed", "round-robin", "old
 
 def value_of(text: str) -> object:
     """As it is written after --set KEY=. A table, or a list of them, is YAML; all else stays text."""
-    from encsched_gym.model.files.text import parse_yaml
+    from encsched_gym.problems.files.text import parse_yaml
 
     return parse_yaml(text) if "{" in text and "Matrix{" not in text else text
 
@@ -40,8 +40,8 @@ def value_of(text: str) -> object:
 def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
     if not pairs:
         return {}
-    from encsched_gym.model.files.keys import normalise
-    from encsched_gym.model.files.text import unique_keys
+    from encsched_gym.problems.files.keys import normalise
+    from encsched_gym.problems.files.text import unique_keys
 
     split = [pair.partition("=") for pair in pairs]
     if malformed := [key for key, equals, _ in split if not equals]:
@@ -88,7 +88,7 @@ def find_task(source: str, view: str | None) -> tuple[str, str]:
     """An env id's task and view. Anything else stays as it is."""
     if "EncSched/" not in source:
         return source, view or "full"
-    from encsched_gym.policies.wrapped.stack import dynamics_of
+    from encsched_gym.policies.wrappers.stack import dynamics_of
 
     return env_options(source)["problem"], dynamics_of(source, view).view.name
 

@@ -9,7 +9,7 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, FOLDER, emit
-from encsched_gym.model.network_dynamics import CONTROLS
+from encsched_gym.dynamics.network import CONTROLS
 from encsched_gym.training.agents import ALGORITHMS
 
 

@@ -6,7 +6,7 @@ import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.envs.ids import env_id, task_views, why_no_score
 from encsched_gym.envs.suites import suites_with
-from encsched_gym.model.tasks import KINDS, PROBES
+from encsched_gym.problems.tasks import KINDS, PROBES
 from encsched_gym.tables import text_table
 
 

@@ -12,8 +12,8 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, find_policy, find_problem, find_task
-from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.tasks import SPLITS, as_any
+from encsched_gym.dynamics.single import dynamics_for
+from encsched_gym.problems.tasks import SPLITS, as_any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,12 +6,12 @@ import click
 import numpy as np
 
 import encsched_gym as es
+from encsched_gym.arrays import Array
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import emit, find_problem
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.miss_runs import critical_miss_rate
-from encsched_gym.model.plant import spectral_radius
-from encsched_gym.model.problem import plant_of, time_base_of
+from encsched_gym.dynamics.miss_runs import critical_miss_rate
+from encsched_gym.problems.plant import spectral_radius
+from encsched_gym.problems.problem import plant_of, time_base_of
 from encsched_gym.tables import printable, text_table
 
 

@@ -8,8 +8,8 @@ import click
 import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
-from encsched_gym.model.kinds import kind_of
-from encsched_gym.model.tasks import as_problem
+from encsched_gym.problems.kinds import kind_of
+from encsched_gym.problems.tasks import as_problem
 from encsched_gym.storage import write_arrays
 from encsched_gym.tables import figure, text_table
 
@@ -151,7 +151,7 @@ def simulate(
     source: str, view: str | None, changes: dict, policy: str, out: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Run a policy on the real plant, filter and estimators, and set the errors beside the model's."""
-    from encsched_gym.grouped import mean_and_stderr
+    from encsched_gym.standard_errors import mean_and_stderr
 
     problem, view = find_problem(source, view, changes)
     chosen = find_policy(policy, problem := as_problem(problem), view)

@@ -9,15 +9,15 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from encsched_gym.envs.meter import Meter
+from encsched_gym.arrays import Bools, Floats, Ints
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
+from encsched_gym.envs.metering import Meter
 from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Bools, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.fields import whole
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.states import States
+from encsched_gym.problems.fields import whole
 
 Kind = TypeVar("Kind", Dynamics, NetworkDynamics, FamilyDynamics)
 ItsTap = TypeVar("ItsTap")

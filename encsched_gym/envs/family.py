@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.family_observations import FamilyView
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.envs.inspection import FamilyTap
-from encsched_gym.envs.single import EncSchedEnv, Observation
-from encsched_gym.envs.step_tables import State
-from encsched_gym.envs.unseen import MovingBelief
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.family_view import FamilyView
-from encsched_gym.model.tasks import ProblemLike
+from encsched_gym.envs.out_of_view import MovingBelief
+from encsched_gym.envs.single import EncSchedEnv, Observation, State
+from encsched_gym.problems.tasks import ProblemLike
 
 
 class FamilyEnv(EncSchedEnv):

@@ -8,11 +8,11 @@ from typing import Any
 
 import gymnasium as gym
 
+from encsched_gym.dynamics.observations import VIEWS
 from encsched_gym.envs.length import DEFAULT_LIMIT
 from encsched_gym.envs.settings import generic_id
 from encsched_gym.errors import unknown
-from encsched_gym.model.tasks import KINDS, SPLITS, TASKS
-from encsched_gym.model.views import VIEWS
+from encsched_gym.problems.tasks import KINDS, SPLITS, TASKS
 
 _ENTRY_POINTS = {
     "problem": ("encsched_gym.envs.single:EncSchedEnv", "encsched_gym.envs.vector:EncSchedVectorEnv"),

@@ -11,10 +11,10 @@ from typing import Protocol
 import cloudpickle
 import gymnasium as gym
 
-from encsched_gym.envs.enrolment import Enrollable
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.states import States
+from encsched_gym.envs.metering import Enrollable
 from encsched_gym.envs.settings import Settings
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.states import States
 
 CSV_WRITER = type(csv.writer(io.StringIO()))
 ClassName = tuple[str, str]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.link import arrive
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.link import arrive
 
 
 def are_actions(values: Ints, count: int) -> bool:

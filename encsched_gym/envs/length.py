@@ -9,7 +9,7 @@ import sys
 
 import gymnasium as gym
 
-from encsched_gym.model.fields import whole
+from encsched_gym.problems.fields import whole
 
 
 class DefaultLimit(int):

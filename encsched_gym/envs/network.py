@@ -6,15 +6,15 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from encsched_gym.envs.enrolment import join_current_run
+from encsched_gym.arrays import Array, Bools
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.envs.inspection import Inspectable, NetworkTap
-from encsched_gym.envs.network_actions import actions_that_run
+from encsched_gym.envs.metering import join_current_run
+from encsched_gym.envs.network_batch import actions_that_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import SelfContainedSpec
-from encsched_gym.model.arrays import Array, Bools
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.states import States
-from encsched_gym.model.tasks import ProblemLike
+from encsched_gym.problems.tasks import ProblemLike
 
 Observation = NDArray[np.float32]
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.observations import View
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.envs import render_network
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.kinds import AnyDynamics
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.views import View
 from encsched_gym.tables import printable
 
 _COLOURS = {"bob": "#0072B2", "eve": "#D55E00", "bel": "#D55E00", "bud": "#009E73"}

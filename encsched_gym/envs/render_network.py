@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.tables import printable
 
 _BOB, _EVE = "#0072B2", "#D55E00"

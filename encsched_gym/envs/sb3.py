@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium import Wrapper
 
-from encsched_gym.envs.enrolment import Enrollable, join_current_run
+from encsched_gym.arrays import Array
 from encsched_gym.envs.ids import env_options
+from encsched_gym.envs.metering import Enrollable, join_current_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.vector import batch_for
 from encsched_gym.errors import LimitError, needs_extra
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.fields import number
+from encsched_gym.problems.fields import number
 
 with needs_extra("agents"):
     from stable_baselines3.common.vec_env import VecEnv

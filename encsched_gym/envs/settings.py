@@ -8,14 +8,15 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from encsched_gym.dynamics.kinds import AnyDynamics, any_dynamics
+from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
 from encsched_gym.envs.length import DEFAULT_LIMIT, episode_length
 from encsched_gym.errors import AccuracyWarning, UnknownKeywordError, unknown
-from encsched_gym.model.family import Family
-from encsched_gym.model.kinds import OWN_KEYWORDS, AnyDynamics, any_dynamics, kind_of
-from encsched_gym.model.network import Network
-from encsched_gym.model.network_dynamics import NetworkDynamics, network_dynamics
-from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
-from encsched_gym.model.tasks import ProblemLike, as_any
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.kinds import OWN_KEYWORDS, kind_of
+from encsched_gym.problems.network import Network
+from encsched_gym.problems.problem import FILE_ONLY_KEYS, KEYWORDS
+from encsched_gym.problems.tasks import ProblemLike, as_any
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 _REWARDS = ("expected", "sampled")

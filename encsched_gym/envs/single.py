@@ -2,6 +2,7 @@
 
 import operator
 from bisect import bisect_right
+from functools import lru_cache
 from typing import Any
 
 import gymnasium as gym
@@ -9,23 +10,61 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
-from encsched_gym.envs.enrolment import join_current_run
+from encsched_gym.arrays import Array, Bools
+from encsched_gym.dynamics.kinds import single
+from encsched_gym.dynamics.link import arrive
+from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
 from encsched_gym.envs.inspection import Inspectable, Tap
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
+from encsched_gym.envs.metering import join_current_run
+from encsched_gym.envs.out_of_view import MovingBelief, TabulatedBelief, track_belief, track_error
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import self_contained
-from encsched_gym.envs.step_tables import State, step_tables
-from encsched_gym.envs.unseen import MovingBelief, TabulatedBelief, track_belief, track_error
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Array, Bools
-from encsched_gym.model.dynamics import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
-from encsched_gym.model.kinds import single
-from encsched_gym.model.link import arrive
-from encsched_gym.model.tasks import ProblemLike
+from encsched_gym.problems.tasks import ProblemLike
+
+VARIABLES = ("step", "bob_age", "eve_age", "bob_channel", "eve_channel", "last_action", "budget_left")
+State = tuple[int, int, int, int, int, int, float]
+"""The values of `VARIABLES`."""
+_REMEMBERED = 8192
 
 Observation = NDArray[np.float32]
 _DRAWS = 256
 """Uniform numbers are drawn in blocks of this size, and used from the end."""
+
+
+class StepTables:
+    """All envs of one problem and view share these. The axes are those of `Link` and `ErrorTables`."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        self.prices: list[int] = dynamics.energy.price.tolist()
+        self.costs: list[float] = dynamics.costs.tolist()
+        self.bob_edges: list[list[list[float]]] = dynamics.bob.edges.tolist()
+        self.eve_edges: list[list[list[float]]] = dynamics.eve.edges.tolist()
+        self.bob_start: list[float] = dynamics.bob.start_edges.tolist()
+        self.eve_start: list[float] = dynamics.eve.start_edges.tolist()
+        self.columns = tuple((at, VARIABLES.index(name)) for name, at in dynamics.view.columns.items())
+        """Each column but the belief's, with the entry of a `State` that it shows."""
+        self._shown = operator.itemgetter(*(entry for _, entry in self.columns))
+        self.observations: dict[State, NDArray[np.float32]] = {}
+        self.cover(0)
+
+    def cover(self, age: int) -> None:
+        tables = self._dynamics.tables(age)
+        self.bob_errors: list[list[list[float]]] = tables.bob.tolist()
+        self.eve_errors: list[list[list[float]]] = tables.eve.tolist()
+        self.errors: list[float] = tables.by_age.tolist()
+
+    def remember(self, state: State) -> NDArray[np.float32]:
+        """The observation of a view without a belief. Copying it again is faster than building it."""
+        if len(self.observations) > _REMEMBERED:
+            self.observations.clear()
+        self.observations[state] = observation = np.array(self._shown(state), np.float32, ndmin=1)
+        return observation
+
+
+step_tables = lru_cache(maxsize=16)(StepTables)
 
 
 class EncSchedEnv(Inspectable, gym.Env[Array, object]):

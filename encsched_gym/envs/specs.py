@@ -8,9 +8,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit
 from encsched_gym.envs.settings import Settings
-from encsched_gym.model.kinds import OWN_KEYWORDS, kind_of
-from encsched_gym.model.problem import FILE_ONLY_KEYS, KEYWORDS
-from encsched_gym.model.tasks import PROBES
+from encsched_gym.problems.kinds import OWN_KEYWORDS, kind_of
+from encsched_gym.problems.problem import FILE_ONLY_KEYS, KEYWORDS
+from encsched_gym.problems.tasks import PROBES
 
 
 def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:

@@ -9,17 +9,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from encsched_gym.envs.enrolment import Enrollable, join_current_run
-from encsched_gym.envs.family_batch import FamilyBatch
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.envs.metering import Enrollable, join_current_run
 from encsched_gym.envs.network_batch import NetworkBatch
-from encsched_gym.envs.problem_batch import ProblemBatch
+from encsched_gym.envs.sensor_batches import FamilyBatch, ProblemBatch
 from encsched_gym.envs.settings import METADATA, Settings, plain_seed, settings_for
 from encsched_gym.envs.specs import SelfContainedSpec
 from encsched_gym.errors import unknown
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.fields import whole
-from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.problems.fields import whole
 
 
 def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch | FamilyBatch:

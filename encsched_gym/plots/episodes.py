@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from encsched_gym.model.arrays import Ints
-from encsched_gym.model.fields import whole
-from encsched_gym.model.kinds import single
+from encsched_gym.arrays import Ints
+from encsched_gym.dynamics.kinds import single
+from encsched_gym.evaluation.occupancy import PARTICLES, errors_by_step
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     BOB,
@@ -20,10 +20,10 @@ from encsched_gym.plots.style import (
     panel_above,
     whole_ticks,
 )
-from encsched_gym.policies.intake import subject_of
-from encsched_gym.policies.subject import Policy
-from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
-from encsched_gym.scoring.visits import PARTICLES, errors_by_step
+from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
+from encsched_gym.problems.fields import whole
 from encsched_gym.simulation import Trajectories
 
 _FEW_STEPS, _ENDLESS_STEPS = 40, 50

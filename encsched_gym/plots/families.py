@@ -5,12 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.errors import unknown
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.family import Family
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.fields import whole
-from encsched_gym.model.tasks import SPLITS, task
+from encsched_gym.evaluation.evaluate import evaluate
+from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     BOB,
@@ -23,15 +22,16 @@ from encsched_gym.plots.style import (
     shade_actions,
     whole_ticks,
 )
-from encsched_gym.policies.intake import subject_of
-from encsched_gym.policies.subject import Policy, Subject
-from encsched_gym.policies.wrapped.luck import retrace
-from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
+from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.interaction import Policy, Subject
+from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
+from encsched_gym.policies.wrappers.tap import retrace
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.fields import whole
+from encsched_gym.problems.tasks import SPLITS, task
 from encsched_gym.progress import in_stages, solving
-from encsched_gym.scoring.evaluation import evaluate
-from encsched_gym.scoring.playing import real_episodes
-from encsched_gym.solvers.family.evidence import Tracked
 from encsched_gym.solvers.family.solving import shared_family
+from encsched_gym.solvers.family.statistic import Tracked
 
 _MOST_LABELLED = 6
 _RECEIVED_AT = (-0.08, -0.16)

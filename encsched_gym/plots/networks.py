@@ -5,15 +5,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from encsched_gym.model.arrays import Ints
-from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.arrays import Ints
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import BOB, EVE, action_colour, legend, literal, new_axes, whole_ticks
-from encsched_gym.policies.intake import subject_of
-from encsched_gym.policies.subject import Policy, Subject
-from encsched_gym.policies.wrapped.luck import retrace
-from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.playing import real_episodes
+from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.interaction import Policy, Subject
+from encsched_gym.policies.wrappers.stack import EnvLike
+from encsched_gym.policies.wrappers.tap import retrace
 
 _TINT = "59"  # an alpha, so that the marks stand out
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from encsched_gym.errors import LimitError
-from encsched_gym.model.fields import number
+from encsched_gym.problems.fields import number
 from encsched_gym.storage import PathLike, write_atomically
 from encsched_gym.tables import to_csv
 

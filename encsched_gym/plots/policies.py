@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.errors import LimitError, unknown
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.fields import whole
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     action_colour,
@@ -24,10 +23,11 @@ from encsched_gym.plots.style import (
     new_axes,
     whole_ticks,
 )
+from encsched_gym.problems.fields import whole
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.solution import Solution, method_of
 from encsched_gym.solvers.thresholds.beliefs import by_belief, is_one_number
-from encsched_gym.solvers.thresholds.layout import ranking
+from encsched_gym.solvers.thresholds.policy import ranking
 
 _MOST_AGES = 400
 _ENDLESS_AGES, _MAPPED_AGES = 30, 12

@@ -9,7 +9,9 @@ from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.lines import Line2D
 
-from encsched_gym.model.arrays import Floats
+from encsched_gym.arrays import Floats
+from encsched_gym.evaluation import regret_maps
+from encsched_gym.evaluation.occupancy import PARTICLES
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     action_colour,
@@ -21,10 +23,8 @@ from encsched_gym.plots.style import (
     panel_above,
     whole_ticks,
 )
-from encsched_gym.policies.subject import Policy
-from encsched_gym.policies.wrapped.stack import EnvLike, dynamics_of
-from encsched_gym.scoring import maps
-from encsched_gym.scoring.visits import PARTICLES
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 
 _SHADE = (0.90, 0.62, 0.0)
 _MOST_MARKED = 45
@@ -52,7 +52,7 @@ def regret_map(
         PolicyError: If the policy answers wrongly, or its env needs rollouts.
         TypeError: If the env is a network's or a family's.
     """
-    found, problem = maps.regret_map(policy, env, step, view), dynamics_of(env, view)
+    found, problem = regret_maps.regret_map(policy, env, step, view), dynamics_of(env, view)
     ax = draw_regret_map(found, new_axes(ax, (6.8, 5.4 if found.by_step is not None else 4.4)))
     steps = np.shape(found.regret)[1] if found.by_step is None else len(found.by_step)
     if found.step is not None:
@@ -76,7 +76,9 @@ def regret_map(
     return ax
 
 
-def record_cells(ax: Axes, found: maps.RegretMap, about: Mapping[str, str | int], **more: bool) -> None:
+def record_cells(
+    ax: Axes, found: regret_maps.RegretMap, about: Mapping[str, str | int], **more: bool
+) -> None:
     bob_age, across = cells = np.nonzero(found.learned >= 0)
     names, is_by_step = np.array(found.actions), found.step is None and found.by_step is None
     place = {"bob_age": bob_age, "step" if is_by_step else "eve_age": across}
@@ -103,7 +105,7 @@ def _action_mark(action: int) -> dict[str, Any]:
     return {"marker": "o^Dv<>P"[action % 7], "color": action_colour(action, "#777777")}
 
 
-def map_key(found: maps.RegretMap) -> list[Line2D]:
+def map_key(found: regret_maps.RegretMap) -> list[Line2D]:
     marks = [
         Line2D([], [], ls="", label=literal(name), **_action_mark(a)) for a, name in enumerate(found.actions)
     ]
@@ -119,7 +121,7 @@ def _age_ticks(axis: Axis, cells: int, is_folded: bool) -> None:
         axis.set_ticks([*ticks, cells - 1], [*map(str, ticks), f"{cells - 1}+"])
 
 
-def draw_regret_map(found: maps.RegretMap, ax: Axes, key: bool = True, darkest: float = 0.0) -> Axes:
+def draw_regret_map(found: regret_maps.RegretMap, ax: Axes, key: bool = True, darkest: float = 0.0) -> Axes:
     """The colour scale reaches at least `darkest`."""
     learned, optimal = np.asarray(found.learned), np.asarray(found.optimal)
     regret = np.ma.masked_where(learned < 0, found.regret)

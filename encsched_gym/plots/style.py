@@ -10,10 +10,10 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory, offset_copy
 
-from encsched_gym.model.arrays import Array, Ints
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.problem import Problem
+from encsched_gym.arrays import Array, Ints
 from encsched_gym.plots.output import PaperFigure
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.problem import Problem
 from encsched_gym.tables import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -8,18 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import encsched_gym.baselines as baselines
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.files.keys import normalise
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.network import Network
-from encsched_gym.model.problem import Problem, time_base_of
-from encsched_gym.model.systems import TIMED
-from encsched_gym.model.tasks import ProblemLike, as_any
+from encsched_gym.arrays import Array
+from encsched_gym.evaluation.evaluate import evaluate
+from encsched_gym.evaluation.result import Result
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import colour, is_narrow, legend, literal, new_axes, summed_or_per_step
+from encsched_gym.problems.files.keys import normalise
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.network import Network
+from encsched_gym.problems.problem import Problem, time_base_of
+from encsched_gym.problems.systems import TIMED
+from encsched_gym.problems.tasks import ProblemLike, as_any
 from encsched_gym.progress import in_stages, solving
-from encsched_gym.scoring.evaluation import evaluate
-from encsched_gym.scoring.result import Result
 
 _LONGEST_LABEL = 24
 

@@ -9,9 +9,10 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 import encsched_gym.baselines as baselines
-from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.problem import Problem
-from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.dynamics.single import dynamics_for
+from encsched_gym.evaluation.compare import compare
+from encsched_gym.evaluation.evaluate import evaluate
+from encsched_gym.evaluation.result import Result
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
     COLOURS,
@@ -22,10 +23,9 @@ from encsched_gym.plots.style import (
     new_axes,
     summed_or_per_step,
 )
+from encsched_gym.problems.problem import Problem
+from encsched_gym.problems.tasks import ProblemLike, as_problem
 from encsched_gym.progress import in_stages, solving
-from encsched_gym.scoring.comparison import compare
-from encsched_gym.scoring.evaluation import evaluate
-from encsched_gym.scoring.result import Result
 from encsched_gym.solvers.finiteness import unbounded
 
 _BASELINE_MARKERS, _BASELINE_COLOURS = "sD^vPXh<>p", COLOURS[:6]

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from encsched_gym.arrays import Array
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.arrays import Array
-from encsched_gym.policies.actor import Observations
-from encsched_gym.policies.choices import Choices
+from encsched_gym.policies.actor import Choices, Observations
 from encsched_gym.policies.libraries import is_tensor
 
 _SUM_TOLERANCE = 1e-5

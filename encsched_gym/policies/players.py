@@ -8,19 +8,18 @@ from contextlib import suppress
 
 import numpy as np
 
+from encsched_gym.arrays import Array
 from encsched_gym.errors import PolicyError
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.policies.actor import Actor, Observations, collate, split, take
+from encsched_gym.policies.actor import Actor, Choices, Observations, choices_of, collate, split, take
 from encsched_gym.policies.answers import one_each
-from encsched_gym.policies.audit import Audit
-from encsched_gym.policies.choices import Choices, choices_of
+from encsched_gym.policies.interaction import Policy, Subject
 from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
-from encsched_gym.policies.subject import Policy, Subject
-from encsched_gym.policies.wrapped.luck import Episode
-from encsched_gym.policies.wrapped.runner import Runner
-from encsched_gym.policies.wrapped.stack import action_space_of
-from encsched_gym.policies.wrapped.stages import through
+from encsched_gym.policies.randomness import Audit
+from encsched_gym.policies.wrappers.runner import Runner
+from encsched_gym.policies.wrappers.stack import action_space_of
+from encsched_gym.policies.wrappers.stages import through
+from encsched_gym.policies.wrappers.tap import Episode
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
 from encsched_gym.progress import report
 
 _MAX_REMEMBERED_BYTES = 5e7
@@ -82,11 +81,11 @@ class DirectPlayer:
     def __init__(self, policy: Policy, runner: Runner, deterministic: bool) -> None:
         self._policy, self._runner, self._predict = policy, runner, None
         if sb3_network(policy) is not None:
-            from encsched_gym.policies.sb3_models import predict_of
+            from encsched_gym.policies.adapters.sb3_models import predict_of
 
             self._predict = predict_of(policy, deterministic)
         elif is_module(policy):
-            from encsched_gym.policies.torch_modules import outputs_of
+            from encsched_gym.policies.adapters.torch_modules import outputs_of
 
             outputs = outputs_of(policy)
             self._policy = BatchedPolicy(lambda batch: outputs(split(batch)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
+from encsched_gym.arrays import Array
 from encsched_gym.reports.statistics import Estimate
 from encsched_gym.studies.folder import Row
 from encsched_gym.tables import figure

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats
+from encsched_gym.arrays import Floats
 from encsched_gym.reports.cells import scores
 from encsched_gym.studies.folder import Row
 

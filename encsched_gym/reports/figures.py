@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from encsched_gym.evaluation.regret_maps import RegretMap
 from encsched_gym.plots.output import record
 from encsched_gym.plots.regrets import draw_regret_map, record_cells
 from encsched_gym.plots.style import colour, literal
 from encsched_gym.reports.cells import budget_mark, scores
 from encsched_gym.reports.statistics import profile
 from encsched_gym.reports.summary import Summary
-from encsched_gym.scoring.maps import RegretMap
 from encsched_gym.studies.folder import Row
 from encsched_gym.tables import figure
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats
+from encsched_gym.arrays import Floats
 from encsched_gym.reports import efficiency
 from encsched_gym.reports.cells import Table, cell_text, marked, scores
 from encsched_gym.reports.statistics import Estimate, interquartile_mean, median

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom, trim_mean
 
-from encsched_gym.model.arrays import Array, Floats
+from encsched_gym.arrays import Array, Floats
 
 _RESAMPLES, _PROFILE_RESAMPLES = 5000, 2000
 _CONFIDENCE = 0.95

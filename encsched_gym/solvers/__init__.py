@@ -7,19 +7,19 @@ share: `exact` and `shaping` for a finite horizon; else `finiteness`, `capping`,
 import warnings
 from functools import lru_cache
 
+from encsched_gym.dynamics.network import network_dynamics
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.errors import AccuracyWarning
-from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.family import Family
-from encsched_gym.model.fields import number
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.network import Network
-from encsched_gym.model.network_dynamics import network_dynamics
-from encsched_gym.model.problem import Problem
-from encsched_gym.model.tasks import ProblemLike, as_any
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.fields import number
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.network import Network
+from encsched_gym.problems.problem import Problem
+from encsched_gym.problems.tasks import ProblemLike, as_any
 from encsched_gym.progress import solving
 from encsched_gym.solvers.bounds import TIME_LIMIT
-from encsched_gym.solvers.choosing import solve_problem, solved_view
 from encsched_gym.solvers.method import Method
+from encsched_gym.solvers.single import solve_problem, solved_view
 from encsched_gym.solvers.solution import Solution
 
 

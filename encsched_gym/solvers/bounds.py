@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.dynamics.single import Dynamics
 
 EPSILON = float(np.finfo(float).eps)
 TIME_LIMIT = 60.0

@@ -15,16 +15,16 @@ from functools import cached_property
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.link import Link
-from encsched_gym.model.miss_runs import (
+from encsched_gym.arrays import Floats
+from encsched_gym.dynamics.link import Link
+from encsched_gym.dynamics.miss_runs import (
     MissBound,
     lasting,
     miss_bound,
     worst_miss_bound,
 )
-from encsched_gym.model.views import MAX_ENDLESS_AGE
+from encsched_gym.dynamics.observations import MAX_ENDLESS_AGE
+from encsched_gym.dynamics.single import Dynamics, dynamics_for
 from encsched_gym.solvers.finiteness import without_runaway_states
 
 _ROUND_OFF = 1e-13

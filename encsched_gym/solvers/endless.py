@@ -17,11 +17,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.dynamics.miss_runs import runaway_states
+from encsched_gym.dynamics.single import MAX_AGE, Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.model.arrays import Array, Bools, Floats, Ints
-from encsched_gym.model.dynamics import MAX_AGE, Dynamics
-from encsched_gym.model.miss_runs import runaway_states
-from encsched_gym.model.states import States
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.method import Method, look_ahead
 

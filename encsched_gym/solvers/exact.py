@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.solvers.bounds import EPSILON, Bounds
 from encsched_gym.solvers.shaping import Shaping
 

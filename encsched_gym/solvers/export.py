@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.single import dynamics_for
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import dynamics_for
-from encsched_gym.model.states import States
-from encsched_gym.model.tasks import ProblemLike, as_problem
+from encsched_gym.problems.tasks import ProblemLike, as_problem
 from encsched_gym.storage import PathLike, write_arrays
 
 if TYPE_CHECKING:

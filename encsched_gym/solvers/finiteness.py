@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.errors import InfiniteCostError, LimitError
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.miss_runs import (
+from encsched_gym.dynamics.miss_runs import (
     critical_miss_rate,
     lasting,
     miss_bound,
     miss_rate,
     runaway_states,
 )
-from encsched_gym.model.options import MarkovChannel
+from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.errors import InfiniteCostError, LimitError
+from encsched_gym.problems.channels import MarkovChannel
 
 
 @dataclass(frozen=True)

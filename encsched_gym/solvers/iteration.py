@@ -9,8 +9,8 @@ from itertools import count
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.arrays import Floats
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import EPSILON, NEAR_ZERO, Goal
 

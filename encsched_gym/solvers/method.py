@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.states import States
 from encsched_gym.solvers.bounds import Bounds
 
 if TYPE_CHECKING:

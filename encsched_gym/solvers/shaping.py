@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.link import Link
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.link import Link
 
 
 class Shaping:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.kinds import AnyProblem, not_single
-from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.model.problem import Problem
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
+from encsched_gym.problems.kinds import AnyProblem, not_single
+from encsched_gym.problems.problem import Problem
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.method import Method, by_step
-from encsched_gym.solvers.remembering import remembering_policy
+from encsched_gym.solvers.single import remembering_policy
 from encsched_gym.solvers.thresholds.tables import Thresholds
 
 

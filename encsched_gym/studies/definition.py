@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from encsched_gym.envs.suites import SUITES, suite_budgets
 from encsched_gym.errors import LimitError, unknown
-from encsched_gym.model.fields import is_infinite, number, whole
-from encsched_gym.model.files.keys import normalise
-from encsched_gym.model.files.text import read_toml
-from encsched_gym.model.options import from_mapping
-from encsched_gym.model.problem import KEYWORDS
+from encsched_gym.problems.channels import from_mapping
+from encsched_gym.problems.fields import is_infinite, number, whole
+from encsched_gym.problems.files.keys import normalise
+from encsched_gym.problems.files.text import read_toml
+from encsched_gym.problems.problem import KEYWORDS
 from encsched_gym.storage import to_json
-from encsched_gym.studies.references import REFERENCES
+from encsched_gym.studies.baselines import REFERENCES
 from encsched_gym.studies.sources import Sources, find_sources
 from encsched_gym.training.agents import canonical, former_settings
 from encsched_gym.training.factory import EnvFactory

@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from encsched_gym.model.kinds import kind_of
-from encsched_gym.scoring.maps import RegretMap
-from encsched_gym.scoring.result import Result
+from encsched_gym.evaluation.regret_maps import RegretMap
+from encsched_gym.evaluation.result import Result
+from encsched_gym.problems.kinds import kind_of
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
 from encsched_gym.studies.definition import Job, Suite
 from encsched_gym.training.harness import release_of

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from encsched_gym.model.kinds import build
-from encsched_gym.model.tasks import PROBES, task
+from encsched_gym.problems.kinds import build
+from encsched_gym.problems.tasks import PROBES, task
 from encsched_gym.progress import progress_bar
 from encsched_gym.studies.definition import Job, Suite, read_study
 from encsched_gym.studies.executors import Executor, Local

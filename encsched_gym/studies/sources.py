@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path
 
-from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.interaction import Policy
 from encsched_gym.studies.dependencies import Recorder
 
 

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from encsched_gym.errors import LimitError, PolicyError
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.problem import Problem
-from encsched_gym.policies.subject import Policy
-from encsched_gym.scoring.maps import regret_map
+from encsched_gym.evaluation.regret_maps import regret_map
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.problem import Problem
 from encsched_gym.storage import to_json
+from encsched_gym.studies.baselines import score_reference
 from encsched_gym.studies.definition import Job
 from encsched_gym.studies.dependencies import Recorder
-from encsched_gym.studies.references import score_reference
 from encsched_gym.studies.sources import load_agent
 from encsched_gym.training.agents import built_in
 from encsched_gym.training.harness import factory_for, run_agent, seed_global_generators, versions

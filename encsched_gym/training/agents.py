@@ -5,9 +5,9 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from encsched_gym.errors import unknown
-from encsched_gym.model.family import Family
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.network import Network
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.network import Network
 
 if TYPE_CHECKING:
     from encsched_gym.training.deep import DeepAgent

@@ -3,10 +3,10 @@
 from typing import Any
 
 from encsched_gym.errors import needs_extra
-from encsched_gym.model.fields import whole
-from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.evaluation import Evaluator
-from encsched_gym.scoring.result import Result
+from encsched_gym.evaluation.evaluate import Evaluator
+from encsched_gym.evaluation.result import Result
+from encsched_gym.policies.wrappers.stack import EnvLike
+from encsched_gym.problems.fields import whole
 from encsched_gym.training.curve import Curve
 
 with needs_extra("agents"):

@@ -3,10 +3,10 @@
 import time
 from typing import Any
 
-from encsched_gym.policies.subject import Policy
-from encsched_gym.policies.wrapped.stack import EnvLike
-from encsched_gym.scoring.evaluation import Evaluator
-from encsched_gym.scoring.result import Result
+from encsched_gym.evaluation.evaluate import Evaluator
+from encsched_gym.evaluation.result import Result
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.wrappers.stack import EnvLike
 
 
 class Curve:

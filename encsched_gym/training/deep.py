@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from encsched_gym.arrays import Array, Floats
 from encsched_gym.errors import needs_extra
-from encsched_gym.model.arrays import Array, Floats
-from encsched_gym.model.family import Family
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.policies.subject import Policy
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.training.factory import EnvFactory, learners_discount, settings_of
 
 with needs_extra("agents"):

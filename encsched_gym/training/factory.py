@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import gymnasium as gym
 import numpy as np
 
-from encsched_gym.envs.enrolment import Enrollable, Enrolment
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.moments import Moments
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.envs.ids import env_options, register_variant
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.envs.meter import Meter
-from encsched_gym.envs.seeds import Seeds
+from encsched_gym.envs.metering import Enrollable, Enrolment, Meter, Seeds
 from encsched_gym.envs.settings import Settings, generic_id, settings_for
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.family import Family
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.fields import whole
-from encsched_gym.model.kinds import AnyProblem, kind_of
-from encsched_gym.model.moments import Moments
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.problem import plant_of
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.fields import whole
+from encsched_gym.problems.kinds import AnyProblem, kind_of
+from encsched_gym.problems.problem import plant_of
 from encsched_gym.training.splits import splits_entry
 
 if TYPE_CHECKING:

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.envs.enrolment import enrolling
+from encsched_gym.envs.metering import enrolling
 from encsched_gym.envs.settings import generic_id
-from encsched_gym.model.fields import whole
-from encsched_gym.model.kinds import kind_of
-from encsched_gym.policies.subject import Policy
-from encsched_gym.scoring.evaluation import Evaluator
-from encsched_gym.scoring.result import Result
+from encsched_gym.evaluation.evaluate import Evaluator
+from encsched_gym.evaluation.result import Result
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.problems.fields import whole
+from encsched_gym.problems.kinds import kind_of
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.fields import whole
-from encsched_gym.model.kinds import AnyProblem, build
-from encsched_gym.policies.subject import Policy
+from encsched_gym.arrays import Array
+from encsched_gym.evaluation.result import Result
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.problems.fields import whole
+from encsched_gym.problems.kinds import AnyProblem, build
 from encsched_gym.progress import progress_bar
-from encsched_gym.scoring.result import Result
 from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_arrays, write_atomically
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in, canonical

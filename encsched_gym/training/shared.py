@@ -14,7 +14,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from encsched_gym.model.network_dynamics import NetworkDynamics
+from encsched_gym.dynamics.network import NetworkDynamics
 
 _INPUTS = 8
 _SAME_ENERGY = 1e-6

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from encsched_gym.envs.settings import Settings, settings_for
-from encsched_gym.model.family import Family
-from encsched_gym.model.kinds import AnyProblem
-from encsched_gym.model.problem import KEYWORDS
-from encsched_gym.model.tasks import SPLITS, task
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.kinds import AnyProblem
+from encsched_gym.problems.problem import KEYWORDS
+from encsched_gym.problems.tasks import SPLITS, task
 
 HEADLINE = "test"
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.family import Family
-from encsched_gym.model.policies import BatchedPolicy
-from encsched_gym.model.tasks import as_problem
-from encsched_gym.policies.subject import Policy
+from encsched_gym.arrays import Array
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.policy_types import BatchedPolicy
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.tasks import as_problem
 from encsched_gym.training.factory import EnvFactory, learners_discount
 
 _MAX_ENTRIES = 2e7

@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from tests.oracle import OPTIONS, random_problem
 
 

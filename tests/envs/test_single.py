@@ -4,6 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import encsched_gym as es
+
 PAPER = "EncSched/Paper-Full-v0"
 
 
@@ -29,3 +31,11 @@ def test_actions_budgets_and_copies():
     env.step(np.array(1))
     assert first.tolist() == [0, 0, 0, 1] and env.action_masks().tolist() == [True, False]
     assert repr(copy.deepcopy(env).step(0)) == repr(env.step(1))
+
+
+def test_the_tables_grow_with_the_age_and_observations_are_not_shared():
+    problem = es.task("endless").replace(bob_rate=0, beta=1)
+    env, other = (gym.make("EncSched/Full-v0", problem=problem) for _ in range(2))
+    env.reset(seed=0)[0][:] = 9
+    assert not other.reset(seed=0)[0].any()
+    np.testing.assert_allclose([-env.step(0)[1] for _ in range(200)], problem.errors(200)[1:])

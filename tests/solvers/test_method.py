@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from encsched_gym.model.states import States
+from encsched_gym.dynamics.states import States
 from encsched_gym.solvers.method import by_step
 
 

@@ -1,4 +1,4 @@
-from encsched_gym.scoring.evaluation import Evaluator
+from encsched_gym.evaluation.evaluate import Evaluator
 from encsched_gym.training.curve import Curve
 
 

@@ -2,7 +2,7 @@ import gymnasium as gym
 import pytest
 
 import encsched_gym as es
-from encsched_gym.policies.wrapped.stack import dynamics_of
+from encsched_gym.policies.wrappers.stack import dynamics_of
 from encsched_gym.training.harness import make_config, run_agent
 
 

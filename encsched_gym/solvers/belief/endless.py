@@ -10,15 +10,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.dynamics.miss_runs import lasting
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Array, Bools, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.miss_runs import lasting
-from encsched_gym.model.states import States
+from encsched_gym.solvers.belief.alpha_vectors import Planes, cost_plans
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import EvenLine, Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
-from encsched_gym.solvers.belief.planes import Planes, cost_plans
 from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
 from encsched_gym.solvers.belief.space import BeliefSpace
 from encsched_gym.solvers.bounds import NO_PROGRESS, OVERFLOWS, PATIENCE, Goal

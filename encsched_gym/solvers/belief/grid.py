@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.compiling import compiled
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.states import States
+from encsched_gym.dynamics.states import States
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.interpolation import TINY, in_space, on_line
 from encsched_gym.solvers.belief.kernels import grid_backup, push_mass

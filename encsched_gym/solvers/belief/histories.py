@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.miss_runs import worst_miss_rate
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.errors import AccuracyWarning
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.miss_runs import worst_miss_rate
 
 _LEAST_FLOAT32 = float(np.finfo(np.float32).smallest_subnormal)
 _MATERIAL = 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.arrays import Floats, Ints
 
 TINY = 1e-150
 """Keeps a length from being 0, and its square too."""

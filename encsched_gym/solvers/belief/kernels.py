@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
+from encsched_gym.arrays import Array
 
 _NO_MASS = 1e-30
 """Less than this is not followed. Mass only guides refinement."""

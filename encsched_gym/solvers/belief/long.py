@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.states import States
 from encsched_gym.progress import counted
+from encsched_gym.solvers.belief.alpha_vectors import Planes, choose_plans, cost_plans, sample_sites
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import EvenLine, Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
-from encsched_gym.solvers.belief.planes import Planes, choose_plans, cost_plans, sample_sites
 from encsched_gym.solvers.belief.refinement import Usage, profile_of, refine
 from encsched_gym.solvers.belief.space import BeliefSpace
 from encsched_gym.solvers.bounds import EPSILON, NO_PROGRESS, OVERFLOWS, PATIENCE, Bounds, Goal, gap_scale

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.solvers.belief.grid import TYPICAL, Grid
 
 _YOUNG_STATES = 12

@@ -14,10 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.miss_runs import MissBound
-from encsched_gym.model.plant import geometric_sum
+from encsched_gym.arrays import Floats
+from encsched_gym.dynamics.miss_runs import MissBound
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.problems.plant import geometric_sum
 
 POINTS_ON_A_LINE = 400
 _SEQUENCES = 96

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.progress import report, solving
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.exact import Shaped

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.states import States
 from encsched_gym.solvers.belief.histories import recover_history
 from encsched_gym.solvers.belief.sweep import HistorySweep, sweep_histories
 from encsched_gym.solvers.bounds import Bounds

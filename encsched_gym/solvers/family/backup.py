@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 
 Move = tuple[int, int]
 """One receiver's last channel state, and its event."""

@@ -15,10 +15,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.policies import trivial_policies
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.states import States
+from encsched_gym.policy_types import trivial_policies
 from encsched_gym.progress import backwards
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.exact import Shaped, shape
@@ -30,7 +30,7 @@ from encsched_gym.solvers.family.backup import (
     cells_of,
     stage_table,
 )
-from encsched_gym.solvers.family.evidence import Evidence, too_large
+from encsched_gym.solvers.family.statistic import Evidence, too_large
 
 MAX_PAIRS = 7e7
 """Of a state and an action, or of a node and a member, over all steps."""

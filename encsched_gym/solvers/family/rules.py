@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.policies import MemoryPolicy
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.dynamics.family_observations import FamilyView, rows_by_member
+from encsched_gym.dynamics.states import States
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
 from encsched_gym.solvers.family.backup import Move, action_values, cells_of, stage_table
-from encsched_gym.solvers.family.evidence import Evidence
+from encsched_gym.solvers.family.statistic import Evidence
 from encsched_gym.solvers.method import Method, by_step
 
 Rule = Callable[[int, States], Array]
@@ -72,3 +74,39 @@ def posterior_mean(evidence: Evidence, steps_ahead: int) -> Rule:
         return q.argmin(axis=0).astype(np.min_scalar_type(dynamics.actions))
 
     return lambda step, states: best_actions(step)[cells_of(states)].astype(np.intp)
+
+
+def ask_members(view: FamilyView, observations: ArrayLike, ask: Callable[[int, Ints, Array], Array]) -> Array:
+    """A row of answers per observation. `ask` takes a member, its rows, and those in its own view."""
+    groups, own = (
+        list(rows_by_member(view.members_of(observations))),
+        np.asarray(observations)[:, : view.width],
+    )
+    answers = np.concatenate([ask(member, rows, own[rows]) for member, rows in groups])
+    return answers[np.argsort(np.concatenate([rows for _, rows in groups]))]
+
+
+def by_member(
+    view: FamilyView, policies: Sequence[BatchedPolicy | MemoryPolicy]
+) -> BatchedPolicy | MemoryPolicy:
+    """The policies are batched, and either all have a flat memory or none has."""
+    if remembering := [policy for policy in policies if isinstance(policy, MemoryPolicy)]:
+        return _with_memory(view, remembering)
+    functions = [policy.function for policy in policies if isinstance(policy, BatchedPolicy)]
+    return BatchedPolicy(lambda seen: ask_members(view, seen, lambda member, _, own: functions[member](own)))
+
+
+def _with_memory(view: FamilyView, policies: Sequence[MemoryPolicy]) -> MemoryPolicy:
+    """Each member uses as much of the memory as it needs."""
+
+    def act(observations: Array, memory: Floats) -> tuple[Array, Floats]:
+        after = np.zeros_like(memory)
+
+        def ask(member: int, rows: Ints, own: Array) -> Array:
+            size = len(policies[member].initial)
+            actions, after[rows, :size] = policies[member].function(own, memory[rows, :size])
+            return actions
+
+        return ask_members(view, observations, ask), after
+
+    return MemoryPolicy(act, max((policy.initial for policy in policies), key=len), batched=True)

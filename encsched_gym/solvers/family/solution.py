@@ -8,12 +8,11 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.family_dynamics import FamilyDynamics
-from encsched_gym.model.family_view import FamilyView
-from encsched_gym.model.policies import BatchedPolicy, MemoryPolicy
-from encsched_gym.solvers.family.dispatch import ask_members, by_member
-from encsched_gym.solvers.family.rules import as_policy
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.family_observations import FamilyView
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
+from encsched_gym.solvers.family.rules import as_policy, ask_members, by_member
 from encsched_gym.solvers.family.solving import SolvedFamily
 from encsched_gym.solvers.solution import Solution
 

@@ -7,19 +7,19 @@ from functools import lru_cache
 
 import numpy as np
 
+from encsched_gym.dynamics.family import FamilyDynamics, family_dynamics
+from encsched_gym.dynamics.single import Dynamics, dynamics_for
 from encsched_gym.errors import LimitError
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.family import Family
-from encsched_gym.model.family_dynamics import FamilyDynamics, family_dynamics
-from encsched_gym.model.parts import naming
+from encsched_gym.problems.family import Family
+from encsched_gym.problems.parts import naming
 from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds
-from encsched_gym.solvers.choosing import solve_problem, solved_view
 from encsched_gym.solvers.family.bayes import Bayes, solve_bayes
 from encsched_gym.solvers.full.finite import MAX_WORK
 from encsched_gym.solvers.full.sweep import work
 from encsched_gym.solvers.method import Method
+from encsched_gym.solvers.single import solve_problem, solved_view
 
 _LARGEST_TREES = 4
 """All members' trees of beliefs together may be as large as this many of the largest."""

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.compiling import compiled
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.dynamics.single import Dynamics
 
 _VALUE, _SIZE = 0, 1
 _HIT, _MISS = 0, 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Array, Bools, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.states import States
 from encsched_gym.solvers.bounds import EPSILON, OVERFLOWS, Goal
 from encsched_gym.solvers.capping import Side, lasting_dynamics, sides
 from encsched_gym.solvers.endless import WIDENING_TIME_LIMIT, CappedTable, Endless, reach_for

@@ -3,10 +3,10 @@
 import warnings
 from functools import cached_property
 
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.states import States
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.exact import Shaped, largest, shape, shape_with_unreachable_ages
 from encsched_gym.solvers.full.plain import clear_policy, first_value, is_plain, largest_size

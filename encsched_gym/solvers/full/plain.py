@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from encsched_gym.arrays import Array, Floats
 from encsched_gym.compiling import compiled
-from encsched_gym.model.arrays import Array, Floats
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.sweep import Runs

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array, Floats, Ints
-from encsched_gym.model.dynamics import Dynamics
+from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.dynamics.single import Dynamics
 from encsched_gym.progress import backwards, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.backup import Backup, Layer, stage_of

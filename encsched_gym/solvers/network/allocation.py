@@ -5,9 +5,9 @@ Savings are [action, copy, sensor], against action 0. The answers are [copy, sen
 
 import numpy as np
 
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.compiling import compiled
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.capacity import Capacity
+from encsched_gym.dynamics.capacity import Capacity
 
 _WORTH_SOLVING = 10_000
 """Sensors times actions times units of capacity. Beyond it, sensors are served greedily."""

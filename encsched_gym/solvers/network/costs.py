@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from encsched_gym.arrays import Floats
+from encsched_gym.dynamics.network import NetworkDynamics, stacked
+from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Floats
-from encsched_gym.model.network_dynamics import NetworkDynamics, stacked
-from encsched_gym.model.states import States
 from encsched_gym.solvers.exact import Shaped, largest, shape
 
 MAX_CELLS = 1e8

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.capacity import Capacity
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.model.link import Link, arrive
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.capacity import Capacity
+from encsched_gym.dynamics.link import Link, arrive
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.progress import backwards
 from encsched_gym.solvers.network.costs import SensorCosts
 from encsched_gym.solvers.network.open_loop import Requests

@@ -6,7 +6,7 @@ event]. `states` [sensor, receiver] counts the channels' states; the rest of a t
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Array, Floats, Ints
 
 
 def add_expected(out: Floats, later: Floats, weight: float, bob: Floats, eve: Floats) -> None:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.capacity import Capacity
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.capacity import Capacity
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog, minimize
 
-from encsched_gym.model.arrays import Floats
+from encsched_gym.arrays import Floats
 from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import NEAR_ZERO, Goal
-from encsched_gym.solvers.network.priced import Priced, at_prices
+from encsched_gym.solvers.network.relaxation import Priced, at_prices
 
 _MOST_GROUPS = 12
 """Sensors are cut in this many groups. More groups need fewer evaluations, but make larger programmes."""

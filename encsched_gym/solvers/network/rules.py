@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from encsched_gym.model.arrays import Ints
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.policies import BatchedPolicy
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Ints
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.states import States
+from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.solvers.method import by_step
 from encsched_gym.solvers.network.allocation import allocate
-from encsched_gym.solvers.network.priced import Priced
+from encsched_gym.solvers.network.relaxation import Priced
 
 Rule: TypeAlias = Callable[[int, States], Ints]
 

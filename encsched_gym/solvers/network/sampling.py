@@ -7,15 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from encsched_gym.grouped import WORST_RELATIVE_ERROR, Groups, nearly_all_agree
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.network_dynamics import NetworkDynamics
-from encsched_gym.model.orders import CHANCE, MISS
-from encsched_gym.model.states import States
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.link import CHANCE, MISS
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.progress import report
-from encsched_gym.solvers.network.forced_runs import ForcedRuns, Steps
-from encsched_gym.solvers.network.luck import PacketLuck
+from encsched_gym.solvers.network.importance import ForcedRuns, PacketLuck, Steps
 from encsched_gym.solvers.network.rules import Rule
+from encsched_gym.standard_errors import WORST_RELATIVE_ERROR, Groups, nearly_all_agree
 
 HEAVY_TAIL = (
     "the figures come largely from runs of missed packets that are too rare for this sample, so the standard "

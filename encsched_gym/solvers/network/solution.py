@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.policies import BatchedPolicy
+from encsched_gym.arrays import Array
+from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.solvers.method import by_step
-from encsched_gym.solvers.network.priced import Priced
+from encsched_gym.solvers.network.relaxation import Priced
 from encsched_gym.solvers.network.rules import as_policy
 from encsched_gym.solvers.network.solving import Solved
 from encsched_gym.solvers.solution import Solution

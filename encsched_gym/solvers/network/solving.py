@@ -8,19 +8,19 @@ from operator import or_
 
 import numpy as np
 
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
 from encsched_gym.errors import LimitError
-from encsched_gym.model.arrays import Floats, Ints
-from encsched_gym.model.network import Network
-from encsched_gym.model.network_dynamics import NetworkDynamics, network_dynamics
+from encsched_gym.problems.network import Network
 from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds, Goal
 from encsched_gym.solvers.exact import MATERIAL
 from encsched_gym.solvers.network import joint, rules, sampling
 from encsched_gym.solvers.network.allocation import best_allocation
 from encsched_gym.solvers.network.costs import SensorCosts, sensor_costs
-from encsched_gym.solvers.network.forced_runs import ForcedRuns
+from encsched_gym.solvers.network.importance import ForcedRuns
 from encsched_gym.solvers.network.open_loop import constant, uniform
-from encsched_gym.solvers.network.priced import Priced, at_prices
 from encsched_gym.solvers.network.prices import best_prices
+from encsched_gym.solvers.network.relaxation import Priced, at_prices
 
 DEFAULT_TOLERANCE = 1e-6
 MAX_KNAPSACK = 1e8

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics
-from encsched_gym.solvers.thresholds.layout import (
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.solvers.thresholds.policy import (
     OPTIONAL_AXES,
     UNSOLVED,
     ranking,

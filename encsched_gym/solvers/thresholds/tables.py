@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.model.arrays import Array
-from encsched_gym.model.dynamics import Dynamics, dynamics_for
-from encsched_gym.model.problem import Problem
+from encsched_gym.arrays import Array
+from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.problems.problem import Problem
 from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, moments_by_history
-from encsched_gym.solvers.thresholds.layout import (
+from encsched_gym.solvers.thresholds.policy import (
     FORMAT_VERSION,
+    ThresholdPolicy,
     ranking,
     table_axes,
 )
-from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
 from encsched_gym.storage import PathLike, to_json, write_atomically
 
 _MOST_BELIEF_ENTRIES = 3e6

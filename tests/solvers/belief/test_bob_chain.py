@@ -1,7 +1,7 @@
 import numpy as np
 
 import encsched_gym as es
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.belief.bob_chain import BobChain
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 import encsched_gym as es
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.belief.grid import Grid, spread_out
 from encsched_gym.solvers.belief.space import BeliefSpace
 

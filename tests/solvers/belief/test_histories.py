@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import encsched_gym as es
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, recover_history, recover_moments
 from tests.oracle import OPTIONS, random_problem, scalar_problem
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import encsched_gym as es
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.belief.grid import Grid
 from encsched_gym.solvers.belief.refinement import Usage, refine
 from encsched_gym.solvers.belief.space import BeliefSpace

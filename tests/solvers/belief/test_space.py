@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.belief.space import BeliefSpace
 from tests.oracle import random_problem
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.belief import sweep
 from encsched_gym.solvers.exact import shape
 from tests.oracle import OPTIONS, random_problem

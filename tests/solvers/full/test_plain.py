@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import encsched_gym as es
-from encsched_gym.model.dynamics import dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.solvers.exact import shape
 from encsched_gym.solvers.full.plain import clear_policy, first_value, largest_size
 from encsched_gym.solvers.full.sweep import sweep_ages

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from encsched_gym.model.capacity import Capacity
+from encsched_gym.dynamics.capacity import Capacity
 from encsched_gym.solvers.network.allocation import allocate, best_allocation
 
 

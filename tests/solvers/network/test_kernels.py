@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from encsched_gym.solvers.network.priced import at_prices
+from encsched_gym.solvers.network.relaxation import at_prices
 from tests.networks import costs_of, random_network
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from encsched_gym.solvers.network.joint import solve_joint
 from encsched_gym.solvers.network.open_loop import Requests
-from encsched_gym.solvers.network.priced import at_prices
+from encsched_gym.solvers.network.relaxation import at_prices
 from tests.networks import JointOracle, costs_of, random_network
 
 

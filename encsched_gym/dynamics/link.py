@@ -1,0 +1,111 @@
+"""One receiver's side of the dynamics.
+
+A step's random event is the channel's next state and whether the packet was missed, numbered
+`2 * channel + missed`. A receiver in view is described by its age and channel state. One out of view is
+described by `Moments`, and where the observation needs it by a belief over its age.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from encsched_gym.arrays import Floats, Ints
+from encsched_gym.problems.channels import MarkovChannel
+
+Whole = TypeVar("Whole", int, Ints)
+
+CHANCE, MISS, HIT = range(3)
+"""What a plan can order for a receiver at a step. An order that cannot happen is left to chance."""
+_POWER_ITERATIONS = 50
+
+
+def arrive(age: Whole, event: Whole) -> tuple[Whole, Whole]:
+    """The age and channel state after an event, for numbers or arrays."""
+    return (age + 1) * (event & 1), event >> 1
+
+
+class Link:
+    """The odds of each event, given the action and the channel's last state."""
+
+    def __init__(self, rate: float | MarkovChannel, factors: list[float]) -> None:
+        channel = rate if isinstance(rate, MarkovChannel) else MarkovChannel(1, rate)
+        transition = np.array(channel.transition)
+        self.transition = transition / transition.sum(axis=1, keepdims=True)
+        self.rates = np.array(channel.rates)
+        self.states = len(self.rates)
+        self.stationary = channel.stationary if self.states > 1 else np.ones(1)
+        self.factors = np.array(factors)
+        delivered = self.factors[:, None, None] * self.rates
+        self.hit = self.transition * delivered
+        self.miss = self.transition * (1 - delivered)
+        """[action, last state, next state], like `hit`."""
+        self.odds = np.stack([self.hit, self.miss], axis=-1).reshape(len(factors), self.states, -1)
+        self.edges = edges_of(self.odds)
+        """The event drawn by a uniform number is the count of these that it reaches."""
+        self.start_edges = edges_of(self.stationary)
+        self.fresh = self.stationary @ self.hit
+        """[action, next state]: the chance of a hit, for one who does not know the last state."""
+
+    def with_factors(self, factors: list[float]) -> "Link":
+        """The same channel under other actions."""
+        return Link(MarkovChannel(self.transition, self.rates), factors)
+
+    def odds_of(self, actions: Ints, channel: Ints) -> Floats:
+        """[copy, event]"""
+        return self.odds.reshape(-1, 2 * self.states).take(actions * self.states + channel, axis=0)
+
+    def draw(self, channel: Ints, actions: Ints, generator: np.random.Generator) -> Ints:
+        """An event for each copy."""
+        return (generator.random((len(actions), 1)) >= self.edges[actions, channel]).sum(axis=1)
+
+    def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
+        if self.states == 1:
+            return np.zeros(copies, np.intp)
+        return np.searchsorted(self.start_edges, generator.random(copies), side="right")
+
+    def expected_errors(self, errors: Floats) -> Floats:
+        """[action, channel, age]: the expected error after a step, for every age but the last."""
+        return self.hit.sum(-1)[..., None] * errors[0] + self.miss.sum(-1)[..., None] * errors[1:]
+
+    def carry(self, actions: Ints, values: Floats) -> Floats:
+        """What is left of `values[copy, channel, :]` on the event of a miss, by next channel state."""
+        return _carried(values, self.miss[actions])
+
+    def update_belief(self, belief: Floats, actions: Ints) -> Floats:
+        """Move beliefs [copy, channel, age] one step. The last age stands for itself and all older ones."""
+        return moved_belief(belief, self.miss[actions], self.fresh[actions])
+
+
+def _carried(values: Floats, miss: Floats) -> Floats:
+    return miss * values if miss.shape[1] == 1 else miss.transpose(0, 2, 1) @ values
+
+
+def moved_belief(belief: Floats, miss: Floats, fresh: Floats) -> Floats:
+    """`Link.update_belief`, given each copy's own entries of `Link.miss` and `Link.fresh`."""
+    carried = _carried(belief, miss)
+    result = np.empty_like(belief)
+    result[:, :, 0] = fresh
+    result[:, :, 1:] = carried[:, :, :-1]
+    result[:, :, -1] += carried[:, :, -1]
+    return result
+
+
+def edges_of(odds: Floats) -> Floats:
+    total = np.cumsum(odds, axis=-1)
+    return total[..., :-1] / total[..., -1:]
+
+
+def ordered_odds(link: Link) -> Floats:
+    """[order, action, channel, event]: the odds with which an event is drawn."""
+    # An ordered miss leans towards the channel states from which misses last, as long runs do.
+    lasting, largest = np.ones(link.odds.shape[:2]), link.miss.max(axis=(1, 2))[:, None] + 1e-300
+    for _ in range(_POWER_ITERATIONS if link.states > 1 else 0):
+        lasting = lasting + np.einsum("acd,ad->ac", link.miss, lasting) / largest
+        lasting /= lasting.max(axis=1, keepdims=True)
+    missed = np.arange(link.odds.shape[2]) % 2 == 1
+    leaning = link.odds * missed * np.repeat(lasting, 2, axis=1)[:, None]
+    tables = [link.odds]
+    for allowed in (leaning, link.odds * ~missed):
+        total = allowed.sum(axis=2, keepdims=True)
+        tables.append(np.where(total > 0, allowed / np.where(total > 0, total, 1), link.odds))
+    return np.stack(tables)

@@ -1,0 +1,70 @@
+"""The state of any number of copies of a problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from encsched_gym.arrays import Array, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """An array per variable, with a row per copy.
+
+    A counter that does not apply stays at 0, as do the age and channel of a receiver out of view. Such a
+    receiver is described by its moments instead. A table that does not apply has no columns. In a network the
+    ages and channels are [copy, sensor].
+    """
+
+    step: Ints
+    bob_age: Ints
+    bob_channel: Ints
+    eve_age: Ints
+    eve_channel: Ints
+    left: Ints
+    """Units of energy."""
+    last_action: Ints
+    history: Ints
+    """The kinds of all actions so far as the digits of one number, oldest first. It wraps when long.
+
+    Where a family's member is not shown, it is the node of `Evidence` instead.
+    """
+    member: Ints
+    """Of a family, where copies of different members move together."""
+    bob_moments: Floats
+    """[copy, channel, :], like `eve_moments`. See `Moments`."""
+    eve_moments: Floats
+    belief: Floats
+    """[copy, channel, age]: the law of Eve's channel and age."""
+
+    @classmethod
+    def zeros(cls, copies: int) -> "States":
+        """To be filled in with `dataclasses.replace`."""
+        counters, empty = np.zeros((9, copies), np.intp), np.zeros((copies, 1, 0))
+        return cls(*counters, empty, empty, empty)  # type: ignore[call-arg]  # it cannot count the rows
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["States"]) -> "States":
+        return cls(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+
+    def take(self, rows: Array) -> "States":
+        """The copies at these indices, or where this mask is true."""
+        return States(**{name: values[rows] for name, values in vars(self).items()})
+
+    def counters_only(self) -> "States":
+        """Without the tables, which are costly to move."""
+        empty = np.zeros((len(self), 1, 0))
+        return replace(self, bob_moments=empty, eve_moments=empty, belief=empty)
+
+    def without_belief(self) -> "States":
+        return replace(self, belief=self.belief[:, :, :0])
+
+    def cells(self, shape: tuple[int, ...], mode: Literal["raise", "clip"] = "raise") -> Ints:
+        """Flat indices into a table [energy left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
+        place = (self.left, self.bob_channel, self.eve_channel, self.bob_age, self.eve_age)
+        return np.ravel_multi_index(place, shape, mode=mode)
+
+    def __len__(self) -> int:
+        return len(self.step)

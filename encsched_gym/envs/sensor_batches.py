@@ -1,0 +1,127 @@
+"""Many episodes of a single problem or of a family, stepped together. Each copy has one sensor."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from encsched_gym.arrays import Bools, Floats, Ints
+from encsched_gym.compiling import compiled
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.link import arrive
+from encsched_gym.dynamics.moments import Moments
+from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
+from encsched_gym.dynamics.states import States
+from encsched_gym.envs.batch import Batch
+from encsched_gym.envs.inspection import FamilyTap, Tap
+from encsched_gym.envs.kernels import are_actions, begin, move_beliefs, move_moments, receive
+from encsched_gym.errors import LimitError
+
+Kind = TypeVar("Kind", Dynamics, FamilyDynamics)
+ItsTap = TypeVar("ItsTap", bound=Tap)
+
+
+class SensorBatch(Batch[Kind, ItsTap]):
+    def check(self, actions: ArrayLike) -> Ints:
+        values, count = np.asarray(actions), self.dynamics.actions
+        if values.shape != (self.copies,):
+            raise ValueError(f"actions must have shape ({self.copies},), got {values.shape}")
+        if values.dtype != np.intp and values.dtype.kind in "biuf":
+            values = np.where(np.isin(values, range(count)), values.astype(float), -1).astype(np.intp)
+        values = values if values.flags.carray else values.copy()  # one layout, so the loops compile once
+        if values.dtype != np.intp or not compiled(are_actions)(values, count):
+            raise ValueError(f"actions must be whole numbers from 0 to {count - 1}: {actions!r}")
+        return values
+
+    def _tapped_channels(self, rows: Ints) -> Ints:
+        """[receiver, row]: the first states of the channels."""
+        return np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2).T
+
+    def _uniforms(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
+        """[receiver in view, copy]"""
+        if not self.taps:
+            return generator.random((self.dynamics.sees_bob + self.dynamics.sees_eve, self.copies))
+        states, uniforms = self.states, np.zeros((2, self.copies))
+        variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
+        for row, (position, action) in enumerate(
+            zip(np.column_stack(variables).tolist(), actions.tolist(), strict=True)
+        ):
+            if resting is None or not resting[row]:
+                uniforms[:, row] = self.taps[row].step(tuple(position), action)
+        return uniforms
+
+
+class ProblemBatch(SensorBatch[Dynamics, Tap]):
+    _spare_belief: Floats = np.empty(0)
+
+    def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
+        dynamics, states, beta = self.dynamics, self.states, self.dynamics.problem.beta
+        if dynamics.problem.budget is not None:
+            actions = dynamics.afford(states, actions)
+            states.left[:] -= dynamics.energy.price[actions]
+        uniforms = self._uniforms(actions, generator, resting)
+        tables = dynamics.tables(
+            0 if dynamics.horizon else int(max(states.bob_age.max(), states.eve_age.max()))
+        )
+        actual = tables.by_age if self.settings.sampled else tables.by_age[:0]
+        rewards, move = compiled(begin)(dynamics.costs, actions, states.step), compiled(receive, arrive)
+
+        if dynamics.sees_bob:
+            ages, channels = states.bob_age, states.bob_channel
+            move(dynamics.bob.edges, tables.bob, actual, -beta, actions, uniforms[0], ages, channels, rewards)
+        else:
+            _move_unseen(dynamics.bob_moments, -beta, actions, states.bob_moments, rewards)
+        if dynamics.sees_eve:
+            ages, channels = states.eve_age, states.eve_channel
+            move(
+                dynamics.eve.edges,
+                tables.eve,
+                actual,
+                1 - beta,
+                actions,
+                uniforms[1],
+                ages,
+                channels,
+                rewards,
+            )
+        else:
+            if dynamics.horizon is None and not np.abs(states.eve_moments).max() < LARGEST_SAFE_ERROR:
+                raise LimitError(EVE_OVERFLOWS)
+            _move_unseen(dynamics.eve_moments, 1 - beta, actions, states.eve_moments, rewards)
+        if not dynamics.sees_eve or self.settings.render_mode:
+            states.last_action[:] = actions
+        if states.belief.size:
+            after = self._spare_belief if self._spare_belief.size else np.empty_like(states.belief)
+            compiled(move_beliefs)(dynamics.eve.miss, dynamics.eve.fresh, actions, states.belief, after)
+            self._states, self._spare_belief = replace(states, belief=after), states.belief
+        return rewards
+
+    def _tapped_starts(self, rows: Ints) -> States:
+        return self.dynamics.start(*self._tapped_channels(rows))
+
+
+def _move_unseen(moments: Moments, weight: float, actions: Ints, values: Floats, rewards: Floats) -> None:
+    flat = values.reshape(len(values), -1)
+    compiled(move_moments)(
+        moments.linear, moments.shift, moments.flat_trace, moments.floor, weight, actions, flat, rewards
+    )
+
+
+class FamilyBatch(SensorBatch[FamilyDynamics, FamilyTap]):
+    def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
+        dynamics, before = self.dynamics, self.states
+        actions = dynamics.afford(before, actions)
+        uniforms = self._uniforms(actions, generator, resting)
+        bob = eve = np.zeros_like(actions)
+        if dynamics.sees_bob:
+            bob = dynamics.bob.events(before.member, before.bob_channel, actions, uniforms[0])
+        if dynamics.sees_eve:
+            eve = dynamics.eve.events(before.member, before.eve_channel, actions, uniforms[1])
+        self._states = after = dynamics.advance(before, actions, bob, eve)
+        return -dynamics.stage_cost(before, after, self.settings.sampled)
+
+    def _tapped_starts(self, rows: Ints) -> States:
+        members = np.array([self.taps[row].member() for row in rows], np.intp)
+        bob_channel, eve_channel = self._tapped_channels(rows)
+        return self.dynamics.start(bob_channel, eve_channel, members)

@@ -1,0 +1,1 @@
+"""Score a policy against a reference. CONTRIBUTING.md follows one call through these files."""

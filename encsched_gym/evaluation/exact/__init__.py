@@ -1,0 +1,1 @@
+"""Methods that add up a policy's totals without sampling."""

@@ -1,0 +1,152 @@
+"""Exact evaluation on a small network: carry the distribution over joint states and memories forwards.
+
+The sensors' actions and events are independent given the state. So each step branches on one sensor at a
+time and merges what then agrees, which keeps the rows far fewer than all combinations.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from encsched_gym.arrays import Floats, Ints, group_rows, number_rows
+from encsched_gym.dynamics.link import arrive
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.network_observations import network_states
+from encsched_gym.dynamics.states import States
+from encsched_gym.evaluation.exact.forward import MAX_TOTAL, TooManyStatesError
+from encsched_gym.evaluation.tally import Tally
+from encsched_gym.policies.actor import Actor
+from encsched_gym.progress import counted
+from encsched_gym.solvers.network.joint import log_states
+from encsched_gym.solvers.network.sampling import Yardstick
+
+_WORTH_TRYING = 20
+"""Times the most states per step. A policy reaches fewer than all if some outcomes are certain."""
+_STATES_AT_ONCE = 16_384
+_MAX_ENTRIES = 5e7
+_BOB_AGE, _EVE_AGE, _BOB_CHANNEL, _EVE_CHANNEL, _ACTION = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """Outcomes so far, with their probabilities."""
+
+    table: Ints
+    """[variable, sensor, row]: the state's `VARIABLES`, then the action that runs."""
+    memory: Ints
+    """[row]: which of the step's memories."""
+    weights: Floats
+
+    def take(self, rows: Ints) -> "_Rows":
+        return _Rows(self.table.take(rows, axis=2), self.memory[rows], self.weights[rows])
+
+    def joined(self, other: "_Rows") -> "_Rows":
+        parts = zip(vars(self).values(), vars(other).values(), strict=True)
+        return _Rows(*(np.concatenate(pair, axis=-1) for pair in parts))
+
+    def split(self, odds: Floats, most: float) -> tuple["_Rows", Ints]:
+        """A row for each outcome of odds [row, outcome] that can happen, and that outcome."""
+        if np.count_nonzero(odds) > most:
+            raise TooManyStatesError
+        rows, outcomes = np.nonzero(odds)
+        weights = self.weights[rows] * odds[rows, outcomes]
+        return replace(self.take(rows), weights=weights), outcomes
+
+    def merged(self) -> "_Rows":
+        groups, members = group_rows([self.memory, *self.table.reshape(-1, len(self.weights))])
+        weights = np.bincount(groups, self.weights).astype(float, copy=False)
+        return replace(self.take(members), weights=weights)
+
+    def states(self, step: int) -> States:
+        variables = (values.T.astype(np.intp) for values in self.table[:_ACTION])
+        return network_states(np.full(len(self.weights), step), variables)
+
+
+def _first_rows(dynamics: NetworkDynamics, most: float) -> _Rows:
+    largest = max(
+        dynamics.horizon, dynamics.actions, 2 * dynamics.bob.states.max(), 2 * dynamics.eve.states.max()
+    )
+    table = np.zeros((5, len(dynamics.sensors), 1), np.min_scalar_type(largest))
+    rows = _Rows(table, np.zeros(1, np.intp), np.ones(1))
+    for variable, links in ((_BOB_CHANNEL, dynamics.bob), (_EVE_CHANNEL, dynamics.eve)):
+        for sensor, odds in enumerate(links.stationary):
+            rows, channels = rows.split(np.tile(odds, (len(rows.weights), 1)), most)
+            rows.table[variable, sensor] = channels
+    return rows
+
+
+def _with_actions(dynamics: NetworkDynamics, rows: _Rows, probabilities: Floats, most: float) -> _Rows:
+    """Given the probabilities [row, sensor, action] of the requests. `memory` must number the rows."""
+    capacity = dynamics.capacity
+    for sensor, prices in enumerate(capacity.price):
+        earlier = rows.table[_ACTION, :sensor]
+        left = capacity.supply - capacity.price[np.arange(sensor)[:, None], earlier].sum(axis=0)
+        asked, fits = probabilities[rows.memory, sensor], prices <= left[:, None]
+        served = asked * fits
+        served[:, 0] += (asked * ~fits).sum(axis=1)
+        rows, actions = rows.split(served, most)
+        rows.table[_ACTION, sensor] = actions
+    return rows
+
+
+def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
+    receivers = (_BOB_AGE, _BOB_CHANNEL, dynamics.bob), (_EVE_AGE, _EVE_CHANNEL, dynamics.eve)
+    for sensor in dynamics.each:
+        for age, channel, links in receivers:
+            rows, events = rows.split(
+                links.odds[sensor, rows.table[_ACTION, sensor], rows.table[channel, sensor]], most
+            )
+            rows.table[age, sensor], rows.table[channel, sensor] = arrive(rows.table[age, sensor], events)
+        rows.table[_ACTION, sensor] = 0  # it has done its work, and must not keep rows apart
+        rows = rows.merged()
+    return rows
+
+
+def _add(tally: Tally, dynamics: NetworkDynamics, yardstick: Yardstick, step: int, rows: _Rows) -> None:
+    states, actions = rows.states(step), rows.table[_ACTION].T.astype(np.intp)
+    weights, (bob, eve) = dynamics.discounts[step] * rows.weights, dynamics.errors(states, actions)
+    tally.bob_error += float(weights @ bob.sum(axis=1))
+    tally.eve_error += float(weights @ eve.sum(axis=1))
+    tally.counts += sum(np.bincount(column, weights, dynamics.actions) for column in actions.T)
+    tally.regret = (tally.regret or 0.0) + float(weights @ yardstick.regrets(step, states, actions))
+    tally.cost = (tally.cost or 0.0) + float(weights @ dynamics.stage_cost(bob, eve, actions))
+
+
+def enumerate_network(
+    dynamics: NetworkDynamics, actor: Actor, yardstick: Yardstick, max_states: int
+) -> Tally:
+    """Raises TooManyStatesError."""
+    if (all_states := log_states(dynamics))[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
+        raise TooManyStatesError
+    limit = min(max_states, _MAX_ENTRIES / (len(actor.initial) + dynamics.costs.size))
+    most, total = _MAX_ENTRIES / (5 * len(dynamics.sensors)), 0
+    rows, memories, tally = (
+        _first_rows(dynamics, most),
+        actor.start(1),
+        Tally(0.0, 0.0, np.zeros(dynamics.actions)),
+    )
+    for step in counted(range(dynamics.horizon), dynamics.horizon):
+        count, total = len(rows.weights), total + len(rows.weights)
+        # Once they are many, the states that are reached are taken to stay the same share of all.
+        in_the_end = count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count
+        if count > limit or in_the_end > 2 * limit or total > MAX_TOTAL * limit:
+            raise TooManyStatesError
+        states = rows.states(step)
+        probabilities, memories = actor.act(
+            dynamics.view.observe(states), dynamics.masks(states), memories[rows.memory]
+        )
+        kinds = number_rows(memories) if memories.size else np.zeros(count, np.intp)
+        memories = memories[np.unique(kinds, return_index=True)[1]]
+
+        later, by_sensor = rows.take(np.arange(0)), probabilities.reshape(count, -1, dynamics.actions)
+        for part in np.array_split(np.arange(count), -(-count // _STATES_AT_ONCE)):
+            acting = _with_actions(dynamics, replace(rows.take(part), memory=part), by_sensor, most)
+            _add(tally, dynamics, yardstick, step, acting)
+            if step + 1 < dynamics.horizon:
+                later = later.joined(
+                    _moved(dynamics, replace(acting, memory=kinds[acting.memory]), most)
+                ).merged()
+                if len(later.weights) > limit:
+                    raise TooManyStatesError
+        rows = later
+    return tally

@@ -1,0 +1,1 @@
+"""For each kind of problem: its reference, and which methods to try."""

@@ -1,0 +1,1 @@
+"""Methods that estimate a policy's totals, with standard errors."""

@@ -1,0 +1,87 @@
+"""Play a policy in its real env."""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from encsched_gym.evaluation.monte_carlo.endless import LONG_MEMORY, memory_outlasts
+from encsched_gym.policies.actor import Observations, choices_of
+from encsched_gym.policies.interaction import Subject
+from encsched_gym.policies.players import player_for
+from encsched_gym.policies.wrappers.runner import Runner
+from encsched_gym.policies.wrappers.stack import action_space_of
+from encsched_gym.policies.wrappers.stages import through
+from encsched_gym.policies.wrappers.tap import Episode
+from encsched_gym.standard_errors import mean_and_stderr
+
+_FEWEST_TO_COMPARE = 30
+_DRIFTING = 5
+"""Standard errors."""
+_DRIFT = (
+    "the actions changed as the rollouts went on, as under a curriculum or an annealed wrapper, so the "
+    "estimate is not of the env and the policy as they were at the call; stop that schedule while scoring"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RealEpisodes:
+    """`play` gives at least so many episodes."""
+
+    subject: Subject
+    runner: Runner
+    steps: int
+    player: Callable[[int], list[Episode]]
+    generator: np.random.Generator
+    mean_actions: dict[object, list[float]] = field(default_factory=dict)
+    """Of each episode so far, by the plan that it followed."""
+
+    def play(self, count: int) -> list[Episode]:
+        episodes = self.player(count)
+        record = self.mean_actions.setdefault(self.runner.lucks[0].plan, [])
+        record += [float(np.mean(np.array(episode.actions))) for episode in episodes]
+        return episodes
+
+    def drift(self) -> tuple[str, ...]:
+        """A warning if the first and the last third of like episodes differ, as under an annealed wrapper."""
+        for means in self.mean_actions.values():
+            if (third := len(means) // 3) >= _FEWEST_TO_COMPARE:
+                (early, first), (late, last) = (
+                    mean_and_stderr(np.array(m)) for m in (means[:third], means[-third:])
+                )
+                if abs(late - early) > _DRIFTING * math.hypot(first, last) + 1e-9:
+                    return (_DRIFT,)
+        return ()
+
+    def long_memory(self) -> tuple[str, ...]:
+        """A warning if the policy's memory works like a clock."""
+        if (choices := choices_of(action_space_of(self.runner.env))) is None:
+            return ()
+        seen: list[Observations] = []
+        self.runner.follow(None)
+        with self.runner.watched(lambda _, observations: seen.append(copy.deepcopy(observations[:1]))):
+            self.play(1)
+        actor, unmasked = (
+            through(self.subject.inherited, self.subject.own_actor()),
+            np.ones((1, choices.size), bool),
+        )
+        return (LONG_MEMORY,) * memory_outlasts(actor, [(each, unmasked) for each in seen[: len(seen) // 2]])
+
+
+def real_episodes(subject: Subject, steps: int, seed: int | None) -> RealEpisodes:
+    """`steps` is the horizon, or how long to make the episodes of an endless problem."""
+    subject, generator, loan = subject.with_env(), np.random.default_rng(seed), subject.loan
+    assert subject.stack is not None
+    loan.stepped.append(subject.stack)
+    length = steps if subject.any_length or not subject.dynamics.horizon else None
+    runner, first_state = Runner(subject.stack, length, generator), generator.bit_generator.state
+    play = player_for(subject, runner, generator)
+    # A rehearsal shows which generators to seed. The sample then starts afresh.
+    loan.generators.are_drawn_by(lambda: play(1))
+    loan.finds_new_generators()
+    generator.bit_generator.state = first_state
+    loan.generators.seed(generator)
+    runner.follow(None)
+    return RealEpisodes(subject, runner, steps, play, generator)

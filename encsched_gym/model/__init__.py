@@ -1,1 +1,0 @@
-"""The problem, and the one definition of its dynamics and observations."""

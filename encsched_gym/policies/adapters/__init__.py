@@ -1,0 +1,1 @@
+"""From each form of policy that users have to an `Actor`."""

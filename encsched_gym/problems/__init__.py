@@ -1,0 +1,1 @@
+"""The three kinds of problem as users state them, the built-in tasks, and their files."""

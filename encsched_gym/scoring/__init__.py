@@ -1,1 +1,0 @@
-"""Score any policy against the optimum."""

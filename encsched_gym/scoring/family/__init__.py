@@ -1,1 +1,0 @@
-"""Score a policy on a family."""

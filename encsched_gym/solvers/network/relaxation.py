@@ -1,0 +1,149 @@
+"""The lower bound: put a price on energy in place of the capacity, and let each sensor act alone.
+
+Let price_k >= 0, and let V_i be sensor i's optimum when its energy at step k costs price_k more. With
+advantages A_i = Q_i - V_i >= 0, any policy that keeps to the capacity has
+
+    its cost + E sum_k price_k * energy used  =  sum_i V_i + E sum_k sum_i A_i,
+
+because each sensor's advantages telescope whatever chooses its actions. Subtract the price of the whole
+capacity from both sides, and with  bound = sum_i V_i - capacity * sum_k price_k,
+
+    its cost - bound  =  E sum_k [ sum_i A_i + price_k * unused capacity ]  >=  0.
+
+Every sum over k is discounted. This holds for any prices; `prices` finds the best.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.compiling import compiled
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.states import States
+from encsched_gym.solvers.network.costs import SensorCosts
+from encsched_gym.solvers.network.kernels import add_expected, back_up, push
+from encsched_gym.solvers.network.open_loop import Requests
+
+
+def _channel_states(dynamics: NetworkDynamics) -> Ints:
+    return np.column_stack([dynamics.bob.states, dynamics.eve.states])
+
+
+def _first_mass(dynamics: NetworkDynamics) -> Floats:
+    return np.einsum("ni,nj->nij", dynamics.bob.stationary, dynamics.eve.stationary)[..., None, None].copy()
+
+
+def _push(dynamics: NetworkDynamics, mass: Floats, choice: Array) -> tuple[Floats, Floats]:
+    return compiled(push)(mass, choice, dynamics.bob.odds, dynamics.eve.odds, _channel_states(dynamics))
+
+
+@dataclass(frozen=True, eq=False)
+class Priced:
+    """The sensors' separate optima at some prices [step], with the tables of `kernels` for each step."""
+
+    costs: SensorCosts
+    prices: Floats
+    q: list[Floats]
+    choices: list[Array]
+
+    @cached_property
+    def first_values(self) -> Floats:
+        """[sensor]: V, shaped."""
+        return (_first_mass(self.costs.dynamics) * self.q[0].min(axis=0)).sum(axis=(1, 2, 3, 4))
+
+    @cached_property
+    def rent(self) -> float:
+        """The price of the whole capacity."""
+        dynamics = self.costs.dynamics
+        return dynamics.problem.capacity * float(dynamics.discounts @ self.prices)
+
+    @property
+    def cost(self) -> float:
+        """The bound."""
+        return self.costs.baseline + float(self.first_values.sum()) - self.rent
+
+    @property
+    def size(self) -> float:
+        """About the sum of the magnitudes of the terms that a regret is made of."""
+        return float(np.abs(self.first_values).sum()) + self.rent
+
+    def energy_used(self) -> Floats:
+        """[sensor, step]: its expectation under the separate optima."""
+        dynamics = self.costs.dynamics
+        mass, used = _first_mass(dynamics), []
+        for choice in self.choices:
+            mass, shares = _push(dynamics, mass, choice)
+            used.append((shares * dynamics.capacity.energy).sum(axis=1))
+        return np.column_stack(used)
+
+    def _q_at(self, step: int, states: States) -> Floats:
+        """[action, copy, sensor]"""
+        table = self.q[step]
+        place = (
+            self.costs.dynamics.each,
+            states.bob_channel,
+            states.eve_channel,
+            states.bob_age,
+            states.eve_age,
+        )
+        return table.reshape(len(table), -1).take(np.ravel_multi_index(place, table.shape[1:]), axis=1)
+
+    def savings(self, step: int, states: States) -> Floats:
+        """[action, copy, sensor]: what an action saves against action 0, if energy is priced only later."""
+        q = self._q_at(step, states)
+        return q[0] - q + self.prices[step] * self.costs.dynamics.capacity.energy.T[:, None]
+
+    def values(self, step: int, states: States) -> Floats:
+        """[copy]: the bound on the cost to go."""
+        dynamics = self.costs.dynamics
+        rent = dynamics.problem.capacity * (
+            dynamics.discounts[: dynamics.horizon - step] @ self.prices[step:]
+        )
+        return self.costs.baselines(step, states) + self._q_at(step, states).min(axis=0).sum(axis=1) - rent
+
+    def regrets(self, step: int, states: States, actions: Ints) -> Floats:
+        """[copy]: the step's term of cost - bound, for the actions that run."""
+        dynamics, q = self.costs.dynamics, self._q_at(step, states)
+        advantages = np.take_along_axis(q, actions[None], axis=0)[0] - q.min(axis=0)
+        unused = dynamics.problem.capacity - dynamics.capacity.energy[dynamics.each, actions].sum(axis=1)
+        return advantages.sum(axis=1) + self.prices[step] * np.maximum(unused, 0)
+
+    def sensor_regrets(self, shares: Floats) -> Floats:
+        """[sensor]: the sum of its advantages, if it always acts by the odds `shares` [sensor, action]."""
+        dynamics = self.costs.dynamics
+        mass, total = _first_mass(dynamics), np.zeros(len(shares))
+        for discount, q in zip(dynamics.discounts, self.q, strict=True):
+            best, later = q.min(axis=0), []
+            for action in np.flatnonzero(shares.any(axis=0)):
+                flow = mass * shares[:, action].reshape(-1, 1, 1, 1, 1)
+                total += discount * (flow * np.where(flow > 0, q[action] - best, 0)).sum(axis=(1, 2, 3, 4))
+                later.append(_push(dynamics, flow, np.full(flow.shape, action, np.int16))[0])
+            mass = np.sum(later, axis=0)
+        return total
+
+    def regret_of(self, requests: Requests) -> float:
+        """cost - bound for a policy that ignores the state, exactly."""
+        dynamics, shares = self.costs.dynamics, requests.served_shares(self.costs.dynamics.capacity)
+        unused = max(dynamics.problem.capacity - float((shares * dynamics.capacity.energy).sum()), 0)
+        return float(self.sensor_regrets(shares).sum() + unused * (dynamics.discounts @ self.prices))
+
+
+def at_prices(costs: SensorCosts, prices: Floats) -> Priced:
+    dynamics, states = costs.dynamics, _channel_states(costs.dynamics)
+    ages, energy = dynamics.horizon + 1, dynamics.capacity.energy[:, :, None, None]
+    value, tables, choices = np.zeros((len(states), *states.max(axis=0), ages, ages)), [], []
+    for step in reversed(range(dynamics.horizon)):
+        q, value, choice = compiled(back_up, add_expected)(
+            costs.bob[step],
+            costs.eve[step] + prices[step] * energy,
+            dynamics.bob.odds,
+            dynamics.eve.odds,
+            states,
+            dynamics.problem.discount,
+            value,
+        )
+        tables.append(q)
+        choices.append(choice)
+    return Priced(costs, prices, tables[::-1], choices[::-1])
