@@ -42,8 +42,12 @@ def _costs(family: es.Family, bob: np.ndarray, eve: np.ndarray) -> np.ndarray:
 
 def full_steps(family: es.Family) -> list[Step]:
     """A state is the last action, Bob's age and Eve's."""
-    (bob_odds, bob), (eve_odds, eve), steps = _receiver(family, "bob"), _receiver(family, "eve"), []
-    odds = (bob_odds[:, :, None] * eve_odds[:, None]).reshape(2, 4, -1)
+    (bob_probabilities, bob), (eve_probabilities, eve), steps = (
+        _receiver(family, "bob"),
+        _receiver(family, "eve"),
+        [],
+    )
+    odds = (bob_probabilities[:, :, None] * eve_probabilities[:, None]).reshape(2, 4, -1)
     for ages in range(1, family.horizon + 1):
         _, b, e, action, bob_missed, eve_missed = np.indices((2, ages, ages, 2, 2, 2)).reshape(6, -1, 2, 4)
         after = (action, (b + 1) * bob_missed, (e + 1) * eve_missed)
@@ -54,15 +58,19 @@ def full_steps(family: es.Family) -> list[Step]:
 
 def belief_steps(family: es.Family) -> list[Step]:
     """A state is all actions so far, which decide the belief, and Bob's age."""
-    (bob_odds, bob), (eve_odds, by_age), steps = _receiver(family, "bob"), _receiver(family, "eve"), []
+    (bob_probabilities, bob), (eve_probabilities, by_age), steps = (
+        _receiver(family, "bob"),
+        _receiver(family, "eve"),
+        [],
+    )
     beliefs = np.ones((1, 1, len(family.members)))  # [history, age, member]
     for ages in range(1, family.horizon + 1):
         history, b, action, missed = np.indices((len(beliefs), ages, 2, 2)).reshape(4, -1, 2, 2)
         eve = np.einsum("hem,eam->ham", beliefs, by_age[:ages])
         targets = (2 * history + action) * (ages + 1) + (b + 1) * missed
-        steps.append(Step(_costs(family, bob[b[:, 0, 0]], eve[history[:, 0, 0]]), bob_odds, targets))
-        older = np.pad(beliefs[:, None] * eve_odds[:, 1:], ((0, 0), (0, 0), (1, 0), (0, 0)))
-        older[:, :, 0] = eve_odds[:, 0]
+        steps.append(Step(_costs(family, bob[b[:, 0, 0]], eve[history[:, 0, 0]]), bob_probabilities, targets))
+        older = np.pad(beliefs[:, None] * eve_probabilities[:, 1:], ((0, 0), (0, 0), (1, 0), (0, 0)))
+        older[:, :, 0] = eve_probabilities[:, 0]
         beliefs = older.reshape(-1, ages + 1, len(family.members))
     return steps
 

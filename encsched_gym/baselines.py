@@ -12,9 +12,9 @@ import numpy as np
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.family_observations import FamilyView
-from encsched_gym.dynamics.kinds import AnyDynamics, single
+from encsched_gym.dynamics.kinds import Dynamics, single
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import unknown
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
@@ -25,7 +25,7 @@ from encsched_gym.solvers.belief.histories import recover_moments
 from encsched_gym.solvers.family import rules as learning
 from encsched_gym.solvers.family.rules import by_member
 from encsched_gym.solvers.family.solving import shared_family
-from encsched_gym.solvers.family.statistic import Evidence
+from encsched_gym.solvers.family.statistic import SufficientStatistic
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.network import rules
 
@@ -46,14 +46,14 @@ __all__ = [
 ]
 
 
-def _one_sensor(env: EnvLike, view: str | None) -> Dynamics | FamilyDynamics:
+def _one_sensor(env: EnvLike, view: str | None) -> ProblemDynamics | FamilyDynamics:
     dynamics = dynamics_of(env, view)
     return dynamics if isinstance(dynamics, FamilyDynamics) else single(dynamics)
 
 
-def _plain_and_encrypt(dynamics: Dynamics | FamilyDynamics) -> tuple[int, int]:
+def _plain_and_encrypt(dynamics: ProblemDynamics | FamilyDynamics) -> tuple[int, int]:
     members, weights = (
-        ([dynamics], [1]) if isinstance(dynamics, Dynamics) else (dynamics.members, dynamics.weights)
+        ([dynamics], [1]) if isinstance(dynamics, ProblemDynamics) else (dynamics.members, dynamics.weights)
     )
     bob, eve = np.average([(each.bob.factors, each.eve.factors) for each in members], 0, weights)
     return int(bob.argmax()), dynamics.actions - 1 - int(eve[::-1].argmin())
@@ -168,7 +168,7 @@ def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> Bat
     )
 
 
-def _cheapest(dynamics: Dynamics, states: States) -> Array:
+def _cheapest(dynamics: ProblemDynamics, states: States) -> Array:
     actions = [np.full(len(states), action) for action in range(dynamics.actions)]
     bob, eve = np.array([dynamics.errors(states, action) for action in actions]).transpose(1, 2, 0)
     costs = dynamics.stage_cost(bob - bob[:, :1], eve - eve[:, :1], dynamics.costs)
@@ -194,10 +194,10 @@ def myopic(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPo
         return _myopic(dynamics)
     if isinstance(dynamics.view, FamilyView):
         return by_member(dynamics.view, [_myopic(member) for member in dynamics.members])
-    return _on_posterior(dynamics, lambda evidence, _: learning.posterior_mean(evidence, steps_ahead=1))
+    return _on_posterior(dynamics, lambda statistic, _: learning.posterior_mean(statistic, steps_ahead=1))
 
 
-def _myopic(dynamics: Dynamics) -> BatchedPolicy | MemoryPolicy:
+def _myopic(dynamics: ProblemDynamics) -> BatchedPolicy | MemoryPolicy:
     if dynamics.view.name == "full":
         return BatchedPolicy(lambda observations: _cheapest(dynamics, dynamics.view.read(observations)))
     if dynamics.view.name == "belief":
@@ -205,7 +205,7 @@ def _myopic(dynamics: Dynamics) -> BatchedPolicy | MemoryPolicy:
     return _cheapest_by_memory(dynamics)
 
 
-def _cheapest_by_belief(dynamics: Dynamics, observations: Array) -> Array:
+def _cheapest_by_belief(dynamics: ProblemDynamics, observations: Array) -> Array:
     states = dynamics.view.read(observations)
     steps = int(states.step.max()) if dynamics.horizon else dynamics.view.belief_ages - 1
     return _cheapest(
@@ -213,7 +213,7 @@ def _cheapest_by_belief(dynamics: Dynamics, observations: Array) -> Array:
     )
 
 
-def _cheapest_by_memory(dynamics: Dynamics) -> MemoryPolicy:
+def _cheapest_by_memory(dynamics: ProblemDynamics) -> MemoryPolicy:
     """Its memory is Eve's moments, and then Bob's if he is out of view too."""
     first = dynamics.starts()[0]
     eve_shape, bob_shape, eve_size = (
@@ -346,27 +346,27 @@ def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     Raises:
         TypeError: If the env is not a network's.
     """
-    from encsched_gym.solvers.network.relaxation import Priced
+    from encsched_gym.solvers.network.relaxation import LagrangianRelaxation
     from encsched_gym.solvers.network.solving import shared_solved
 
     dynamics = _network(env, view)
-    priced = shared_solved(dynamics.problem, "bounded").yardstick
-    assert isinstance(priced, Priced)
-    return rules.as_policy(dynamics, rules.index(priced))
+    relaxation = shared_solved(dynamics.problem, "bounded").yardstick
+    assert isinstance(relaxation, LagrangianRelaxation)
+    return rules.as_policy(dynamics, rules.index(relaxation))
 
 
 def _on_posterior(
-    dynamics: AnyDynamics, rule: Callable[[Evidence, Sequence[Method]], learning.Rule]
+    dynamics: Dynamics, rule: Callable[[SufficientStatistic, Sequence[Method]], learning.Rule]
 ) -> MemoryPolicy:
     if not isinstance(dynamics, FamilyDynamics) or dynamics.problem.shown:
         raise TypeError("this baseline keeps a posterior, so it takes a Family with shown=False, or its env")
     solved = shared_family(dynamics.problem, "full")
     assert solved.bayes is not None
-    return learning.as_policy(solved.bayes.evidence, rule(solved.bayes.evidence, solved.members))
+    return learning.as_policy(solved.bayes.statistic, rule(solved.bayes.statistic, solved.members))
 
 
 def posterior_mean(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
-    """At each step, act as is best if the odds are their posterior mean. It puts no value on information.
+    """At each step, act as is best if the rates are their posterior mean. It puts no value on information.
 
     Args:
         env: An env id, an env with its wrappers, or a problem.
@@ -380,7 +380,7 @@ def posterior_mean(env: EnvLike, *, view: str | None = None) -> MemoryPolicy:
     """
     return _on_posterior(
         dynamics_of(env, view),
-        lambda evidence, _: learning.posterior_mean(evidence, evidence.dynamics.horizon),
+        lambda statistic, _: learning.posterior_mean(statistic, statistic.dynamics.horizon),
     )
 
 

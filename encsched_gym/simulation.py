@@ -11,13 +11,13 @@ import numpy as np
 
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.kinds import single
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.evaluation.monte_carlo.endless import RECEIVERS, heavy_tail
 from encsched_gym.evaluation.monte_carlo.splitting import count_populations, split_episodes
 from encsched_gym.policies.actor import Actor, choose
-from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.problems.fields import on_the_states, whole
@@ -101,7 +101,7 @@ def _root(covariance: Array) -> Array:
     return scale[:, None] * vectors * np.sqrt(values.clip(0))
 
 
-def _most_episodes(shown: Dynamics, steps: int) -> int:
+def _most_episodes(shown: ProblemDynamics, steps: int) -> int:
     per_step = 4 * len(shown.problem.A) + len(shown.problem.C) + 3
     return int(_MAX_ENTRIES / ((steps + _STEPS_OF_SCRATCH) * per_step + shown.entries_per_copy))
 
@@ -154,20 +154,20 @@ def simulate(
 
     # Separate streams, so that two policies with one seed meet the same noise and the same channels.
     *streams, checking, own = np.random.default_rng(seed).spawn(5)
-    with solving(), subject_of(policy, env, view, deterministic) as subject:
-        subject.require_no_departure("a simulation")
-        actor, generators = subject.on_bare_env(subject.own_actor()), subject.loan.generators
+    with solving(), interaction_of(policy, env, view, deterministic) as interaction:
+        interaction.require_no_departure("a simulation")
+        actor, generators = interaction.on_bare_env(interaction.own_actor()), interaction.loan.generators
         generators.are_drawn_by(lambda: _run(shown, actor, 1, steps, own, own, own))  # a rehearsal
         generators.seed(own)
         run = _run(shown, actor, episodes, steps, *streams)
-        notes = (*subject.warnings, *_heavy_tails(run, shown, actor, checking))
+        notes = (*interaction.warnings, *_heavy_tails(run, shown, actor, checking))
     for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return replace(run, notes=notes)
 
 
 def _heavy_tails(
-    run: Trajectories, shown: Dynamics, actor: Actor, generator: np.random.Generator
+    run: Trajectories, shown: ProblemDynamics, actor: Actor, generator: np.random.Generator
 ) -> list[str]:
     """A warning for each receiver whose mean error depends on ages that so few episodes do not reach."""
     episodes, steps = run.actions.shape
@@ -183,7 +183,7 @@ def _heavy_tails(
 
 
 def _run(
-    shown: Dynamics,
+    shown: ProblemDynamics,
     actor: Actor,
     episodes: int,
     steps: int,
@@ -222,7 +222,7 @@ def _run(
 
 
 def error_out_of_reach(
-    shown: Dynamics, actor: Actor, weights: Array, episodes: int, generator: np.random.Generator
+    shown: ProblemDynamics, actor: Actor, weights: Array, episodes: int, generator: np.random.Generator
 ) -> list[float]:
     """For Bob and Eve: the error beyond that at the oldest age in reach, summed over steps by `weights`."""
     dynamics, steps = dynamics_for(shown.problem, "full"), len(weights)

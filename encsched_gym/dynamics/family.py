@@ -1,6 +1,6 @@
 """How a family moves, for any number of copies at once: its members' own tables, stacked.
 
-The methods are those of `Dynamics`. Each copy's member is `States.member`.
+The methods are those of `ProblemDynamics`. Each copy's member is `States.member`.
 """
 
 from collections.abc import Sequence
@@ -14,14 +14,14 @@ from encsched_gym.dynamics.family_observations import family_view
 from encsched_gym.dynamics.link import Link, arrive, edges_of, moved_belief
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.observations import VIEWS
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.parts import naming, shared_action_names
 
 MAX_TABLE = 2e7
-"""Entries in the largest table of a receiver's odds, errors or moments."""
+"""Entries in the largest table of a receiver's probabilities, errors or moments."""
 
 
 def _require_room(entries: float) -> None:
@@ -38,9 +38,9 @@ class MemberLinks:
     def __init__(self, links: Sequence[Link], errors: Floats) -> None:
         self.states = links[0].states
         self.stationary = np.stack([link.stationary for link in links])
-        self.odds = np.stack([link.odds for link in links])
-        self.edges = edges_of(self.odds)
-        self.miss = self.odds[..., 1::2]
+        self.probabilities = np.stack([link.probabilities for link in links])
+        self.edges = edges_of(self.probabilities)
+        self.miss = self.probabilities[..., 1::2]
         self.fresh = np.stack([link.fresh for link in links])
         self.expected = np.stack([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
         """[member, action, channel, age]: the expected error after a step."""
@@ -79,7 +79,7 @@ class FamilyDynamics:
     Where the family is not shown, the `members` show `last_action`, and so have the family's own view.
     """
 
-    def __init__(self, family: Family, members: Sequence[Dynamics]) -> None:
+    def __init__(self, family: Family, members: Sequence[ProblemDynamics]) -> None:
         first = members[0]
         self.problem, self.members, self.weights = family, members, np.array(family.weights)
         self.horizon = self.longest_episode = family.horizon
@@ -98,11 +98,11 @@ class FamilyDynamics:
         self._member_edges = edges_of(self.weights)
 
     @cached_property
-    def _unseen_bob(self) -> _MemberMoments:
+    def _hidden_bob(self) -> _MemberMoments:
         return _MemberMoments([each.bob_moments for each in self.members])
 
     @cached_property
-    def _unseen_eve(self) -> _MemberMoments:
+    def _hidden_eve(self) -> _MemberMoments:
         return _MemberMoments([each.eve_moments for each in self.members])
 
     @cached_property
@@ -112,7 +112,7 @@ class FamilyDynamics:
 
     @cached_property
     def entries_per_copy(self) -> int:
-        moments = 0 if self.sees_eve else self._unseen_eve.size  # each copy takes its own map of them
+        moments = 0 if self.sees_eve else self._hidden_eve.size  # each copy takes its own map of them
         return self.members[0].entries_per_copy + 4 * len(self.view.names) + moments**2
 
     @cached_property
@@ -135,8 +135,8 @@ class FamilyDynamics:
             bob_channel=bob_channel * self.sees_bob,
             eve_channel=eve_channel * self.sees_eve,
             left=self._supplies[member],
-            bob_moments=np.zeros((copies, 1, 0 if self.sees_bob else self._unseen_bob.size)),
-            eve_moments=np.zeros((copies, 1, 0 if self.sees_eve else self._unseen_eve.size)),
+            bob_moments=np.zeros((copies, 1, 0 if self.sees_bob else self._hidden_bob.size)),
+            eve_moments=np.zeros((copies, 1, 0 if self.sees_eve else self._hidden_eve.size)),
             belief=belief,
         )
 
@@ -167,8 +167,8 @@ class FamilyDynamics:
             eve_channel=eve_channel,
             left=states.left - self._prices[member, actions],
             last_action=actions,
-            bob_moments=bob if self.sees_bob else self._unseen_bob.update(member, bob, actions),
-            eve_moments=eve if self.sees_eve else self._unseen_eve.update(member, eve, actions),
+            bob_moments=bob if self.sees_bob else self._hidden_bob.update(member, bob, actions),
+            eve_moments=eve if self.sees_eve else self._hidden_eve.update(member, eve, actions),
             belief=belief,
         )
 
@@ -176,13 +176,13 @@ class FamilyDynamics:
         """[copy]: of the step between these states. If `sampled`, errors in view are the actual ones."""
         member, actions = after.member, after.last_action
         if not self.sees_bob:
-            bob = self._unseen_bob.error(member, after.bob_moments)
+            bob = self._hidden_bob.error(member, after.bob_moments)
         elif sampled:
             bob = self.by_age[member, after.bob_age]
         else:
             bob = self.bob.expected[member, actions, before.bob_channel, before.bob_age]
         if not self.sees_eve:
-            eve = self._unseen_eve.error(member, after.eve_moments)
+            eve = self._hidden_eve.error(member, after.eve_moments)
         elif sampled:
             eve = self.by_age[member, after.eve_age]
         else:
@@ -204,5 +204,5 @@ def family_dynamics(family: Family, view: str) -> FamilyDynamics:
     for index, member in enumerate(family.members):
         with naming("member", index):
             own = dynamics_for(member, view)
-            members.append(own if family.shown else Dynamics(member, view, shows_last_action=True))
+            members.append(own if family.shown else ProblemDynamics(member, view, shows_last_action=True))
     return FamilyDynamics(family, members)

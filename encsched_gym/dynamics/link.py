@@ -25,7 +25,7 @@ def arrive(age: Whole, event: Whole) -> tuple[Whole, Whole]:
 
 
 class Link:
-    """The odds of each event, given the action and the channel's last state."""
+    """The probabilities of each event, given the action and the channel's last state."""
 
     def __init__(self, rate: float | MarkovChannel, factors: list[float]) -> None:
         channel = rate if isinstance(rate, MarkovChannel) else MarkovChannel(1, rate)
@@ -39,8 +39,8 @@ class Link:
         self.hit = self.transition * delivered
         self.miss = self.transition * (1 - delivered)
         """[action, last state, next state], like `hit`."""
-        self.odds = np.stack([self.hit, self.miss], axis=-1).reshape(len(factors), self.states, -1)
-        self.edges = edges_of(self.odds)
+        self.probabilities = np.stack([self.hit, self.miss], axis=-1).reshape(len(factors), self.states, -1)
+        self.edges = edges_of(self.probabilities)
         """The event drawn by a uniform number is the count of these that it reaches."""
         self.start_edges = edges_of(self.stationary)
         self.fresh = self.stationary @ self.hit
@@ -50,9 +50,9 @@ class Link:
         """The same channel under other actions."""
         return Link(MarkovChannel(self.transition, self.rates), factors)
 
-    def odds_of(self, actions: Ints, channel: Ints) -> Floats:
+    def probabilities_of(self, actions: Ints, channel: Ints) -> Floats:
         """[copy, event]"""
-        return self.odds.reshape(-1, 2 * self.states).take(actions * self.states + channel, axis=0)
+        return self.probabilities.reshape(-1, 2 * self.states).take(actions * self.states + channel, axis=0)
 
     def draw(self, channel: Ints, actions: Ints, generator: np.random.Generator) -> Ints:
         """An event for each copy."""
@@ -90,22 +90,22 @@ def moved_belief(belief: Floats, miss: Floats, fresh: Floats) -> Floats:
     return result
 
 
-def edges_of(odds: Floats) -> Floats:
-    total = np.cumsum(odds, axis=-1)
+def edges_of(probabilities: Floats) -> Floats:
+    total = np.cumsum(probabilities, axis=-1)
     return total[..., :-1] / total[..., -1:]
 
 
-def ordered_odds(link: Link) -> Floats:
-    """[order, action, channel, event]: the odds with which an event is drawn."""
+def proposal_probabilities(link: Link) -> Floats:
+    """[order, action, channel, event]: the probabilities with which an event is drawn."""
     # An ordered miss leans towards the channel states from which misses last, as long runs do.
-    lasting, largest = np.ones(link.odds.shape[:2]), link.miss.max(axis=(1, 2))[:, None] + 1e-300
+    lasting, largest = np.ones(link.probabilities.shape[:2]), link.miss.max(axis=(1, 2))[:, None] + 1e-300
     for _ in range(_POWER_ITERATIONS if link.states > 1 else 0):
         lasting = lasting + np.einsum("acd,ad->ac", link.miss, lasting) / largest
         lasting /= lasting.max(axis=1, keepdims=True)
-    missed = np.arange(link.odds.shape[2]) % 2 == 1
-    leaning = link.odds * missed * np.repeat(lasting, 2, axis=1)[:, None]
-    tables = [link.odds]
-    for allowed in (leaning, link.odds * ~missed):
+    missed = np.arange(link.probabilities.shape[2]) % 2 == 1
+    leaning = link.probabilities * missed * np.repeat(lasting, 2, axis=1)[:, None]
+    tables = [link.probabilities]
+    for allowed in (leaning, link.probabilities * ~missed):
         total = allowed.sum(axis=2, keepdims=True)
-        tables.append(np.where(total > 0, allowed / np.where(total > 0, total, 1), link.odds))
+        tables.append(np.where(total > 0, allowed / np.where(total > 0, total, 1), link.probabilities))
     return np.stack(tables)

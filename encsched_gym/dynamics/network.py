@@ -1,6 +1,7 @@
 """How a network moves, for any number of copies at once: its sensors' own tables, stacked.
 
-The methods are those of `Dynamics`. Ages, channels, actions and events have a further axis, [copy, sensor].
+The methods are those of `ProblemDynamics`. Ages, channels, actions and events have a further axis, [copy,
+sensor].
 """
 
 from collections.abc import Sequence
@@ -11,9 +12,9 @@ import numpy as np
 
 from encsched_gym.arrays import Bools, Floats, Ints, stacked
 from encsched_gym.dynamics.capacity import count_capacity
-from encsched_gym.dynamics.link import Link, arrive, edges_of, ordered_odds
+from encsched_gym.dynamics.link import Link, arrive, edges_of, proposal_probabilities
 from encsched_gym.dynamics.network_observations import NetworkView, network_states
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.problems.channels import MarkovChannel
@@ -22,7 +23,7 @@ from encsched_gym.problems.parts import naming, shared_action_names
 
 CONTROLS = ("actions", "priority")
 MAX_TABLE = 2e7
-"""Entries in the largest table of a receiver's odds or errors."""
+"""Entries in the largest table of a receiver's probabilities or errors."""
 
 
 class Links:
@@ -35,25 +36,25 @@ class Links:
         self.each, self._sensors = links, np.arange(len(links))
         self.states = np.array([link.states for link in links])
         self.stationary = stacked([link.stationary for link in links])
-        self.odds = stacked([link.odds for link in links])
+        self.probabilities = stacked([link.probabilities for link in links])
         """[sensor, action, channel, event]"""
-        self.miss_chance = self.odds[..., 1::2].sum(axis=-1)
+        self.miss_chance = self.probabilities[..., 1::2].sum(axis=-1)
         self.edges = stacked([link.edges for link in links], np.inf)
         self.expected = stacked([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
         """[sensor, action, channel, age]: the expected error after a step."""
 
     @cached_property
-    def _each_ordered(self) -> list[Floats]:
-        return [ordered_odds(link) for link in self.each]
+    def _each_proposal(self) -> list[Floats]:
+        return [proposal_probabilities(link) for link in self.each]
 
     @cached_property
-    def ordered_odds(self) -> Floats:
+    def proposal_probabilities(self) -> Floats:
         """[sensor, order, action, channel, event]"""
-        return stacked(self._each_ordered)
+        return stacked(self._each_proposal)
 
     @cached_property
-    def _ordered_edges(self) -> Floats:
-        return stacked([edges_of(odds) for odds in self._each_ordered], np.inf)
+    def _proposal_edges(self) -> Floats:
+        return stacked([edges_of(probabilities) for probabilities in self._each_proposal], np.inf)
 
     def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
         if self.states.max() == 1:
@@ -65,7 +66,7 @@ class Links:
         if orders is None:
             edges = self.edges[self._sensors, actions, channel]
         else:
-            edges = self._ordered_edges[self._sensors, orders, actions, channel]
+            edges = self._proposal_edges[self._sensors, orders, actions, channel]
         return (uniforms[..., None] >= edges).sum(axis=-1)
 
     def uniforms(self, channel: Ints, actions: Ints, events: Ints) -> Floats:
@@ -78,7 +79,7 @@ class NetworkDynamics:
 
     sees_bob = sees_eve = True
 
-    def __init__(self, network: Network, sensors: Sequence[Dynamics], control: str) -> None:
+    def __init__(self, network: Network, sensors: Sequence[ProblemDynamics], control: str) -> None:
         self.problem, self.sensors, self.control = network, sensors, control
         self.horizon = self.longest_episode = network.horizon
         self.actions, self.capacity = sensors[0].actions, count_capacity(network)

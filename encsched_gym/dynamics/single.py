@@ -43,10 +43,10 @@ class Outcomes(NamedTuple):
     """The copy that it comes from."""
     bob_event: Ints
     eve_event: Ints
-    odds: Floats
+    probabilities: Floats
 
 
-class Dynamics:
+class ProblemDynamics:
     """Everything that the envs, the solvers and the evaluator share. Get one from `dynamics_for`."""
 
     def __init__(self, problem: Problem, view: str, shows_last_action: bool = False) -> None:
@@ -62,11 +62,11 @@ class Dynamics:
         self.unit = float(self.plant.errors(1)[-1] + np.abs(self.costs).max()) or 1.0
         """The size of an ordinary stage cost, against which small numbers are judged."""
 
-        effects = np.stack([self.eve.factors, self.bob.factors * (not self.sees_bob)], axis=1)
-        _, self.example, kind = np.unique(effects, axis=0, return_index=True, return_inverse=True)
-        self.kind = kind.ravel()  # NumPy 2.0.0 gives it a second axis
-        self.kinds = len(self.example)
-        """Actions are of one `kind` if they do the same to the receivers out of view."""
+        factors = np.stack([self.eve.factors, self.bob.factors * (not self.sees_bob)], axis=1)
+        _, self.example, effect = np.unique(factors, axis=0, return_index=True, return_inverse=True)
+        self.effect = effect.ravel()  # NumPy 2.0.0 gives it a second axis
+        self.effects = len(self.example)
+        """Actions have the same `effect` if they do the same to the receivers out of view."""
         self._tables = ErrorTables(np.empty(0), np.empty(0), np.empty(0))
 
     @cached_property
@@ -122,8 +122,8 @@ class Dynamics:
         """Every first state, with its probability."""
         bob = self.bob.stationary if self.sees_bob else np.ones(1)
         eve = self.eve.stationary if self.sees_eve else np.ones(1)
-        odds = np.outer(bob, eve)
-        return self.start(*np.nonzero(odds)), odds[odds > 0]
+        probabilities = np.outer(bob, eve)
+        return self.start(*np.nonzero(probabilities)), probabilities[probabilities > 0]
 
     def draw_starts(self, copies: int, generator: np.random.Generator) -> States:
         return self.start(self.bob.draw_starts(copies, generator), self.eve.draw_starts(copies, generator))
@@ -139,12 +139,12 @@ class Dynamics:
     def branch(self, states: States, actions: Ints) -> Outcomes:
         """The possible outcomes of affordable `actions`. A receiver out of view has only the event 0."""
         certain = np.ones((len(states), 1))
-        bob = self.bob.odds_of(actions, states.bob_channel) if self.sees_bob else certain
-        eve = self.eve.odds_of(actions, states.eve_channel) if self.sees_eve else certain
-        odds = bob[:, :, None] * eve[:, None, :]
-        is_possible = odds > 0
+        bob = self.bob.probabilities_of(actions, states.bob_channel) if self.sees_bob else certain
+        eve = self.eve.probabilities_of(actions, states.eve_channel) if self.sees_eve else certain
+        probabilities = bob[:, :, None] * eve[:, None, :]
+        is_possible = probabilities > 0
         source, bob_event, eve_event = np.nonzero(is_possible)
-        return Outcomes(source, bob_event, eve_event, odds[is_possible])
+        return Outcomes(source, bob_event, eve_event, probabilities[is_possible])
 
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
         """The states after affordable `actions` and the given events."""
@@ -159,7 +159,7 @@ class Dynamics:
             eve_channel=eve_channel,
             left=states.left - self.energy.price[actions],
             last_action=actions,
-            history=states.history * self.kinds + self.kind[actions],
+            node=states.node * self.effects + self.effect[actions],
             member=states.member,
             bob_moments=self.bob_moments.update(bob, actions) if bob.size else bob,
             eve_moments=self.update_eve(eve, actions) if eve.size else eve,
@@ -202,14 +202,14 @@ class Dynamics:
         return self._bob_weight * bob_error - self._eve_weight * eve_error + action_cost
 
 
-def dynamics_for(problem: Problem, view: str) -> Dynamics:
+def dynamics_for(problem: Problem, view: str) -> ProblemDynamics:
     if view not in VIEWS:
         raise unknown("view", view, VIEWS)
     return _checked(problem, view)
 
 
 @lru_cache(maxsize=64)
-def _checked(problem: Problem, view: str) -> Dynamics:
+def _checked(problem: Problem, view: str) -> ProblemDynamics:
     if (horizon := problem.horizon) is None:
         if view == "blind":
             raise ValueError(
@@ -218,4 +218,4 @@ def _checked(problem: Problem, view: str) -> Dynamics:
     elif (longest := plant_of(problem).oldest_representable(min(horizon, MAX_HORIZON))) < horizon:
         cause = "is above the size limit" if longest == MAX_HORIZON else "overflows float64 on this plant"
         raise LimitError(f"horizon {horizon} {cause}; the longest horizon that works is {longest}")
-    return Dynamics(problem, view)
+    return ProblemDynamics(problem, view)

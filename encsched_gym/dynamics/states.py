@@ -26,10 +26,11 @@ class States:
     left: Ints
     """Units of energy."""
     last_action: Ints
-    history: Ints
-    """The kinds of all actions so far as the digits of one number, oldest first. It wraps when long.
+    node: Ints
+    """What the solver knows of the past, as a number: a node of its tree.
 
-    Where a family's member is not shown, it is the node of `Evidence` instead.
+    For a single problem its digits are the effects of all actions so far, oldest first, and it wraps when
+    long. Where a family's member is not shown, it is a value of the `SufficientStatistic`.
     """
     member: Ints
     """Of a family, where copies of different members move together."""

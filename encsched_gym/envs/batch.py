@@ -12,20 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.envs.metering import Meter
 from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
 from encsched_gym.problems.fields import whole
 
-Kind = TypeVar("Kind", Dynamics, NetworkDynamics, FamilyDynamics)
+Kind = TypeVar("Kind", ProblemDynamics, NetworkDynamics, FamilyDynamics)
 ItsTap = TypeVar("ItsTap")
 _MAX_ENTRIES = 25 * 10**7
 
 
 class Batch(ABC, Generic[Kind, ItsTap]):
-    """It does what `Dynamics.advance` does, in place where that is faster, and keeps no history."""
+    """It does what `ProblemDynamics.advance` does, in place where that is faster, and keeps no history."""
 
     def __init__(self, settings: Settings, dynamics: Kind, copies: int) -> None:
         self.settings = settings

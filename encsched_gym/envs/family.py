@@ -6,7 +6,7 @@ import numpy as np
 
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.family_observations import FamilyView
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs.inspection import FamilyTap
 from encsched_gym.envs.out_of_view import MovingBelief
 from encsched_gym.envs.single import EncSchedEnv, Observation, State
@@ -52,10 +52,10 @@ class FamilyEnv(EncSchedEnv):
         assert isinstance(self.settings.dynamics, FamilyDynamics)
         return self.settings.dynamics
 
-    def _first_dynamics(self) -> Dynamics:
+    def _first_dynamics(self) -> ProblemDynamics:
         return self._family.members[0]
 
-    def _track_belief(self, dynamics: Dynamics) -> MovingBelief:
+    def _track_belief(self, dynamics: ProblemDynamics) -> MovingBelief:
         return MovingBelief(dynamics)  # a table for each member would cost more than it saves
 
     def _begin_episode(self) -> None:

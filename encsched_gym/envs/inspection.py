@@ -13,7 +13,7 @@ import gymnasium as gym
 
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.states import States
-from encsched_gym.envs.metering import Enrollable
+from encsched_gym.envs.metering import Metered
 from encsched_gym.envs.settings import Settings
 
 CSV_WRITER = type(csv.writer(io.StringIO()))
@@ -48,7 +48,7 @@ class NetworkTap(Protocol):
         """The uniform numbers for this copy among the `states`, under the actions that run."""
 
 
-class Inspectable(Enrollable):
+class Inspectable(Metered):
     """What this package's training and scoring need of a single env. It is not public."""
 
     settings: Settings
@@ -86,7 +86,7 @@ def is_log(item: object) -> bool:
 
 
 def is_named(layer: object, classes: Collection[ClassName]) -> bool:
-    return any((kind.__module__, kind.__name__) in classes for kind in type(layer).__mro__)
+    return any((cls.__module__, cls.__name__) in classes for cls in type(layer).__mro__)
 
 
 class _Exporter(cloudpickle.Pickler):

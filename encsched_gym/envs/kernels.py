@@ -84,9 +84,9 @@ def move_beliefs(miss: Floats, fresh: Floats, actions: Ints, before: Floats, aft
         action = np.uintp(actions[copy])
         for new in range(channels):
             after[copy, new, 0] = fresh[action, new]
-            odds = miss[action, 0, new]
+            probabilities = miss[action, 0, new]
             for age in range(last):
-                after[copy, new, age + 1] = odds * before[copy, 0, age]
+                after[copy, new, age + 1] = probabilities * before[copy, 0, age]
             for old in range(1, channels):
                 for age in range(last):
                     after[copy, new, age + 1] += miss[action, old, new] * before[copy, old, age]

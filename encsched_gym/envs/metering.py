@@ -1,4 +1,4 @@
-"""Count the steps of a training run's envs and seed them, wherever they are copied or sent on this machine."""
+"""Count the steps of a run's envs and seed them, wherever they are copied or sent on this machine."""
 
 import mmap
 import os
@@ -114,7 +114,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_before_fork, after_in_child=_after_fork)
 
 
-class Enrollable:
+class Metered:
     """An env of any kind. It adds its steps to each of `meters`, except while it is being scored."""
 
     meters: tuple[Meter, ...] = ()
@@ -124,12 +124,12 @@ class Enrollable:
 
 
 @dataclass(frozen=True, eq=False)
-class Enrolment:
+class Metering:
     meter: Meter
     seeds: Seeds | None
 
-    def enrol(self, env: Enrollable) -> None:
-        """The last enrolment decides the seeds."""
+    def attach(self, env: Metered) -> None:
+        """The last metering decides the seeds."""
         if self.meter not in env.meters:
             env.meters = (*env.meters, self.meter)
         if self.seeds is not None:
@@ -139,31 +139,31 @@ class Enrolment:
                     space.seed(self.seeds.next())
 
 
-_current: Enrolment | None = None
+_current: Metering | None = None
 
 
-def _make_current(enrolment: Enrolment | None) -> None:
+def _make_current(metering: Metering | None) -> None:
     global _current
-    _current = enrolment
-    if enrolment is None:
+    _current = metering
+    if metering is None:
         os.environ.pop(_VARIABLE, None)
     else:
-        os.environ[_VARIABLE] = enrolment.meter.folder
+        os.environ[_VARIABLE] = metering.meter.folder
 
 
 @contextmanager
-def enrolling(enrolment: Enrolment | None) -> Iterator[None]:
+def metered_by(metering: Metering | None) -> Iterator[None]:
     """Within this, every env that is made joins that run, however it is made."""
     before = _current
-    _make_current(enrolment)
+    _make_current(metering)
     try:
         yield
     finally:
         _make_current(before)
 
 
-def join_current_run(env: Enrollable) -> None:
+def join_current_run(env: Metered) -> None:
     if _current is not None:
-        _current.enrol(env)
+        _current.attach(env)
     elif folder := os.environ.get(_VARIABLE):
-        Enrolment(meter_in(folder), None).enrol(env)
+        Metering(meter_in(folder), None).attach(env)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.observations import View
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 
 _FLOAT32 = np.dtype(np.float32)
@@ -78,7 +78,7 @@ class _Buffer:
 class MovingBelief:
     """Eve in the belief view. Each step writes the older ages of one buffer from the other."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: ProblemDynamics) -> None:
         view, link = dynamics.view, dynamics.eve
         self._dynamics, self._error = dynamics, track_error(dynamics.eve_moments)
         self._misses = [miss.squeeze() for miss in link.miss]
@@ -126,18 +126,20 @@ class MovingBelief:
 
 @dataclass(frozen=True, eq=False)
 class BeliefTable:
-    """Eve's error and belief after every history. Node n leads to n * kinds + 1 + kind."""
+    """Eve's error and belief after every history. Node n leads to n * effects + 1 + effect."""
 
     errors: list[float]
     observations: list[NDArray[np.float32]]
 
 
 @lru_cache(maxsize=16)
-def _tabulate(dynamics: Dynamics) -> BeliefTable:
+def _tabulate(dynamics: ProblemDynamics) -> BeliefTable:
     levels = [dynamics.starts()[0].take(np.zeros(1, np.intp))]
     for _ in range(dynamics.longest_episode):
-        nodes, kinds = np.indices((len(levels[-1]), dynamics.kinds)).reshape(2, -1)
-        levels.append(dynamics.advance(levels[-1].take(nodes), dynamics.example[kinds], 0 * kinds, 0 * kinds))
+        nodes, effects = np.indices((len(levels[-1]), dynamics.effects)).reshape(2, -1)
+        levels.append(
+            dynamics.advance(levels[-1].take(nodes), dynamics.example[effects], 0 * effects, 0 * effects)
+        )
     states = States.concatenate(levels)
     return BeliefTable(
         dynamics.eve_moments.error(states.eve_moments).tolist(), list(dynamics.view.observe(states))
@@ -147,9 +149,9 @@ def _tabulate(dynamics: Dynamics) -> BeliefTable:
 class TabulatedBelief:
     """Eve in the belief view, looked up by the history of actions."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self._table, self._kinds = _tabulate(dynamics), dynamics.kinds
-        self._offsets: list[int] = (1 + dynamics.kind).tolist()
+    def __init__(self, dynamics: ProblemDynamics) -> None:
+        self._table, self._kinds = _tabulate(dynamics), dynamics.effects
+        self._offsets: list[int] = (1 + dynamics.effect).tolist()
         self.reset()
 
     def reset(self) -> None:
@@ -166,6 +168,8 @@ class TabulatedBelief:
         return observation
 
 
-def track_belief(dynamics: Dynamics) -> MovingBelief | TabulatedBelief:
-    is_short = dynamics.horizon is not None and max(dynamics.kinds, 2) ** dynamics.horizon <= _MOST_TABULATED
+def track_belief(dynamics: ProblemDynamics) -> MovingBelief | TabulatedBelief:
+    is_short = (
+        dynamics.horizon is not None and max(dynamics.effects, 2) ** dynamics.horizon <= _MOST_TABULATED
+    )
     return TabulatedBelief(dynamics) if is_short else MovingBelief(dynamics)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.observations import View
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs import render_network
 from encsched_gym.tables import printable
 
@@ -21,7 +21,7 @@ _BELIEF_HEIGHT = 80
 
 
 def render(
-    dynamics: AnyDynamics, observation: Array, last: Array | int | None, mode: str | None
+    dynamics: Dynamics, observation: Array, last: Array | int | None, mode: str | None
 ) -> str | NDArray[np.uint8] | None:
     """`last` is the action that ran last, or a network's by sensor. It is None at the start."""
     if mode is None:
@@ -49,19 +49,19 @@ def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
             yield "belief", observation[view.belief]
 
 
-def _label(dynamics: Dynamics, name: str, value: Array) -> str:
+def _label(dynamics: ProblemDynamics, name: str, value: Array) -> str:
     if name == "belief":
         return f"Eve's mean age {value @ np.arange(len(value)):.2f}"
     words = name.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
     return f"{words} {value:g}" + (f" of {dynamics.horizon}" if name == "step" else "")
 
 
-def _text(dynamics: Dynamics, observation: Array, action: str, parameters: list[str]) -> str:
+def _text(dynamics: ProblemDynamics, observation: Array, action: str, parameters: list[str]) -> str:
     labels = [_label(dynamics, name, value) for name, value in _entries(dynamics.view, observation)]
     return " | ".join([*labels, action, *parameters])
 
 
-def _picture(dynamics: Dynamics, observation: Array, action: str, parameters: list[str]) -> Array:
+def _picture(dynamics: ProblemDynamics, observation: Array, action: str, parameters: list[str]) -> Array:
     from PIL import Image, ImageDraw, ImageFont
 
     image = Image.new("RGB", (_WIDTH, _HEIGHT + _LINE * math.ceil(len(parameters) / 2)), "white")

@@ -7,7 +7,7 @@ from gymnasium import Wrapper
 
 from encsched_gym.arrays import Array
 from encsched_gym.envs.ids import env_options
-from encsched_gym.envs.metering import Enrollable, join_current_run
+from encsched_gym.envs.metering import Metered, join_current_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.vector import batch_for
 from encsched_gym.errors import LimitError, needs_extra
@@ -18,7 +18,7 @@ with needs_extra("agents"):
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 
-class SB3VecEnv(Enrollable, VecEnv):
+class SB3VecEnv(Metered, VecEnv):
     """Copies of an env, stepped as one batch, with the methods of Stable-Baselines3's `VecEnv`.
 
     Args:

@@ -11,14 +11,14 @@ from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.moments import Moments
-from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
+from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.inspection import FamilyTap, Tap
 from encsched_gym.envs.kernels import are_actions, begin, move_beliefs, move_moments, receive
 from encsched_gym.errors import LimitError
 
-Kind = TypeVar("Kind", Dynamics, FamilyDynamics)
+Kind = TypeVar("Kind", ProblemDynamics, FamilyDynamics)
 ItsTap = TypeVar("ItsTap", bound=Tap)
 
 
@@ -52,7 +52,7 @@ class SensorBatch(Batch[Kind, ItsTap]):
         return uniforms
 
 
-class ProblemBatch(SensorBatch[Dynamics, Tap]):
+class ProblemBatch(SensorBatch[ProblemDynamics, Tap]):
     _spare_belief: Floats = np.empty(0)
 
     def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
@@ -71,7 +71,7 @@ class ProblemBatch(SensorBatch[Dynamics, Tap]):
             ages, channels = states.bob_age, states.bob_channel
             move(dynamics.bob.edges, tables.bob, actual, -beta, actions, uniforms[0], ages, channels, rewards)
         else:
-            _move_unseen(dynamics.bob_moments, -beta, actions, states.bob_moments, rewards)
+            _move_hidden(dynamics.bob_moments, -beta, actions, states.bob_moments, rewards)
         if dynamics.sees_eve:
             ages, channels = states.eve_age, states.eve_channel
             move(
@@ -88,7 +88,7 @@ class ProblemBatch(SensorBatch[Dynamics, Tap]):
         else:
             if dynamics.horizon is None and not np.abs(states.eve_moments).max() < LARGEST_SAFE_ERROR:
                 raise LimitError(EVE_OVERFLOWS)
-            _move_unseen(dynamics.eve_moments, 1 - beta, actions, states.eve_moments, rewards)
+            _move_hidden(dynamics.eve_moments, 1 - beta, actions, states.eve_moments, rewards)
         if not dynamics.sees_eve or self.settings.render_mode:
             states.last_action[:] = actions
         if states.belief.size:
@@ -101,7 +101,7 @@ class ProblemBatch(SensorBatch[Dynamics, Tap]):
         return self.dynamics.start(*self._tapped_channels(rows))
 
 
-def _move_unseen(moments: Moments, weight: float, actions: Ints, values: Floats, rewards: Floats) -> None:
+def _move_hidden(moments: Moments, weight: float, actions: Ints, values: Floats, rewards: Floats) -> None:
     flat = values.reshape(len(values), -1)
     compiled(move_moments)(
         moments.linear, moments.shift, moments.flat_trace, moments.floor, weight, actions, flat, rewards

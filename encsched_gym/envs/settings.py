@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from encsched_gym.dynamics.kinds import AnyDynamics, any_dynamics
+from encsched_gym.dynamics.kinds import Dynamics, any_dynamics
 from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
 from encsched_gym.envs.length import DEFAULT_LIMIT, episode_length
 from encsched_gym.errors import AccuracyWarning, UnknownKeywordError, unknown
@@ -25,7 +25,7 @@ _KINDS_OPTIONS = {"problem": (), "network": ("control",), "family": ("split",)}
 _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
-def observation_space(dynamics: AnyDynamics) -> spaces.Box:
+def observation_space(dynamics: Dynamics) -> spaces.Box:
     space = spaces.Box(dynamics.view.lower_bounds, dynamics.view.upper_bounds, dtype=np.float32)
     if isinstance(family := dynamics.problem, Family):
         vars(space)[_APPENDED] = family.parameters if family.shown else ("last_action",)
@@ -37,7 +37,7 @@ def appended_names(space: gym.Space) -> tuple[str, ...] | None:
     return vars(space).get(_APPENDED)
 
 
-def action_space(dynamics: AnyDynamics) -> spaces.Space:
+def action_space(dynamics: Dynamics) -> spaces.Space:
     if not isinstance(dynamics, NetworkDynamics):
         return spaces.Discrete(dynamics.actions)
     if dynamics.control == "priority":
@@ -47,7 +47,7 @@ def action_space(dynamics: AnyDynamics) -> spaces.Space:
 
 @dataclass(frozen=True)
 class Settings:
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     sampled: bool
     length: int | None
     """The step at which an episode ends. It is a `DefaultLimit` if nothing was asked for."""
@@ -87,7 +87,7 @@ def generic_id(view: str, kind: str = "problem") -> str:
     return f"EncSched/{'' if kind == 'problem' else kind.title() + '-'}{view.title()}-v0"
 
 
-def _dynamics(source: ProblemLike, view: str, kind: str, changes: dict[str, object]) -> AnyDynamics:
+def _dynamics(source: ProblemLike, view: str, kind: str, changes: dict[str, object]) -> Dynamics:
     control = str(changes.pop("control", "actions"))
     if (found := kind_of(problem := as_any(source, **changes))) != kind:
         its_id = generic_id("full" if found == "network" else view, found)
@@ -101,7 +101,7 @@ def _dynamics(source: ProblemLike, view: str, kind: str, changes: dict[str, obje
     )
 
 
-def _is_sampled(reward: str | None, dynamics: AnyDynamics) -> bool:
+def _is_sampled(reward: str | None, dynamics: Dynamics) -> bool:
     if reward not in (None, *_REWARDS):
         raise unknown("reward", reward, _REWARDS)
     hides_rates = isinstance(dynamics.problem, Family) and not dynamics.problem.shown

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from encsched_gym.arrays import Array, Bools
 from encsched_gym.dynamics.kinds import single
 from encsched_gym.dynamics.link import arrive
-from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, Dynamics
+from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, ProblemDynamics
 from encsched_gym.envs.inspection import Inspectable, Tap
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.metering import join_current_run
@@ -36,7 +36,7 @@ _DRAWS = 256
 class StepTables:
     """All envs of one problem and view share these. The axes are those of `Link` and `ErrorTables`."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: ProblemDynamics) -> None:
         self._dynamics = dynamics
         self.prices: list[int] = dynamics.energy.price.tolist()
         self.costs: list[float] = dynamics.costs.tolist()
@@ -115,17 +115,17 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         self.meters = ()
         join_current_run(self)
 
-    def _first_dynamics(self) -> Dynamics:
+    def _first_dynamics(self) -> ProblemDynamics:
         return single(self.settings.dynamics)
 
-    def _track_belief(self, dynamics: Dynamics) -> MovingBelief | TabulatedBelief:
+    def _track_belief(self, dynamics: ProblemDynamics) -> MovingBelief | TabulatedBelief:
         return track_belief(dynamics)
 
-    def _use(self, dynamics: Dynamics) -> None:
+    def _use(self, dynamics: ProblemDynamics) -> None:
         self._dynamics, self._tables, self._left = dynamics, step_tables(dynamics), dynamics.energy.supply
-        self._unseen_bob = None if dynamics.sees_bob else track_error(dynamics.bob_moments)
+        self._hidden_bob = None if dynamics.sees_bob else track_error(dynamics.bob_moments)
         self._belief = self._track_belief(dynamics) if dynamics.view.belief_ages else None
-        self._unseen_eve = None if dynamics.sees_eve else self._belief or track_error(dynamics.eve_moments)
+        self._hidden_eve = None if dynamics.sees_eve else self._belief or track_error(dynamics.eve_moments)
 
     def _begin_episode(self) -> None:
         """Where a family draws its member."""
@@ -171,9 +171,9 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         elif dynamics.bob.states > 1 or dynamics.eve.states > 1:
             bob_channel = bisect_right(self._tables.bob_start, self._source.random()) * dynamics.sees_bob
             eve_channel = bisect_right(self._tables.eve_start, self._source.random()) * dynamics.sees_eve
-        for unseen in (self._unseen_bob, self._unseen_eve):
-            if unseen is not None:
-                unseen.reset()
+        for hidden in (self._hidden_bob, self._hidden_eve):
+            if hidden is not None:
+                hidden.reset()
         self._state = (0, 0, 0, bob_channel, eve_channel, 0, dynamics.energy.budget)
         self._left, self._running = dynamics.energy.supply, True
         return self._observe(self._state), {}
@@ -198,20 +198,20 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
             draws = self._draws = self._source.random(_DRAWS).tolist()
 
         # Bob's lines and Eve's are alike. A function for both would slow the step by a quarter.
-        if self._unseen_bob is None:
+        if self._hidden_bob is None:
             bob = tables.bob_errors[chosen][bob_channel][bob_age]
             event = bisect_right(tables.bob_edges[chosen][bob_channel], draws.pop())
             bob_age, bob_channel = arrive(bob_age, event)
             bob = tables.errors[bob_age] if is_sampled else bob
         else:
-            bob = self._unseen_bob.step(chosen)
-        if self._unseen_eve is None:
+            bob = self._hidden_bob.step(chosen)
+        if self._hidden_eve is None:
             eve = tables.eve_errors[chosen][eve_channel][eve_age]
             event = bisect_right(tables.eve_edges[chosen][eve_channel], draws.pop())
             eve_age, eve_channel = arrive(eve_age, event)
             eve = tables.errors[eve_age] if is_sampled else eve
         else:
-            eve = self._unseen_eve.step(chosen)
+            eve = self._hidden_eve.step(chosen)
             if eve > LARGEST_SAFE_ERROR and dynamics.horizon is None:
                 raise LimitError(EVE_OVERFLOWS)
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.envs.metering import Enrollable, join_current_run
+from encsched_gym.envs.metering import Metered, join_current_run
 from encsched_gym.envs.network_batch import NetworkBatch
 from encsched_gym.envs.sensor_batches import FamilyBatch, ProblemBatch
 from encsched_gym.envs.settings import METADATA, Settings, plain_seed, settings_for
@@ -29,7 +29,7 @@ def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch | 
     return ProblemBatch(settings, settings.dynamics, copies)
 
 
-class EncSchedVectorEnv(SelfContainedSpec, Enrollable, VectorEnv):
+class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
     """`num_envs` copies of `EncSchedEnv`, which documents the other arguments. They share one generator."""
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}

@@ -6,7 +6,7 @@ from typing import Any
 import encsched_gym.baselines as baselines
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.evaluation.evaluate import Evaluator, evaluate
 from encsched_gym.evaluation.kinds.family import result_if_told
 from encsched_gym.evaluation.result import Result
@@ -64,7 +64,9 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
 
-def _simple_references(dynamics: Dynamics | FamilyDynamics, view: str) -> Iterator[tuple[str, Policy, str]]:
+def _simple_references(
+    dynamics: ProblemDynamics | FamilyDynamics, view: str
+) -> Iterator[tuple[str, Policy, str]]:
     """Each baseline's name and policy, and the view to score it in."""
     problem = dynamics.problem
     members = problem.members if isinstance(problem, Family) else [problem]
@@ -80,7 +82,7 @@ def _simple_references(dynamics: Dynamics | FamilyDynamics, view: str) -> Iterat
         yield "threshold", baselines.threshold(problem, view=view), view
 
 
-def _references(dynamics: Dynamics, solution: Solution | None) -> Iterator[tuple[str, Policy, str]]:
+def _references(dynamics: ProblemDynamics, solution: Solution | None) -> Iterator[tuple[str, Policy, str]]:
     problem = dynamics.problem
     # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
     yield from _simple_references(dynamics, dynamics.view.name.replace("belief", "hidden"))
@@ -142,7 +144,7 @@ def compare(
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
     dynamics = dynamics_of(env, view)
     if options.get("solution") is None and (
-        not isinstance(dynamics, Dynamics) or unbounded(dynamics) is None
+        not isinstance(dynamics, ProblemDynamics) or unbounded(dynamics) is None
     ):
         options["solution"] = shared_solution(dynamics.problem, dynamics.view.name)
     evaluator = Evaluator(view, **options)

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.errors import AccuracyWarning, unknown
 from encsched_gym.evaluation.result import Result
 from encsched_gym.evaluation.score import result_against, result_without_optimum
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.evaluation.totals import MAX_STATES, totals
 from encsched_gym.policies.actor import Actor
-from encsched_gym.policies.inputs import subject_of
-from encsched_gym.policies.interaction import Policy, Replays, Subject
-from encsched_gym.policies.randomness import Audit
+from encsched_gym.policies.inputs import interaction_of
+from encsched_gym.policies.interaction import Interaction, Policy, Replays
+from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.policies.wrappers.stack import EnvLike, class_names, names
 from encsched_gym.problems.fields import whole
 from encsched_gym.progress import solving
@@ -26,8 +26,8 @@ from encsched_gym.solvers.finiteness import unbounded
 from encsched_gym.solvers.single import solved_view
 from encsched_gym.solvers.solution import Solution, method_of
 
-ItsTally = TypeVar("ItsTally", bound=Tally)
-Solved = TypeVar("Solved")
+ItsTally = TypeVar("ItsTally", bound=Totals)
+SolvedNetwork = TypeVar("SolvedNetwork")
 _METHODS = ("auto", "rollouts")
 
 
@@ -104,34 +104,36 @@ class Evaluator:
 
     def __call__(self, policy: Policy, env: EnvLike) -> Result:
         reading = self.view, self.deterministic, self._skipped, self._replays
-        with solving(self.progress), subject_of(policy, env, *reading) as subject:
+        with solving(self.progress), interaction_of(policy, env, *reading) as interaction:
             scoring = IS_BEING_SCORED.set(True)
             try:
-                result, tally = self._score(subject)
+                result, tally = self._score(interaction)
             except Exception as error:
-                for note in subject.loan.notes(names_what_to_skip=False):
+                for note in interaction.loan.notes(names_what_to_skip=False):
                     error.add_note(note)
                 raise
             finally:
                 IS_BEING_SCORED.reset(scoring)
-            ran = subject.loan.notes(names_what_to_skip=result.exact)
-        for warning in (doubts := (*subject.warnings, *tally.warnings)):
+            ran = interaction.loan.notes(names_what_to_skip=result.exact)
+        for warning in (doubts := (*interaction.warnings, *tally.warnings)):
             warnings.warn(warning, AccuracyWarning, stacklevel=3)
         return replace(
             result,
-            exact=result.exact and not subject.is_doubtful and not tally.warnings,
-            notes=(*result.notes, *subject.notes, *doubts, *ran),
-            wrappers=names(subject.wrappers),
+            exact=result.exact and not interaction.is_doubtful and not tally.warnings,
+            notes=(*result.notes, *interaction.notes, *doubts, *ran),
+            wrappers=names(interaction.wrappers),
         )
 
-    def _score(self, subject: Subject) -> tuple[Result, Tally]:
-        if isinstance(dynamics := subject.dynamics, NetworkDynamics):
+    def _score(self, interaction: Interaction) -> tuple[Result, Totals]:
+        if isinstance(dynamics := interaction.dynamics, NetworkDynamics):
             from encsched_gym.evaluation.kinds.network import network_result, network_totals, roll_out_network
             from encsched_gym.solvers.network.solution import NetworkSolution, solved_of
 
             solution = _solution_for(dynamics, self.solution)
             assert isinstance(solution, NetworkSolution)
-            tally = self._add_up(subject, network := solved_of(solution), network_totals, roll_out_network)
+            tally = self._add_up(
+                interaction, network := solved_of(solution), network_totals, roll_out_network
+            )
             return network_result(network, tally), tally
         if isinstance(dynamics, FamilyDynamics):
             from encsched_gym.evaluation.kinds.family import family_result, family_totals
@@ -139,36 +141,39 @@ class Evaluator:
             from encsched_gym.solvers.family.solution import solved_of as family_of
 
             family = family_of(_solution_for(dynamics, self.solution), dynamics)
-            by_member = self._add_up(subject, family, family_totals, roll_out_family)
+            by_member = self._add_up(interaction, family, family_totals, roll_out_family)
             return family_result(family, by_member), by_member
         from encsched_gym.evaluation.monte_carlo.rollouts import roll_out
 
         is_finite = self.solution is not None or unbounded(dynamics) is None
         optimum = method_of(_solution_for(dynamics, self.solution)) if is_finite else None
         tally = self._add_up(
-            subject, optimum, lambda method, actor, *rest: totals(dynamics, actor, method, *rest), roll_out
+            interaction,
+            optimum,
+            lambda method, actor, *rest: totals(dynamics, actor, method, *rest),
+            roll_out,
         )
         return result_against(optimum, tally) if optimum else result_without_optimum(dynamics, tally), tally
 
     def _add_up(
         self,
-        subject: Subject,
-        solved: Solved,
-        on_bare_env: Callable[[Solved, Actor, int, int | None, int | None], ItsTally],
-        by_rollouts: Callable[[Subject, Solved, int | None, int | None, str], ItsTally],
+        interaction: Interaction,
+        solved: SolvedNetwork,
+        on_bare_env: Callable[[SolvedNetwork, Actor, int, int | None, int | None], ItsTally],
+        by_rollouts: Callable[[Interaction, SolvedNetwork, int | None, int | None, str], ItsTally],
     ) -> ItsTally:
-        why = "rollouts were asked for" if self.method == "rollouts" else subject.departure()
+        why = "rollouts were asked for" if self.method == "rollouts" else interaction.departure()
         if why is not None:
-            return by_rollouts(subject, solved, self.episodes, self.seed, why)
-        audit = Audit(subject.own_actor(), subject.loan.generators)
+            return by_rollouts(interaction, solved, self.episodes, self.seed, why)
+        check = RandomnessCheck(interaction.own_actor(), interaction.loan.generators)
         tally = on_bare_env(
-            solved, subject.on_bare_env(audit.actor), self.max_states, self.episodes, self.seed
+            solved, interaction.on_bare_env(check.actor), self.max_states, self.episodes, self.seed
         )
-        tally.notes += audit.verify()
+        tally.notes += check.verify()
         return tally
 
 
-def _solution_for(dynamics: AnyDynamics, given: Solution | None) -> Solution:
+def _solution_for(dynamics: Dynamics, given: Solution | None) -> Solution:
     solution = given or shared_solution(dynamics.problem, dynamics.view.name)
     if solution.problem != dynamics.problem or solved_view(solution.view) != solved_view(dynamics.view.name):
         raise ValueError("solution belongs to another problem or view than env")

@@ -14,8 +14,8 @@ from encsched_gym.errors import AccuracyWarning
 from encsched_gym.evaluation.exact.forward import Merge, TooManyStatesError, by_history, by_sight, walk
 from encsched_gym.evaluation.monte_carlo.splitting import count_populations, split_episodes
 from encsched_gym.evaluation.totals import MAX_STATES
-from encsched_gym.policies.interaction import Subject
-from encsched_gym.policies.randomness import Audit
+from encsched_gym.policies.interaction import Interaction
+from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.progress import solving
 from encsched_gym.standard_errors import Groups
 
@@ -35,13 +35,16 @@ class Visits:
 
 
 def follow(
-    subject: Subject, steps: int, add_up: Callable[[Iterator[Visits]], Found], merge: Merge = by_history
+    interaction: Interaction,
+    steps: int,
+    add_up: Callable[[Iterator[Visits]], Found],
+    merge: Merge = by_history,
 ) -> tuple[Found, bool]:
     """What `add_up` makes of the first steps, and whether that is exact."""
-    subject.require_no_departure("this picture")
-    dynamics, generator = single(subject.dynamics), np.random.default_rng(0)
-    audit = Audit(subject.own_actor(), subject.loan.generators)
-    actor, is_exact = subject.on_bare_env(audit.actor), True
+    interaction.require_no_departure("this picture")
+    dynamics, generator = single(interaction.dynamics), np.random.default_rng(0)
+    check = RandomnessCheck(interaction.own_actor(), interaction.loan.generators)
+    actor, is_exact = interaction.on_bare_env(check.actor), True
     with solving():
         try:
             moves = walk(dynamics, actor, merge, MAX_STATES, steps)
@@ -51,8 +54,8 @@ def follow(
             particles = split_episodes(dynamics, dynamics, actor, first, steps, generator)
             found = add_up(Visits(p.states, p.actions, p.weights / groups, p.populations) for p in particles)
             is_exact = False
-        audit.verify()
-    for warning in subject.warnings:
+        check.verify()
+    for warning in interaction.warnings:
         warnings.warn(warning, AccuracyWarning, stacklevel=4)
     return found, is_exact
 
@@ -66,9 +69,9 @@ def mean_with_stderr(visits: Visits, values: Floats) -> tuple[float, float]:
     return Groups(mass).estimate(sums, np.ones(1))
 
 
-def errors_by_step(subject: Subject, steps: int) -> tuple[Floats, bool]:
+def errors_by_step(interaction: Interaction, steps: int) -> tuple[Floats, bool]:
     """[step, receiver, 2]: the expected error after each step, and its standard error. And `is_exact`."""
-    dynamics = single(subject.dynamics)
+    dynamics = single(interaction.dynamics)
 
     def add_up(all_visits: Iterator[Visits]) -> Floats:
         return np.array(
@@ -76,5 +79,5 @@ def errors_by_step(subject: Subject, steps: int) -> tuple[Floats, bool]:
         )
 
     return follow(
-        subject, steps, add_up, by_sight if dynamics.view.name in ("hidden", "blind") else by_history
+        interaction, steps, add_up, by_sight if dynamics.view.name in ("hidden", "blind") else by_history
     )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from encsched_gym.arrays import Floats
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import LimitError
 from encsched_gym.evaluation.exact.forward import TooManyStatesError, enumerate_cost
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.evaluation.totals import MAX_STATES, totals
 from encsched_gym.policies.actor import fixed
 from encsched_gym.policy_types import trivial_policies
@@ -32,7 +32,7 @@ class Regret:
     stderr: float = 0.0
 
 
-def regret_of(tally: Tally, method: Method) -> Regret:
+def regret_of(tally: Totals, method: Method) -> Regret:
     stderr = tally.stderr.get("cost", 0.0)
     if tally.regret is not None:
         return Regret(max(tally.regret, 0.0), stderr=stderr)
@@ -51,17 +51,17 @@ def regret_as_difference(
     return Regret(difference if difference > round_off else 0.0, round_off, stderr)
 
 
-def _totals_of_draws(chances: Floats, dynamics: Dynamics, horizon: int) -> Tally:
+def _totals_of_draws(chances: Floats, dynamics: ProblemDynamics, horizon: int) -> Totals:
     """Without a budget, drawing each action by these chances is like one action with the mean factors."""
     errors, discount = dynamics.problem.errors(horizon), dynamics.problem.discount
     bob, eve = (
         Shaping(link.with_factors([chances @ link.factors]), errors, horizon, discount)
         for link in (dynamics.bob, dynamics.eve)
     )
-    return Tally(bob.baseline_at_start(), eve.baseline_at_start(), chances * bob.discounts.sum())
+    return Totals(bob.baseline_at_start(), eve.baseline_at_start(), chances * bob.discounts.sum())
 
 
-def _quick_totals(chances: Floats, method: Method) -> Tally:
+def _quick_totals(chances: Floats, method: Method) -> Totals:
     """For a policy that ignores what it sees, the view that shows least gives the cost soonest."""
     problem, view = method.dynamics.problem, method.dynamics.view.name
     if problem.horizon is not None and problem.budget is None:

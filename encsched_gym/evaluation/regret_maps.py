@@ -7,12 +7,12 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.kinds import single
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.exact.forward import regrets_of
 from encsched_gym.evaluation.monte_carlo.endless import step_weights
 from encsched_gym.evaluation.occupancy import Visits, follow, mean_with_stderr
-from encsched_gym.policies.inputs import subject_of
-from encsched_gym.policies.interaction import Policy, Subject
+from encsched_gym.policies.inputs import interaction_of
+from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike
 from encsched_gym.problems.fields import whole
 from encsched_gym.solvers import shared_solution
@@ -49,7 +49,7 @@ class RegretMap:
     stderr: Array | None = None
 
 
-def _steps(dynamics: Dynamics, step: int | None) -> int:
+def _steps(dynamics: ProblemDynamics, step: int | None) -> int:
     if step is None:
         endless = _ENDLESS_STEPS if dynamics.sees_eve else _ENDLESS_STEPS_ACROSS
         return dynamics.horizon or min(endless, dynamics.longest_episode)
@@ -105,12 +105,12 @@ def _ages_kept(sums: Floats, axis: int) -> int:
 
 def regret_map(policy: Policy, env: EnvLike, step: int | None = None, view: str | None = None) -> RegretMap:
     """Of the whole episode by default. With `step`: of that step in the full view, else of all up to it."""
-    with subject_of(policy, env, view) as subject:
-        return _regret_map(subject, step)
+    with interaction_of(policy, env, view) as interaction:
+        return _regret_map(interaction, step)
 
 
-def _regret_map(subject: Subject, step: int | None) -> RegretMap:
-    dynamics = single(subject.dynamics)
+def _regret_map(interaction: Interaction, step: int | None) -> RegretMap:
+    dynamics = single(interaction.dynamics)
     method, steps = method_of(shared_solution(dynamics.problem, dynamics.view.name)), _steps(dynamics, step)
     is_summed = dynamics.sees_eve and step is None
     weights = (
@@ -119,7 +119,7 @@ def _regret_map(subject: Subject, step: int | None) -> RegretMap:
     if dynamics.sees_eve and step is not None:
         weights[:-1] = 0
     (sums, deviations, by_step), is_exact = follow(
-        subject, steps, lambda visits: _sums(method, weights, visits)
+        interaction, steps, lambda visits: _sums(method, weights, visits)
     )
 
     whole_map = sums

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.regret import Regret, regret_of, trivial_regret
 from encsched_gym.evaluation.result import Result, with_bounds
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.finiteness import unbounded
 from encsched_gym.solvers.method import Method
@@ -48,7 +48,7 @@ class Optimum:
         return "a trivial policy is optimal to within the gap" if is_within_gap else None
 
 
-def result_against(method: Method, tally: Tally) -> Result:
+def result_against(method: Method, tally: Totals) -> Result:
     own = _own_figures(method.dynamics, tally)
     if tally.stderr and tally.regret is not None:  # of two estimates, the one from advantages is the closer
         own = replace(own, cost=float(method.bounds.cost + tally.regret))
@@ -88,11 +88,11 @@ def scored(own: Result, regret: Regret, optimum: Optimum) -> Result:
     return with_bounds(result, optimum_below=float(gap), optimum_above=0.0)
 
 
-def _own_figures(dynamics: Dynamics, tally: Tally) -> Result:
+def _own_figures(dynamics: ProblemDynamics, tally: Totals) -> Result:
     return own_figures(tally, sum(tally.terms(dynamics)), dynamics.action_names)
 
 
-def own_figures(tally: Tally, cost: float, action_names: Sequence[str]) -> Result:
+def own_figures(tally: Totals, cost: float, action_names: Sequence[str]) -> Result:
     """A result with all that does not depend on the optimum."""
     return Result(
         cost=cost,
@@ -112,7 +112,7 @@ def own_figures(tally: Tally, cost: float, action_names: Sequence[str]) -> Resul
     )
 
 
-def result_without_optimum(dynamics: Dynamics, tally: Tally) -> Result:
+def result_without_optimum(dynamics: ProblemDynamics, tally: Totals) -> Result:
     own, verdict = _own_figures(dynamics, tally), unbounded(dynamics)
     assert verdict is not None
     notes = [*own.notes, f"there is no score, because for the optimum {verdict.reason}"]

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 
 
 @dataclass
-class Tally:
+class Totals:
     """Expected sums, weighted like the objective. `regret` is None if it was not summed from advantages."""
 
     bob_error: float
@@ -22,7 +22,7 @@ class Tally:
     cost: float | None = None
     """For a network where it was summed exactly, and for a family. Each part has its own `beta`."""
 
-    def terms(self, dynamics: Dynamics) -> tuple[float, float, float]:
+    def terms(self, dynamics: ProblemDynamics) -> tuple[float, float, float]:
         """The three parts of the cost. A receiver with weight 0 does not count, even with infinite error."""
         beta = dynamics.problem.beta
         bob, eve = beta and beta * self.bob_error, (1 - beta) and (1 - beta) * self.eve_error

@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.exact.forward import TooManyStatesError, enumerate_cost, enumerate_regret
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.solvers.method import Method
 
@@ -12,7 +12,9 @@ MAX_STATES = 600_000
 _PARTICLES, _ENDLESS_PARTICLES = 2000, 600
 
 
-def exact_totals(dynamics: Dynamics, actor: Actor, method: Method | None, max_states: int) -> Tally | None:
+def exact_totals(
+    dynamics: ProblemDynamics, actor: Actor, method: Method | None, max_states: int
+) -> Totals | None:
     if dynamics.horizon is None:
         from encsched_gym.evaluation.exact.stationary import (
             solve_chain,  # SciPy's sparse solvers are slow to import
@@ -31,13 +33,13 @@ def exact_totals(dynamics: Dynamics, actor: Actor, method: Method | None, max_st
 
 
 def totals(
-    dynamics: Dynamics,
+    dynamics: ProblemDynamics,
     actor: Actor,
     method: Method | None,
     max_states: int = MAX_STATES,
     episodes: int | None = None,
     seed: int | None = 0,
-) -> Tally:
+) -> Totals:
     """Exact if the policy's states can be enumerated, else sampled. An infinite optimum has no `method`."""
     if (tally := exact_totals(dynamics, actor, method, max_states)) is not None:
         return tally

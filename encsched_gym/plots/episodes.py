@@ -20,7 +20,7 @@ from encsched_gym.plots.style import (
     panel_above,
     whole_ticks,
 )
-from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.problems.fields import whole
@@ -120,8 +120,8 @@ def errors(
     )
     if steps > longest:
         raise ValueError(f"steps is {steps}, but the most that this problem has is {longest}")
-    with subject_of(policy, env, view) as subject:
-        found, is_exact = errors_by_step(subject, steps)
+    with interaction_of(policy, env, view) as interaction:
+        found, is_exact = errors_by_step(interaction, steps)
     ax, across = new_axes(ax), np.arange(steps)
     columns = {"step": across}
     for (name, shade), (means, stderrs) in zip(_RECEIVERS, found.transpose(1, 2, 0), strict=True):

@@ -22,8 +22,8 @@ from encsched_gym.plots.style import (
     shade_actions,
     whole_ticks,
 )
-from encsched_gym.policies.inputs import subject_of
-from encsched_gym.policies.interaction import Policy, Subject
+from encsched_gym.policies.inputs import interaction_of
+from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.policies.wrappers.tap import retrace
 from encsched_gym.problems.family import Family
@@ -31,7 +31,7 @@ from encsched_gym.problems.fields import whole
 from encsched_gym.problems.tasks import SPLITS, task
 from encsched_gym.progress import in_stages, solving
 from encsched_gym.solvers.family.solving import shared_family
-from encsched_gym.solvers.family.statistic import Tracked
+from encsched_gym.solvers.family.statistic import TrackedMember
 
 _MOST_LABELLED = 6
 _RECEIVED_AT = (-0.08, -0.16)
@@ -121,19 +121,21 @@ def generalisation(
     return ax
 
 
-def _episode(subject: Subject, member: int | None, seed: int | None) -> tuple[int, Floats, Ints, Ints]:
+def _episode(
+    interaction: Interaction, member: int | None, seed: int | None
+) -> tuple[int, Floats, Ints, Ints]:
     """The member, the posterior before each step [step, member], the actions, and events [step, receiver]."""
-    family = subject.dynamics.problem
+    family = interaction.dynamics.problem
     assert isinstance(family, Family)
     bayes = shared_family(family, "full").bayes
     assert bayes is not None
-    real = real_episodes(subject, family.horizon, seed)
+    real = real_episodes(interaction, family.horizon, seed)
     if member is None:
         member = int(real.generator.choice(len(family.members), p=family.weights))
     while (episode := real.play(1)[0]).member != member:
         pass
-    steps = list(retrace(Tracked(family.members[member], bayes.evidence), [episode]))
-    chances = [bayes.evidence.posterior(step, states.history)[0] for step, (states, _, _) in enumerate(steps)]
+    steps = list(retrace(TrackedMember(family.members[member], bayes.statistic), [episode]))
+    chances = [bayes.statistic.posterior(step, states.node)[0] for step, (states, _, _) in enumerate(steps)]
     return member, np.array(chances), np.array(episode.actions), np.array(episode.events)
 
 
@@ -161,8 +163,8 @@ def posterior(
     family = dynamics.problem
     if member is not None and whole("member", member) >= len(family.members):
         raise ValueError(f"member must be below {len(family.members)}, got {member}")
-    with subject_of(policy, env) as subject:
-        true, chances, actions, events = _episode(subject, None if member is None else int(member), seed)
+    with interaction_of(policy, env) as interaction:
+        true, chances, actions, events = _episode(interaction, None if member is None else int(member), seed)
 
     ax, steps = new_axes(ax, (8.4, 3.8)), np.arange(family.horizon)
     is_few = len(family.members) <= _MOST_LABELLED

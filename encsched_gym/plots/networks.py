@@ -10,17 +10,17 @@ from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import BOB, EVE, action_colour, legend, literal, new_axes, whole_ticks
-from encsched_gym.policies.inputs import subject_of
-from encsched_gym.policies.interaction import Policy, Subject
+from encsched_gym.policies.inputs import interaction_of
+from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike
 from encsched_gym.policies.wrappers.tap import retrace
 
 _TINT = "59"  # an alpha, so that the marks stand out
 
 
-def _episode(subject: Subject, dynamics: NetworkDynamics, seed: int | None) -> tuple[Ints, Ints]:
+def _episode(interaction: Interaction, dynamics: NetworkDynamics, seed: int | None) -> tuple[Ints, Ints]:
     """The actions that ran [step, sensor], and the events [step, receiver, sensor]."""
-    steps = list(retrace(dynamics, real_episodes(subject, dynamics.horizon, seed).play(1)[:1]))
+    steps = list(retrace(dynamics, real_episodes(interaction, dynamics.horizon, seed).play(1)[:1]))
     return np.array([actions[0] for _, actions, _ in steps]), np.array(
         [events[:, 0] for _, _, events in steps]
     )
@@ -41,10 +41,10 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
     Raises:
         TypeError: If the env is not a network's.
     """
-    with subject_of(policy, env) as subject:
-        if not isinstance(dynamics := subject.dynamics, NetworkDynamics):
+    with interaction_of(policy, env) as interaction:
+        if not isinstance(dynamics := interaction.dynamics, NetworkDynamics):
             raise TypeError("schedule draws a Network; for a single Problem use timeline")
-        actions, events = _episode(subject, dynamics, seed)
+        actions, events = _episode(interaction, dynamics, seed)
     steps, sensors = actions.shape
     width, height = np.clip(0.3 * steps, 4, 10), np.clip(0.16 * sensors, 1.6, 9)
     ax = new_axes(ax, (width + 2.2, height + 1))

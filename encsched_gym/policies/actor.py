@@ -11,7 +11,7 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.capacity import Capacity
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.policies.libraries import is_tensor
 
@@ -101,7 +101,7 @@ class Choices:
         return choose(probabilities.reshape(-1, self.actions), generator).reshape(-1, *self.shape[:-1])
 
 
-def choices_of(space: gym.Space, dynamics: AnyDynamics | None = None) -> Choices | None:
+def choices_of(space: gym.Space, dynamics: Dynamics | None = None) -> Choices | None:
     """None unless the actions are numbered from 0, or are the priorities of these dynamics."""
     if isinstance(space, gym.spaces.Discrete):
         return Choices(int(space.n)) if space.start == 0 else None

@@ -1,4 +1,4 @@
-"""From the arguments of `evaluate` to a `Subject`."""
+"""From the arguments of `evaluate` to a `Interaction`."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 
 from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
 from encsched_gym.envs.inspection import ClassName
-from encsched_gym.policies.interaction import Policy, Replays, Subject, warned_of_empty_statistics
+from encsched_gym.policies.interaction import Interaction, Policy, Replays, warned_of_empty_statistics
 from encsched_gym.policies.libraries import has_own_predict, sb3_network
 from encsched_gym.policies.wrappers.loan import loan_for
 from encsched_gym.policies.wrappers.stack import EnvLike, Stack, locate
@@ -15,14 +15,14 @@ from encsched_gym.policy_types import MemoryPolicy
 
 
 @contextmanager
-def subject_of(
+def interaction_of(
     policy: Policy,
     env: EnvLike,
     view: str | None = None,
     deterministic: bool = True,
     skip: Collection[ClassName] = (),
     replays: Replays | None = None,
-) -> Iterator[Subject]:
+) -> Iterator[Interaction]:
     """Within this the envs are on loan, once, so that a wrapper's counts run on without a break."""
     dynamics, stack = locate(env, view, skip)
     network = sb3_network(policy)
@@ -35,15 +35,15 @@ def subject_of(
         dynamics = network_dynamics(dynamics.problem, control="priority")
     with loan_for(_own_code(policy)) as loan:
         replays, warnings = {} if replays is None else replays, _ignored_settings(stack)
-        subject = Subject(policy, dynamics, deterministic, loan, replays, stack, warnings=warnings)
+        interaction = Interaction(policy, dynamics, deterministic, loan, replays, stack, warnings=warnings)
         if stack is not None:
             loan.borrow(stack)
         if network is None:
-            yield warned_of_empty_statistics(subject)
+            yield warned_of_empty_statistics(interaction)
         else:
             from encsched_gym.policies.adapters.sb3_training import as_it_was_trained
 
-            yield as_it_was_trained(subject, skip)
+            yield as_it_was_trained(interaction, skip)
 
 
 def _own_code(policy: Policy) -> list[object]:

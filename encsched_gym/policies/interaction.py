@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.envs.family import FamilyEnv
 from encsched_gym.envs.network import NetworkEnv
@@ -39,8 +39,8 @@ _NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    """`intake.subject_of` makes one, and it is valid within that context.
+class Interaction:
+    """`intake.interaction_of` makes one, and it is valid within that context.
 
     Attributes:
         loan: What has been borrowed of the user's envs, and the generators.
@@ -51,7 +51,7 @@ class Subject:
     """
 
     policy: Policy
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     deterministic: bool
     loan: Loan
     replays: Replays
@@ -75,7 +75,7 @@ class Subject:
             action_space(self.dynamics) if outer is None else action_space_of(outer), self.dynamics
         )
 
-    def with_env(self) -> "Subject":
+    def with_env(self) -> "Interaction":
         """The same, with a real env to step."""
         if self.stack is not None:
             return self
@@ -148,11 +148,11 @@ class Subject:
         return once(False, actor.uses_masks) or (None if actor.trusted else once(True, self.policy))
 
 
-def warned_of_empty_statistics(subject: Subject) -> Subject:
-    if not (empty := tuple(w for w in subject.wrappers if is_normaliser(w) and samples_seen(w) < 1)):
-        return subject
+def warned_of_empty_statistics(interaction: Interaction) -> Interaction:
+    if not (empty := tuple(w for w in interaction.wrappers if is_normaliser(w) and samples_seen(w) < 1)):
+        return interaction
     warning = (
         f"this {names(empty)[0]} has seen no observation and is frozen for scoring, so it changes almost "
         "nothing; if the policy was trained behind one, pass that one or copy its obs_rms"
     )
-    return replace(subject, warnings=(*subject.warnings, warning))
+    return replace(interaction, warnings=(*interaction.warnings, warning))

@@ -23,7 +23,7 @@ def is_foreign(module_name: object) -> bool:
 
 def overrides(item: object, *methods: str) -> bool:
     """Whether foreign code stands in for any of these methods, in its class or on the object itself."""
-    owners = [kind for kind in type(item).__mro__ if is_foreign(kind.__module__)]
+    owners = [cls for cls in type(item).__mro__ if is_foreign(cls.__module__)]
     return any(name in getattr(owner, "__dict__", ()) for owner in (item, *owners) for name in methods)
 
 
@@ -64,9 +64,9 @@ def is_numpy_to_torch(value: object) -> "TypeGuard[NumpyToTorch]":
     return any(is_instance(value, f"{package}.numpy_to_torch", "NumpyToTorch") for package in packages)
 
 
-def is_vec_env(value: object, *kinds: str) -> "TypeGuard[vec_env.VecEnv]":
+def is_vec_env(value: object, *classes: str) -> "TypeGuard[vec_env.VecEnv]":
     """Whether it is a VecEnv, and of one of these classes if any are named."""
-    return is_instance(value, _VEC_ENV, *(kinds or ["VecEnv"]))
+    return is_instance(value, _VEC_ENV, *(classes or ["VecEnv"]))
 
 
 def is_vec_normalize(value: object) -> "TypeGuard[vec_env.VecNormalize]":

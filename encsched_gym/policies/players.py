@@ -12,9 +12,9 @@ from encsched_gym.arrays import Array
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, choices_of, collate, split, take
 from encsched_gym.policies.answers import one_each
-from encsched_gym.policies.interaction import Policy, Subject
+from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
-from encsched_gym.policies.randomness import Audit
+from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.policies.wrappers.runner import Runner
 from encsched_gym.policies.wrappers.stack import action_space_of
 from encsched_gym.policies.wrappers.stages import through
@@ -118,27 +118,27 @@ class DirectPlayer:
 
 
 def player_for(
-    subject: Subject, runner: Runner, generator: np.random.Generator
+    interaction: Interaction, runner: Runner, generator: np.random.Generator
 ) -> Callable[[int], list[Episode]]:
     """A function that plays at least so many episodes.
 
     A plain callable that keeps state can follow only one episode, so in a vector env the copies take turns.
     """
-    policy, choices = subject.policy, choices_of(action_space_of(runner.env), subject.dynamics)
+    policy, choices = interaction.policy, choices_of(action_space_of(runner.env), interaction.dynamics)
     is_declared = isinstance(policy, BatchedPolicy | MemoryPolicy) or is_module(policy) or sb3_network(policy)
     is_plain = not is_declared or (
         has_own_predict(policy) and choices is not None and not choices.by_priority
     )
-    player: ActorPlayer | DirectPlayer = DirectPlayer(policy, runner, subject.deterministic)
+    player: ActorPlayer | DirectPlayer = DirectPlayer(policy, runner, interaction.deterministic)
     takes_turns = is_plain and runner.copies > 1
     if choices is not None and choices.by_priority is None:
-        actor = through(subject.inherited, subject.own_actor())
+        actor = through(interaction.inherited, interaction.own_actor())
         player = ActorPlayer(policy, actor, runner, choices, generator)
         if takes_turns:
-            audit = Audit(actor, subject.loan.generators)
-            runner.play(ActorPlayer(policy, audit.actor, runner, choices, generator))
+            check = RandomnessCheck(actor, interaction.loan.generators)
+            runner.play(ActorPlayer(policy, check.actor, runner, choices, generator))
             with suppress(PolicyError):
-                audit.verify()
+                check.verify()
                 takes_turns = False
     if takes_turns and runner.copies > _MAX_IMITATORS:
         raise PolicyError(

@@ -53,7 +53,7 @@ class Query:
         return np.flatnonzero(~is_close.all(axis=1))
 
 
-class Audit:
+class RandomnessCheck:
     """Use `actor` in place of the one given, and then call `verify`."""
 
     def __init__(self, actor: Actor, generators: Generators) -> None:

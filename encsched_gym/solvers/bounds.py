@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 
 EPSILON = float(np.finfo(float).eps)
 TIME_LIMIT = 60.0
@@ -44,7 +44,7 @@ class Goal:
     def is_overdue(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def is_met(self, dynamics: Dynamics, lower: float, upper: float) -> bool:
+    def is_met(self, dynamics: ProblemDynamics, lower: float, upper: float) -> bool:
         return upper - lower <= self.tolerance * gap_scale(dynamics, lower, upper)
 
     def bounds(self, lower: float, upper: float, limit: str | None, gap: float | None = None) -> Bounds:
@@ -57,6 +57,6 @@ class Goal:
         return Bounds(upper, lower, upper, gap, limit is None, () if limit is None else (note,))
 
 
-def gap_scale(dynamics: Dynamics, lower: float, upper: float) -> float:
+def gap_scale(dynamics: ProblemDynamics, lower: float, upper: float) -> float:
     """What a gap is relative to: the cost, unless that is near zero."""
     return max(min(abs(lower), abs(upper)), NEAR_ZERO * dynamics.unit)

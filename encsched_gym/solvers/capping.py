@@ -24,14 +24,14 @@ from encsched_gym.dynamics.miss_runs import (
     worst_miss_bound,
 )
 from encsched_gym.dynamics.observations import MAX_ENDLESS_AGE
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.solvers.finiteness import without_runaway_states
 
 _ROUND_OFF = 1e-13
 """Errors that differ by less than this share count as the same."""
 
 
-def lasting_dynamics(dynamics: Dynamics) -> Dynamics:
+def lasting_dynamics(dynamics: ProblemDynamics) -> ProblemDynamics:
     """The problem to solve, which has the same optimum.
 
     Finitely many paid transmissions cannot move a long-run mean, so there a budget counts as already spent.
@@ -49,7 +49,7 @@ class Side:
     `bound` holds under every policy, or if there is a `rescue` action, once that is taken at the cap.
     """
 
-    dynamics: Dynamics
+    dynamics: ProblemDynamics
     link: Link
     weight: float
     bound: MissBound | None
@@ -100,7 +100,7 @@ class Side:
         )
 
 
-def sides(dynamics: Dynamics) -> tuple[Side, Side]:
+def sides(dynamics: ProblemDynamics) -> tuple[Side, Side]:
     problem = dynamics.problem
     bob = Side(
         dynamics,

@@ -19,7 +19,7 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.dynamics.miss_runs import runaway_states
-from encsched_gym.dynamics.single import MAX_AGE, Dynamics
+from encsched_gym.dynamics.single import MAX_AGE, ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.solvers.bounds import Bounds
@@ -34,7 +34,7 @@ IS_BEING_SCORED = ContextVar("is_being_scored", default=False)
 class CappedTable(ABC):
     """A solution with capped ages. An age past a cap counts as the cap."""
 
-    dynamics: Dynamics
+    dynamics: ProblemDynamics
     bounds: Bounds
 
     @abstractmethod
@@ -49,8 +49,8 @@ class CappedTable(ABC):
         """Whether the caps are far enough from each state to leave its answers alone."""
 
     def _at_start(self) -> float:
-        first, odds = self.dynamics.starts()
-        return float(odds @ self.relative_values(first))
+        first, probabilities = self.dynamics.starts()
+        return float(probabilities @ self.relative_values(first))
 
     def values(self, states: States) -> Floats:
         """Discounted totals, or without a discount relative to the first state."""

@@ -9,7 +9,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.solvers.bounds import EPSILON, Bounds
 from encsched_gym.solvers.shaping import Shaping
 
@@ -24,7 +24,7 @@ class Shaped:
     Ages above the step cannot be reached. They are solved only for threshold tables, and when asked about.
     """
 
-    dynamics: Dynamics
+    dynamics: ProblemDynamics
     horizon: int
     extra: int
     bob: Shaping
@@ -65,7 +65,7 @@ class Shaped:
         return Bounds(cost, cost - error, cost + error, 2 * error, notes=notes)
 
 
-def shape(dynamics: Dynamics, extra: int = 0) -> Shaped:
+def shape(dynamics: ProblemDynamics, extra: int = 0) -> Shaped:
     problem, horizon = dynamics.problem, dynamics.horizon
     assert horizon is not None
     errors = problem.errors(horizon + extra)

@@ -101,17 +101,17 @@ def to_mdp(problem: ProblemLike) -> MDP:
     pairs = replace(
         pairs, bob_age=pairs.bob_age.clip(max=horizon - 1), eve_age=pairs.eve_age.clip(max=horizon - 1)
     )
-    rows, bob, eve, odds = dynamics.branch(pairs, actions)
+    rows, bob, eve, probabilities = dynamics.branch(pairs, actions)
     targets = dynamics.advance(pairs.take(rows), actions[rows], bob, eve).cells(shape)
-    first, first_odds = dynamics.starts()
+    first, first_probabilities = dynamics.starts()
     return MDP(
-        transitions=csr_matrix((odds, (rows, targets)), shape=(len(pairs), len(states))),
+        transitions=csr_matrix((probabilities, (rows, targets)), shape=(len(pairs), len(states))),
         costs=dynamics.stage_cost(*dynamics.errors(pairs, actions), dynamics.costs[actions]),
         state_indices=sources,
         action_indices=actions,
         states=dynamics.view.observe(states)[:, 1:],
         state_names=dynamics.view.names[1:],
-        start=np.bincount(first.cells(shape), first_odds, len(states)),
+        start=np.bincount(first.cells(shape), first_probabilities, len(states)),
         horizon=horizon,
         discount=dynamics.problem.discount,
     )

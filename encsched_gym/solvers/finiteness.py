@@ -11,7 +11,7 @@ from encsched_gym.dynamics.miss_runs import (
     miss_rate,
     runaway_states,
 )
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import InfiniteCostError, LimitError
 from encsched_gym.problems.channels import MarkovChannel
 
@@ -25,12 +25,12 @@ class Unbounded:
     error: type[ValueError] = InfiniteCostError
 
 
-def require_finite(dynamics: Dynamics) -> None:
+def require_finite(dynamics: ProblemDynamics) -> None:
     if (found := unbounded(dynamics)) is not None:
         raise found.error(f"{found.reason}. Use a finite horizon or a smaller discount")
 
 
-def unbounded(dynamics: Dynamics) -> Unbounded | None:
+def unbounded(dynamics: ProblemDynamics) -> Unbounded | None:
     """Which receiver keeps the optimum from being finite, if one does."""
     if dynamics.horizon is not None:
         return None
@@ -69,7 +69,7 @@ def unbounded(dynamics: Dynamics) -> Unbounded | None:
     )
 
 
-def without_runaway_states(dynamics: Dynamics) -> Dynamics:
+def without_runaway_states(dynamics: ProblemDynamics) -> ProblemDynamics:
     """The same problem, in which a channel would leave its `runaway_states` at once."""
     changes = {}
     for name, link in (("bob_rate", dynamics.bob), ("eve_rate", dynamics.eve)):

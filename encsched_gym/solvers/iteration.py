@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from encsched_gym.arrays import Floats
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import EPSILON, NEAR_ZERO, Goal
 
@@ -28,7 +28,7 @@ One is added to keep it positive. The actions' own costs, which may be negative,
 """
 
 
-def total(dynamics: Dynamics, per_step: float) -> float:
+def total(dynamics: ProblemDynamics, per_step: float) -> float:
     """The objective, from a cost per step."""
     discount = dynamics.problem.discount
     return per_step if discount == 1 else per_step / (1 - discount)
@@ -84,6 +84,6 @@ def certify(residuals: Floats, sizes: Floats, weight: Floats, estimate: float, o
     return (rest + share * max(offset + estimate, 0)) / (1 - share)
 
 
-def allowed_error(dynamics: Dynamics, goal: Goal, cost_per_step: float) -> float:
+def allowed_error(dynamics: ProblemDynamics, goal: Goal, cost_per_step: float) -> float:
     """The gap per step that meets the goal."""
     return goal.tolerance * max(abs(cost_per_step), NEAR_ZERO * dynamics.unit / total(dynamics, 1))

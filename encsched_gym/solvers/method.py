@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.solvers.bounds import Bounds
@@ -23,7 +23,7 @@ class Method(ABC):
     enumerated: ClassVar[bool] = False
     """Whether every state was solved, so that `advantages` are those of the true optimum."""
 
-    def __init__(self, dynamics: Dynamics, bounds: Bounds) -> None:
+    def __init__(self, dynamics: ProblemDynamics, bounds: Bounds) -> None:
         self.dynamics, self.bounds = dynamics, bounds
 
     @abstractmethod
@@ -57,7 +57,7 @@ class Method(ABC):
 
 
 def look_ahead(
-    dynamics: Dynamics,
+    dynamics: ProblemDynamics,
     states: States,
     stage: Callable[[Ints], Floats],
     value: Callable[[States], Floats] | None,
@@ -68,10 +68,10 @@ def look_ahead(
         actions = dynamics.afford(states, np.full(len(states), action))
         result[:, action] = stage(actions)
         if value is not None:
-            source, bob_event, eve_event, odds = dynamics.branch(states, actions)
+            source, bob_event, eve_event, probabilities = dynamics.branch(states, actions)
             after = dynamics.advance(states.take(source), actions[source], bob_event, eve_event)
             result[:, action] += dynamics.problem.discount * np.bincount(
-                source, odds * value(after), len(states)
+                source, probabilities * value(after), len(states)
             )
     return result
 

@@ -73,7 +73,7 @@ class Shaping:
         table = discounts @ self._from_age_zero[:to_go] + older @ (discounts[:, None] * self._survival[steps])
         return table[rows, channel]
 
-    def baseline_unseen(self, step: int) -> float:
+    def baseline_out_of_view(self, step: int) -> float:
         """F from `step` on for a receiver out of view, after the history that is best for it."""
         return float(
             self.discounts[: self.horizon - step] @ self._from_age_zero[step:] @ self.link.stationary
@@ -86,4 +86,4 @@ class Shaping:
         return always_worst.baseline_at_start() - self.baseline_at_start()
 
     def baseline_at_start(self) -> float:
-        return self.baseline_unseen(0)
+        return self.baseline_out_of_view(0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.policy_types import MemoryPolicy
 from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.full.finite import solve_finite
@@ -18,7 +18,9 @@ def solved_view(view: str) -> str:
     return "belief" if view == "hidden" else view
 
 
-def solve_problem(dynamics: Dynamics, tolerance: float | None, time_limit: float, method: str) -> Method:
+def solve_problem(
+    dynamics: ProblemDynamics, tolerance: float | None, time_limit: float, method: str
+) -> Method:
     """The arguments are those of `solve`, and the view is a `solved_view`."""
     problem, view = dynamics.problem, dynamics.view.name
     can_be_exact = problem.horizon is not None
@@ -45,7 +47,7 @@ def solve_problem(dynamics: Dynamics, tolerance: float | None, time_limit: float
     return solve_long(dynamics, tolerance, deadline)
 
 
-def remembering_policy(method: Method, shown: Dynamics) -> MemoryPolicy:
+def remembering_policy(method: Method, shown: ProblemDynamics) -> MemoryPolicy:
     """For the hidden or the full view. It rebuilds what it needs of the belief from past actions.
 
     Its memory is the last action (-1 at first), then what it knew before that action: the history if the
@@ -61,8 +63,8 @@ def remembering_policy(method: Method, shown: Dynamics) -> MemoryPolicy:
         before = memory[:, 1:].reshape(len(memory), *blank.shape[1:])
         known: Array
         if method.enumerated:
-            known = (before[:, 0].astype(np.intp) * dynamics.kinds + dynamics.kind[last]) * has_begun
-            states = replace(states, history=known)
+            known = (before[:, 0].astype(np.intp) * dynamics.effects + dynamics.effect[last]) * has_begun
+            states = replace(states, node=known)
         else:
             known = dynamics.update_eve(before, last) * has_begun[:, None, None]
             states = replace(states, eve_moments=known)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
 from encsched_gym.problems.kinds import AnyProblem, not_single
@@ -35,7 +35,7 @@ class Solution:
         notes: Whatever limits the accuracy, in words.
     """
 
-    def __init__(self, dynamics: Dynamics, method: Method) -> None:
+    def __init__(self, dynamics: ProblemDynamics, method: Method) -> None:
         self._dynamics, self._method = dynamics, method
         self._describe(dynamics.problem, dynamics.view.name, method.name, method.bounds, method.enumerated)
 

@@ -11,10 +11,10 @@ from encsched_gym.training.harness import factory_for, versions
 from encsched_gym.training.splits import HEADLINE, split_settings
 
 SIMPLE_RULE = "best simple rule"
-REFERENCES = (SIMPLE_RULE, "best known")
+BASELINES = (SIMPLE_RULE, "best known")
 
 
-def score_reference(config: dict[str, Any]) -> dict[str, object]:
+def score_baseline(config: dict[str, Any]) -> dict[str, object]:
     """A record like a run's, with the policy in `words`. A rule is chosen where the agents learn."""
     began, learned_on = time.perf_counter(), settings_of(factory_for(config))
     scored_on = split_settings(config).get(HEADLINE, learned_on)

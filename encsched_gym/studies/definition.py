@@ -16,7 +16,7 @@ from encsched_gym.problems.files.keys import normalise
 from encsched_gym.problems.files.text import read_toml
 from encsched_gym.problems.problem import KEYWORDS
 from encsched_gym.storage import to_json
-from encsched_gym.studies.baselines import REFERENCES
+from encsched_gym.studies.baselines import BASELINES
 from encsched_gym.studies.sources import Sources, find_sources
 from encsched_gym.training.agents import canonical, former_settings
 from encsched_gym.training.factory import EnvFactory
@@ -43,7 +43,7 @@ class Job:
 
     @property
     def is_reference(self) -> bool:
-        return self.config["algo"] in REFERENCES
+        return self.config["algo"] in BASELINES
 
     def with_seed(self, seed: int) -> "Job":
         former = self.former and self.former | {"seed": seed}
@@ -224,7 +224,7 @@ def _plain(config: dict[str, Any]) -> dict[str, Any]:
 
 def _reference_jobs(envs: dict[str, EnvFactory]) -> Iterator[Job]:
     for name, make_env in envs.items():
-        for reference in REFERENCES:
+        for reference in BASELINES:
             config = env_config(make_env) | {"algo": reference, "seed": 0, "steps": 0, "settings": {}}
             yield Job(name, reference, _plain(config), Sources())
 
@@ -240,7 +240,7 @@ def _read(path: Path) -> Plan:
     for name in envs:  # one name may have other settings on other envs
         _distinct("agent", [job.agent for job in jobs if job.env == name])
     has_references = suite is not None if study.references is None else study.references
-    if has_references and (taken := {job.agent for job in jobs} & set(REFERENCES)):
+    if has_references and (taken := {job.agent for job in jobs} & set(BASELINES)):
         raise ValueError(f"{min(taken)!r} heads a column of references; give the agent another name")
     references = list(_reference_jobs(envs)) if has_references else []
     return Plan(

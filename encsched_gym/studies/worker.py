@@ -16,7 +16,7 @@ from encsched_gym.policies.interaction import Policy
 from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.problems.problem import Problem
 from encsched_gym.storage import to_json
-from encsched_gym.studies.baselines import score_reference
+from encsched_gym.studies.baselines import score_baseline
 from encsched_gym.studies.definition import Job
 from encsched_gym.studies.dependencies import Recorder
 from encsched_gym.studies.sources import load_agent
@@ -54,7 +54,7 @@ def _map(policy: Policy, problem: AnyProblem, view: str) -> dict[str, Any] | Non
 def _carry_out(job: Job, recorder: Recorder) -> Outcome:
     config, seed = job.config, job.config["seed"]
     if job.is_reference:
-        return {"status": "ok", **score_reference(config)}
+        return {"status": "ok", **score_baseline(config)}
     seed_global_generators(seed)  # an agent's module may draw from them as it is imported
     recorder.after_import["torch"] = lambda torch: torch.manual_seed(seed)
     agent = load_agent(config["algo"], job.sources, recorder) if job.is_users else built_in(config["algo"])

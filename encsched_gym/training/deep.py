@@ -139,12 +139,12 @@ class DeepAgent:
             )
         envs = make_env.sb3(n_envs, 1.0 if reward_gain is None else reward_gain * make_env.reward_scale)
         with needs_extra("agents"):
-            kind = getattr(import_module(self.package), self.algorithm)
+            cls = getattr(import_module(self.package), self.algorithm)
         network: object = self.network
         if network == "shared":
             network, dynamics = SharedPolicy, settings_of(make_env).dynamics
             options["policy_kwargs"] = options.get("policy_kwargs", {}) | {"dynamics": dynamics}
-        model = kind(network, envs, seed=seed, device="cpu", **options)
+        model = cls(network, envs, seed=seed, device="cpu", **options)
         model.set_logger(Logger(None, []))
         return model
 

@@ -10,10 +10,10 @@ import numpy as np
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs.ids import env_options, register_variant
 from encsched_gym.envs.length import EPISODE_STEPS
-from encsched_gym.envs.metering import Enrollable, Enrolment, Meter, Seeds
+from encsched_gym.envs.metering import Meter, Metered, Metering, Seeds
 from encsched_gym.envs.settings import Settings, generic_id, settings_for
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.fields import whole
@@ -76,7 +76,7 @@ class EnvFactory:
         self._generic_id = generic_id(self.view, kind_of(self.problem))
         self._own_keywords = self.keywords | {"problem": self.problem}  # which need not be built again
         seeds = None if seed is None else Seeds(np.random.SeedSequence(whole("seed", seed)))
-        self._enrolment = Enrolment(Meter(), seeds)
+        self._metering = Metering(Meter(), seeds)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
@@ -84,10 +84,10 @@ class EnvFactory:
             register_variant(self._generic_id, self.keywords)
 
     def __call__(self) -> gym.Env:
-        return self._enrolled(gym.make(self._generic_id, **self._own_keywords))
+        return self._metered(gym.make(self._generic_id, **self._own_keywords))
 
-    def _enrolled(self, env: Made) -> Made:
-        self._enrolment.enrol(cast(Enrollable, env.unwrapped))
+    def _metered(self, env: Made) -> Made:
+        self._metering.attach(cast(Metered, env.unwrapped))
         return env
 
     def vector(self, num_envs: int, **options: Any) -> gym.vector.VectorEnv:
@@ -105,8 +105,8 @@ class EnvFactory:
         """
         mode = options.get("vectorization_mode")
         if getattr(mode, "value", mode) not in ("sync", "async"):
-            return self._enrolled(gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options))
-        options["wrappers"] = [self._enrolled, *(options.get("wrappers") or ())]
+            return self._metered(gym.make_vec(self._generic_id, num_envs, **self._own_keywords, **options))
+        options["wrappers"] = [self._metered, *(options.get("wrappers") or ())]
         if "autoreset_mode" in options:
             options["vector_kwargs"] = {
                 "autoreset_mode": options.pop("autoreset_mode"),
@@ -129,14 +129,14 @@ class EnvFactory:
         """
         from encsched_gym.envs.sb3 import SB3VecEnv
 
-        return self._enrolled(
+        return self._metered(
             SB3VecEnv(self._generic_id, num_envs, reward_scale=reward_scale, **self._own_keywords)
         )
 
     @property
     def steps_taken(self) -> int:
         """In all of its envs so far."""
-        return self._enrolment.meter.total
+        return self._metering.meter.total
 
     @cached_property
     def reward_scale(self) -> float:
@@ -163,9 +163,9 @@ def settings_of(factory: EnvFactory) -> Settings:
     return factory._settings  # noqa: SLF001 - this module's own class
 
 
-def enrolment_of(factory: EnvFactory) -> Enrolment:
+def metering_of(factory: EnvFactory) -> Metering:
     """For the package's own use, like `settings_of`."""
-    return factory._enrolment  # noqa: SLF001 - this module's own class
+    return factory._metering  # noqa: SLF001 - this module's own class
 
 
 def splits_of(factory: EnvFactory) -> dict[str, object] | None:
@@ -184,7 +184,7 @@ def learners_discount(problem: AnyProblem, long_run_gamma: float) -> float:
     return float(np.average(discounts, weights=problem.weights))
 
 
-def _log_of_typical_reward(dynamics: Dynamics) -> float:
+def _log_of_typical_reward(dynamics: ProblemDynamics) -> float:
     problem, size = dynamics.problem, np.abs(dynamics.costs)
     actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
     for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):

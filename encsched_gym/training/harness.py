@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.envs.metering import enrolling
+from encsched_gym.envs.metering import metered_by
 from encsched_gym.envs.settings import generic_id
 from encsched_gym.evaluation.evaluate import Evaluator
 from encsched_gym.evaluation.result import Result
@@ -24,7 +24,7 @@ from encsched_gym.problems.kinds import kind_of
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
-from encsched_gym.training.factory import EnvFactory, enrolment_of, name_exactly, settings_of, splits_of
+from encsched_gym.training.factory import EnvFactory, metering_of, name_exactly, settings_of, splits_of
 from encsched_gym.training.splits import HEADLINE, split_settings
 from encsched_gym.version import __version__, source_digest
 
@@ -114,7 +114,7 @@ def run_agent(
 
     def checkpoint(policy: Policy) -> None:
         """Returns nothing, so that the learner learns nothing from it."""
-        with enrolling(None) if is_users else nullcontext():
+        with metered_by(None) if is_users else nullcontext():
             result = curve.offer(make_env.steps_taken, policy) if curve_points else None
         if watch is not None:
             watch(make_env.steps_taken, result)
@@ -122,7 +122,7 @@ def run_agent(
     extras = {"checkpoint": checkpoint} if "checkpoint" in inspect.signature(agent).parameters else {}
     seed_global_generators(config["seed"])
     began = time.perf_counter()
-    with enrolling(enrolment_of(make_env)) if is_users else nullcontext():  # however it makes its envs
+    with metered_by(metering_of(make_env)) if is_users else nullcontext():  # however it makes its envs
         policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
     seconds = time.perf_counter() - began - curve.seconds
 

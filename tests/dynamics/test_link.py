@@ -1,7 +1,7 @@
 import numpy as np
 
 import encsched_gym as es
-from encsched_gym.dynamics.link import CHANCE, HIT, MISS, Link, arrive, ordered_odds
+from encsched_gym.dynamics.link import CHANCE, HIT, MISS, Link, arrive, proposal_probabilities
 
 
 def test_drawn_events_follow_the_channel():
@@ -13,7 +13,7 @@ def test_drawn_events_follow_the_channel():
 
 def test_an_order_is_obeyed_where_it_can_be():
     link = Link(es.MarkovChannel([[0.6, 0.4], [0.1, 0.9]], [0.2, 0.9]), [1, 0])
-    odds = ordered_odds(link)
+    odds = proposal_probabilities(link)
     np.testing.assert_allclose(odds.sum(axis=3), 1)
     assert not odds[MISS, :, :, ::2].any() and not odds[HIT, 0, :, 1::2].any()
     np.testing.assert_array_equal(odds[HIT, 1], odds[CHANCE, 1])  # the second action never delivers

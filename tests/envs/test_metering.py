@@ -11,8 +11,8 @@ import pytest
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import encsched_gym as es
-from encsched_gym.envs.metering import Meter, enrolling
-from encsched_gym.training.factory import enrolment_of
+from encsched_gym.envs.metering import Meter, metered_by
+from encsched_gym.training.factory import metering_of
 from encsched_gym.training.harness import make_config, run_agent
 
 PAPER = "EncSched/Paper-Full-v0"
@@ -110,7 +110,7 @@ def first_steps(make_env):
 def test_a_job_has_its_seed_whichever_process_takes_it():
     def run(processes):
         make_env = es.EnvFactory(ENV, seed=5)
-        with enrolling(enrolment_of(make_env)):
+        with metered_by(metering_of(make_env)):
             jobs = [pickle.dumps(make_env) for _ in range(4)]
             return {n: first_steps(pickle.loads(jobs[n])) for n in processes}
 

@@ -2,7 +2,7 @@ import pytest
 
 import encsched_gym as es
 from encsched_gym.reports.summary import Summary
-from encsched_gym.studies.baselines import score_reference
+from encsched_gym.studies.baselines import score_baseline
 from encsched_gym.studies.definition import read_study
 from encsched_gym.studies.running import run_study
 from tests.study_files import one_env
@@ -21,6 +21,6 @@ def test_on_a_task_with_splits_they_are_scored_on_the_test_split(tmp_path, small
     (path := tmp_path / "s.toml").write_text(
         'envs = ["EncSched/Scarce-Full-v0"]\nagents = ["ppo"]\nseeds = 1\nreferences = true'
     )
-    rule, best = (score_reference(job.config)["result"] for job in read_study(path).jobs[1:])
+    rule, best = (score_baseline(job.config)["result"] for job in read_study(path).jobs[1:])
     optimum = es.solve(es.task("varied", "test")).cost
     assert rule["optimal_cost"] == optimum == pytest.approx(best["cost"]) and rule["cost"] > optimum

@@ -14,10 +14,10 @@ import numpy as np
 
 from encsched_gym.arrays import Floats, Ints, group_rows, number_rows
 from encsched_gym.dynamics.link import arrive
-from encsched_gym.dynamics.single import Dynamics, Outcomes
+from encsched_gym.dynamics.single import Outcomes, ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.evaluation.exact.negligible import Negligible
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
 from encsched_gym.solvers.method import Method
@@ -33,7 +33,7 @@ class TooManyStatesError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class StateDistribution:
     """The distribution before a step: distinct pairs of a state and a memory, with their probabilities."""
 
     states: States
@@ -55,16 +55,18 @@ class Moves:
         return float((self.weights * values).sum())  # a dot product would wake BLAS's threads, for a loss
 
 
-Merge = Callable[[Dynamics, Moves], Spread]
+Merge = Callable[[ProblemDynamics, Moves], StateDistribution]
 
 
-def _successors(dynamics: Dynamics, moves: Moves, also: list[Ints]) -> tuple[Spread, Outcomes, Ints]:
+def _successors(
+    dynamics: ProblemDynamics, moves: Moves, also: list[Ints]
+) -> tuple[StateDistribution, Outcomes, Ints]:
     """Group all outcomes by what is in view, by the memory, and by the columns `also` [move].
 
     Returns the groups, each with the state of one member; the outcomes; and each outcome's group.
     """
     states, actions, outcomes = moves.states, moves.actions, dynamics.branch(moves.states, moves.actions)
-    source, bob_event, eve_event, odds = outcomes
+    source, bob_event, eve_event, probabilities = outcomes
     per_move = [*also]
     if "last_action" in dynamics.view.columns:
         per_move.append(actions)
@@ -77,24 +79,26 @@ def _successors(dynamics: Dynamics, moves: Moves, also: list[Ints]) -> tuple[Spr
 
     kept = source[members]
     after = dynamics.advance(states.take(kept), actions[kept], bob_event[members], eve_event[members])
-    weights = np.bincount(groups, moves.weights[source] * odds).astype(float, copy=False)
-    return Spread(after, moves.memory[kept], weights), outcomes, groups
+    weights = np.bincount(groups, moves.weights[source] * probabilities).astype(float, copy=False)
+    return StateDistribution(after, moves.memory[kept], weights), outcomes, groups
 
 
-def by_history(dynamics: Dynamics, moves: Moves) -> Spread:
+def by_history(dynamics: ProblemDynamics, moves: Moves) -> StateDistribution:
     if dynamics.sees_eve:
         return _successors(dynamics, moves, [])[0]
-    history = moves.states.history
+    history = moves.states.node
     if history.max() >= _LONGEST_HISTORY:  # beyond any tree of beliefs, so it need only stay distinct
         history = np.unique(history, return_inverse=True)[1]
-        moves = replace(moves, states=replace(moves.states, history=history))
-    return _successors(dynamics, moves, [history * dynamics.kinds + dynamics.kind[moves.actions]])[0]
+        moves = replace(moves, states=replace(moves.states, node=history))
+    return _successors(dynamics, moves, [history * dynamics.effects + dynamics.effect[moves.actions]])[0]
 
 
-def by_sight(dynamics: Dynamics, moves: Moves) -> Spread:
+def by_sight(dynamics: ProblemDynamics, moves: Moves) -> StateDistribution:
     spread, outcomes, groups = _successors(dynamics, moves, [])
     shares = (
-        moves.weights[outcomes.source] * outcomes.odds / spread.weights[groups].clip(np.finfo(float).tiny)
+        moves.weights[outcomes.source]
+        * outcomes.probabilities
+        / spread.weights[groups].clip(np.finfo(float).tiny)
     )
     nothing = np.zeros_like(moves.actions)
     each = dynamics.advance(moves.states, moves.actions, nothing, nothing)
@@ -116,13 +120,13 @@ def is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
     return before > 2000 and growth > 1.25 and growth ** min(steps_left, 99) * before > 50 * limit
 
 
-def most_states(spread: Spread, max_states: float) -> float:
+def most_states(spread: StateDistribution, max_states: float) -> float:
     """`max_states`, or as many as there is room for with memories and tables of this width."""
     width = spread.memory.shape[1] + sum(values[0].size for values in vars(spread.states).values())
     return min(max_states, _MAX_ENTRIES / width)
 
 
-def moves_of(dynamics: Dynamics, actor: Actor, spread: Spread) -> Moves:
+def moves_of(dynamics: ProblemDynamics, actor: Actor, spread: StateDistribution) -> Moves:
     states = spread.states
     probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), spread.memory)
     flows = spread.weights[:, None] * probabilities
@@ -131,10 +135,12 @@ def moves_of(dynamics: Dynamics, actor: Actor, spread: Spread) -> Moves:
     return Moves(pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory[rows])
 
 
-def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps: int) -> Iterator[Moves]:
+def walk(
+    dynamics: ProblemDynamics, actor: Actor, merge: Merge, max_states: int, steps: int
+) -> Iterator[Moves]:
     """The moves of each step. Raises TooManyStatesError."""
     first, weights = dynamics.starts()
-    spread = Spread(first, actor.start(len(first)), weights)
+    spread = StateDistribution(first, actor.start(len(first)), weights)
     limit, total, negligible = most_states(spread, max_states), 0, Negligible(dynamics)
     for step in counted(range(steps), steps):
         before = len(spread.weights)
@@ -144,13 +150,15 @@ def walk(dynamics: Dynamics, actor: Actor, merge: Merge, max_states: int, steps:
 
         spread = merge(dynamics, moves)
         if (matters := negligible.those_that_matter(step + 1, spread.states, spread.weights)) is not None:
-            spread = Spread(spread.states.take(matters), spread.memory[matters], spread.weights[matters])
+            spread = StateDistribution(
+                spread.states.take(matters), spread.memory[matters], spread.weights[matters]
+            )
         count, total = len(spread.weights), total + len(spread.weights)
         if count > limit or total > MAX_TOTAL * limit or is_doomed(before, count, steps - step - 2, limit):
             raise TooManyStatesError
 
 
-def add_moves(tally: Tally, dynamics: Dynamics, discount: float, moves: Moves) -> None:
+def add_moves(tally: Totals, dynamics: ProblemDynamics, discount: float, moves: Moves) -> None:
     bob, eve = dynamics.errors(moves.states, moves.actions)
     tally.bob_error += discount * moves.mean(bob)
     tally.eve_error += discount * moves.mean(eve)
@@ -162,8 +170,8 @@ def regrets_of(method: Method, step: int, states: States, actions: Ints) -> Floa
     return method.regret_terms(step, states)[np.arange(len(actions)), actions]
 
 
-def enumerate_regret(dynamics: Dynamics, actor: Actor, method: Method, max_states: int) -> Tally:
-    tally, regret = Tally(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
+def enumerate_regret(dynamics: ProblemDynamics, actor: Actor, method: Method, max_states: int) -> Totals:
+    tally, regret = Totals(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
     for step, moves in enumerate(walk(dynamics, actor, by_history, max_states, dynamics.longest_episode)):
         discount = dynamics.problem.discount**step
         add_moves(tally, dynamics, discount, moves)
@@ -171,9 +179,9 @@ def enumerate_regret(dynamics: Dynamics, actor: Actor, method: Method, max_state
     return replace(tally, regret=regret)
 
 
-def enumerate_cost(dynamics: Dynamics, actor: Actor, max_states: int) -> Tally:
+def enumerate_cost(dynamics: ProblemDynamics, actor: Actor, max_states: int) -> Totals:
     """For the hidden and the blind view."""
-    tally = Tally(0.0, 0.0, np.zeros(dynamics.actions))
+    tally = Totals(0.0, 0.0, np.zeros(dynamics.actions))
     for step, moves in enumerate(walk(dynamics, actor, by_sight, max_states, dynamics.longest_episode)):
         add_moves(tally, dynamics, dynamics.problem.discount**step, moves)
     return tally

@@ -14,7 +14,7 @@ from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.network_observations import network_states
 from encsched_gym.dynamics.states import States
 from encsched_gym.evaluation.exact.forward import MAX_TOTAL, TooManyStatesError
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
 from encsched_gym.solvers.network.joint import log_states
@@ -44,12 +44,12 @@ class _Rows:
         parts = zip(vars(self).values(), vars(other).values(), strict=True)
         return _Rows(*(np.concatenate(pair, axis=-1) for pair in parts))
 
-    def split(self, odds: Floats, most: float) -> tuple["_Rows", Ints]:
-        """A row for each outcome of odds [row, outcome] that can happen, and that outcome."""
-        if np.count_nonzero(odds) > most:
+    def split(self, probabilities: Floats, most: float) -> tuple["_Rows", Ints]:
+        """A row for each outcome of probabilities [row, outcome] that can happen, and that outcome."""
+        if np.count_nonzero(probabilities) > most:
             raise TooManyStatesError
-        rows, outcomes = np.nonzero(odds)
-        weights = self.weights[rows] * odds[rows, outcomes]
+        rows, outcomes = np.nonzero(probabilities)
+        weights = self.weights[rows] * probabilities[rows, outcomes]
         return replace(self.take(rows), weights=weights), outcomes
 
     def merged(self) -> "_Rows":
@@ -69,8 +69,8 @@ def _first_rows(dynamics: NetworkDynamics, most: float) -> _Rows:
     table = np.zeros((5, len(dynamics.sensors), 1), np.min_scalar_type(largest))
     rows = _Rows(table, np.zeros(1, np.intp), np.ones(1))
     for variable, links in ((_BOB_CHANNEL, dynamics.bob), (_EVE_CHANNEL, dynamics.eve)):
-        for sensor, odds in enumerate(links.stationary):
-            rows, channels = rows.split(np.tile(odds, (len(rows.weights), 1)), most)
+        for sensor, probabilities in enumerate(links.stationary):
+            rows, channels = rows.split(np.tile(probabilities, (len(rows.weights), 1)), most)
             rows.table[variable, sensor] = channels
     return rows
 
@@ -94,7 +94,7 @@ def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
     for sensor in dynamics.each:
         for age, channel, links in receivers:
             rows, events = rows.split(
-                links.odds[sensor, rows.table[_ACTION, sensor], rows.table[channel, sensor]], most
+                links.probabilities[sensor, rows.table[_ACTION, sensor], rows.table[channel, sensor]], most
             )
             rows.table[age, sensor], rows.table[channel, sensor] = arrive(rows.table[age, sensor], events)
         rows.table[_ACTION, sensor] = 0  # it has done its work, and must not keep rows apart
@@ -102,7 +102,7 @@ def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
     return rows
 
 
-def _add(tally: Tally, dynamics: NetworkDynamics, yardstick: Yardstick, step: int, rows: _Rows) -> None:
+def _add(tally: Totals, dynamics: NetworkDynamics, yardstick: Yardstick, step: int, rows: _Rows) -> None:
     states, actions = rows.states(step), rows.table[_ACTION].T.astype(np.intp)
     weights, (bob, eve) = dynamics.discounts[step] * rows.weights, dynamics.errors(states, actions)
     tally.bob_error += float(weights @ bob.sum(axis=1))
@@ -114,7 +114,7 @@ def _add(tally: Tally, dynamics: NetworkDynamics, yardstick: Yardstick, step: in
 
 def enumerate_network(
     dynamics: NetworkDynamics, actor: Actor, yardstick: Yardstick, max_states: int
-) -> Tally:
+) -> Totals:
     """Raises TooManyStatesError."""
     if (all_states := log_states(dynamics))[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
         raise TooManyStatesError
@@ -123,7 +123,7 @@ def enumerate_network(
     rows, memories, tally = (
         _first_rows(dynamics, most),
         actor.start(1),
-        Tally(0.0, 0.0, np.zeros(dynamics.actions)),
+        Totals(0.0, 0.0, np.zeros(dynamics.actions)),
     )
     for step in counted(range(dynamics.horizon), dynamics.horizon):
         count, total = len(rows.weights), total + len(rows.weights)

@@ -15,7 +15,7 @@ from encsched_gym.dynamics.link import arrive
 from encsched_gym.evaluation.exact.forward import (
     MAX_TOTAL,
     Moves,
-    Spread,
+    StateDistribution,
     TooManyStatesError,
     add_moves,
     is_doomed,
@@ -24,31 +24,33 @@ from encsched_gym.evaluation.exact.forward import (
     regrets_of,
 )
 from encsched_gym.evaluation.kinds.family_tally import FamilyTally, mean_tally
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
 from encsched_gym.solvers.family.solving import SolvedFamily
-from encsched_gym.solvers.family.statistic import Evidence, Tracked
+from encsched_gym.solvers.family.statistic import SufficientStatistic, TrackedMember
 
 
-def _first(evidence: Evidence, moving: Tracked, actor: Actor) -> Spread:
-    dynamics = evidence.dynamics
-    odds = dynamics.bob.stationary.T @ dynamics.eve.stationary / len(dynamics.members)
-    states = moving.start(*np.nonzero(odds))
-    return Spread(states, actor.start(len(states)), odds[odds > 0])
+def _first(statistic: SufficientStatistic, moving: TrackedMember, actor: Actor) -> StateDistribution:
+    dynamics = statistic.dynamics
+    probabilities = dynamics.bob.stationary.T @ dynamics.eve.stationary / len(dynamics.members)
+    states = moving.start(*np.nonzero(probabilities))
+    return StateDistribution(states, actor.start(len(states)), probabilities[probabilities > 0])
 
 
-def _next(evidence: Evidence, moving: Tracked, step: int, moves: Moves, likelihoods: Floats) -> Spread:
+def _next(
+    statistic: SufficientStatistic, moving: TrackedMember, step: int, moves: Moves, likelihoods: Floats
+) -> StateDistribution:
     """Episodes are merged where they agree in the state, the node, the last action and the memory."""
-    dynamics, states, actions = evidence.dynamics, moves.states, moves.actions
-    cases, examples = group_rows([states.history, actions, states.bob_channel, states.eve_channel])
-    bob = dynamics.bob.odds[:, actions[examples], states.bob_channel[examples]]
-    eve = dynamics.eve.odds[:, actions[examples], states.eve_channel[examples]]
-    odds = np.einsum("cm,mcb,mce->cbe", likelihoods[states.history[examples]], bob, eve)[cases]
-    source, bob_event, eve_event = np.nonzero(odds)
+    dynamics, states, actions = statistic.dynamics, moves.states, moves.actions
+    cases, examples = group_rows([states.node, actions, states.bob_channel, states.eve_channel])
+    bob = dynamics.bob.probabilities[:, actions[examples], states.bob_channel[examples]]
+    eve = dynamics.eve.probabilities[:, actions[examples], states.eve_channel[examples]]
+    probabilities = np.einsum("cm,mcb,mce->cbe", likelihoods[states.node[examples]], bob, eve)[cases]
+    source, bob_event, eve_event = np.nonzero(probabilities)
 
     bobs, eves = (states.bob_channel[source], bob_event), (states.eve_channel[source], eve_event)
-    keys = [evidence.after(step, states.history[source], actions[source], bobs, eves), actions[source]]
+    keys = [statistic.after(step, states.node[source], actions[source], bobs, eves), actions[source]]
     keys += [*arrive(states.bob_age[source], bob_event), *arrive(states.eve_age[source], eve_event)]
     keys += [states.left[source] - moving.energy.price[actions[source]]]
     if moves.memory.size:
@@ -56,8 +58,10 @@ def _next(evidence: Evidence, moving: Tracked, step: int, moves: Moves, likeliho
     groups, examples = group_rows(keys)
     kept = source[examples]
     after = moving.advance(states.take(kept), actions[kept], bob_event[examples], eve_event[examples])
-    weights = np.bincount(groups, moves.weights[source] * odds[odds > 0]).astype(float, copy=False)
-    return Spread(after, moves.memory[kept], weights)
+    weights = np.bincount(groups, moves.weights[source] * probabilities[probabilities > 0]).astype(
+        float, copy=False
+    )
+    return StateDistribution(after, moves.memory[kept], weights)
 
 
 def _by_member(moves: Moves, likelihoods: Floats) -> list[Moves]:
@@ -72,7 +76,7 @@ def _by_member(moves: Moves, likelihoods: Floats) -> list[Moves]:
         moves.actions,
     ]
     pairs, examples = group_rows(keys)
-    by_node = csr_array((moves.weights, (pairs, states.history)), (len(examples), len(likelihoods)))
+    by_node = csr_array((moves.weights, (pairs, states.node)), (len(examples), len(likelihoods)))
     distinct = Moves(states.take(examples), moves.actions[examples], np.empty(0), np.empty(0))
     return [replace(distinct, weights=own) for own in likelihoods.shape[1] * (by_node @ likelihoods).T]
 
@@ -80,17 +84,17 @@ def _by_member(moves: Moves, likelihoods: Floats) -> list[Moves]:
 def enumerate_mixture(solved: SolvedFamily, actor: Actor, max_states: float | None) -> FamilyTally:
     """Raises TooManyStatesError, unless `max_states` is None."""
     assert solved.bayes is not None
-    dynamics, evidence = solved.dynamics, solved.bayes.evidence
-    moving = Tracked(dynamics.problem.members[0], evidence)  # members differ only in the odds
-    tallies = [Tally(0.0, 0.0, np.zeros(dynamics.actions)) for _ in dynamics.members]
-    spread, own_regrets, regret, total = _first(evidence, moving, actor), np.zeros(len(tallies)), 0.0, 0
+    dynamics, statistic = solved.dynamics, solved.bayes.statistic
+    moving = TrackedMember(dynamics.problem.members[0], statistic)  # members differ only in the probabilities
+    tallies = [Totals(0.0, 0.0, np.zeros(dynamics.actions)) for _ in dynamics.members]
+    spread, own_regrets, regret, total = _first(statistic, moving, actor), np.zeros(len(tallies)), 0.0, 0
     limit = np.inf if max_states is None else most_states(spread, max_states)
     memories = 1
     for step in counted(range(dynamics.horizon), dynamics.horizon):
         total += len(spread.weights)
         if len(spread.weights) > limit or total > MAX_TOTAL * limit:
             raise TooManyStatesError
-        moves, likelihoods = moves_of(moving, actor, spread), evidence.likelihoods(step)
+        moves, likelihoods = moves_of(moving, actor, spread), statistic.likelihoods(step)
         if (
             moves.memory.size
         ):  # the states' own growth slows down, but a recurrent policy's memories' does not
@@ -98,7 +102,7 @@ def enumerate_mixture(solved: SolvedFamily, actor: Actor, max_states: float | No
             if is_doomed(before, memories, dynamics.horizon - step - 1, limit):
                 raise TooManyStatesError
         discount = moving.problem.discount**step
-        real_share = len(tallies) * (likelihoods @ dynamics.weights)[moves.states.history]
+        real_share = len(tallies) * (likelihoods @ dynamics.weights)[moves.states.node]
         advantages = solved.bayes.advantages(step, moves.states)[np.arange(len(moves.actions)), moves.actions]
         regret += discount * moves.mean(real_share * advantages)
         for member, own in enumerate(_by_member(moves, likelihoods)):
@@ -107,7 +111,7 @@ def enumerate_mixture(solved: SolvedFamily, actor: Actor, max_states: float | No
                 regrets_of(solved.members[member], step, own.states, own.actions)
             )
         if step + 1 < dynamics.horizon:
-            spread = _next(evidence, moving, step, moves, likelihoods)
+            spread = _next(statistic, moving, step, moves, likelihoods)
     with_regrets = [
         replace(tally, regret=own) for tally, own in zip(tallies, own_regrets.tolist(), strict=True)
     ]

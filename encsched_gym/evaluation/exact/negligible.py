@@ -12,14 +12,14 @@ import numpy as np
 
 from encsched_gym.arrays import Bools, Floats
 from encsched_gym.dynamics.link import Link
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.solvers.bounds import EPSILON
 
 _WORTH_TRYING = 1000
 
 
-def _worst_errors_to_go(dynamics: Dynamics, link: Link) -> list[Floats]:
+def _worst_errors_to_go(dynamics: ProblemDynamics, link: Link) -> list[Floats]:
     """By step: [channel, age up to the step]. It is not discounted, which only makes it larger."""
     errors, worst = dynamics.tables().by_age, link.factors.argmin()
     tables = [np.zeros((link.states, len(errors)))]
@@ -30,7 +30,7 @@ def _worst_errors_to_go(dynamics: Dynamics, link: Link) -> list[Floats]:
 
 
 class Negligible:
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: ProblemDynamics) -> None:
         self._dynamics = dynamics
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.miss_runs import miss_rate, worst_miss_bound
 from encsched_gym.dynamics.observations import MAX_ENDLESS_AGE
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.policies.actor import Actor
@@ -32,7 +32,7 @@ _SAME_ANSWER = 1e-9
 class CappedAge:
     """`age` is "bob_age" or "eve_age"."""
 
-    def __init__(self, shown: Dynamics, actor: Actor, age: str) -> None:
+    def __init__(self, shown: ProblemDynamics, actor: Actor, age: str) -> None:
         self._shown, self._actor, self.age = shown, actor, age
         problem, real = shown.problem, without_runaway_states(shown)
         link = real.bob if age == "bob_age" else real.eve

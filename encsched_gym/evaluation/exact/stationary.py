@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
 from encsched_gym.evaluation.exact.old_ages import AGES, CappedAge
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.solvers.iteration import total
 
@@ -40,7 +40,7 @@ class _Chain:
 class _Numbering:
     """Numbers pairs of a state and a memory in the order in which they are first met."""
 
-    def __init__(self, shown: Dynamics) -> None:
+    def __init__(self, shown: ProblemDynamics) -> None:
         self._shows_last_action = "last_action" in shown.view.columns
         self.pairs: dict[bytes, int] = {}
         self.memories: dict[bytes, int] = {}
@@ -61,10 +61,10 @@ class _Numbering:
         return numbers, first_rows[distinct >= known]
 
 
-def _explore(shown: Dynamics, actor: Actor, caps: list[int], limit: int) -> _Chain | None:
+def _explore(shown: ProblemDynamics, actor: Actor, caps: list[int], limit: int) -> _Chain | None:
     """Breadth first from the first states. Both ages are tracked, whatever the policy is shown."""
     dynamics, number = dynamics_for(shown.problem, "full"), _Numbering(shown)
-    states, first_odds = dynamics.starts()
+    states, first_probabilities = dynamics.starts()
     memory, done, found, moves = actor.start(len(states)), 0, [], []
     number(states, memory)
     while len(states):
@@ -75,13 +75,13 @@ def _explore(shown: Dynamics, actor: Actor, caps: list[int], limit: int) -> _Cha
         rows, asked = np.nonzero(probabilities)
         pairs = states.take(rows)
         actions = dynamics.afford(pairs, asked)
-        source, bob, eve, odds = dynamics.branch(pairs, actions)
+        source, bob, eve, chances = dynamics.branch(pairs, actions)
         after = dynamics.advance(pairs.take(source), actions[source], bob, eve)
         after = replace(
             after, bob_age=after.bob_age.clip(max=caps[0]), eve_age=after.eve_age.clip(max=caps[1])
         )
         targets, fresh = number(after, next_memory[rows[source]])
-        moves.append((probabilities[rows, asked][source] * odds, done + rows[source], targets))
+        moves.append((probabilities[rows, asked][source] * chances, done + rows[source], targets))
         done, states, memory = done + len(states), after.take(fresh), next_memory[rows[source][fresh]]
 
     states = States.concatenate([each[0] for each in found])
@@ -91,9 +91,9 @@ def _explore(shown: Dynamics, actor: Actor, caps: list[int], limit: int) -> _Cha
     memory, probabilities, next_memory = (
         np.concatenate([each[n] for each in found])[order] for n in (1, 2, 3)
     )
-    odds, sources, targets = map(np.concatenate, zip(*moves, strict=True))
-    matrix = sparse.csr_array((odds, (place[sources], place[targets])), shape=(done, done))
-    start = np.pad(first_odds, (0, done - len(first_odds)))[order]
+    chances, sources, targets = map(np.concatenate, zip(*moves, strict=True))
+    matrix = sparse.csr_array((chances, (place[sources], place[targets])), shape=(done, done))
+    start = np.pad(first_probabilities, (0, done - len(first_probabilities)))[order]
     return _Chain(states.take(order), memory, probabilities, next_memory, matrix, start)
 
 
@@ -154,7 +154,7 @@ def _lasting_rate(stay: sparse.csr_array) -> float:
     return rate
 
 
-def _past_cap(dynamics: Dynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
+def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
     """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
     plant, discount = dynamics.plant, dynamics.problem.discount
     if discount * plant.growth >= 1 - 1e-9 and _lasting_rate(stay) * discount * plant.growth >= 1 - 1e-9:
@@ -171,7 +171,7 @@ def _past_cap(dynamics: Dynamics, stay: sparse.csr_array, mass: Array, cap: int)
         share, factor, last_term = share / share.sum(), plant.transition @ factor, term
 
 
-def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
+def solve_chain(shown: ProblemDynamics, actor: Actor, max_states: int) -> Totals | None:
     """The policy's totals, or None if it reaches too many states."""
     receivers = [CappedAge(shown, actor, age) for age in AGES]
     caps = [min(receiver.first_cap, int(np.sqrt(max_states) / 4) + 1) for receiver in receivers]
@@ -207,6 +207,6 @@ def solve_chain(shown: Dynamics, actor: Actor, max_states: int) -> Tally | None:
         if np.isinf(error)
     )
     notes += tuple(note for receiver in receivers for note in receiver.notes)
-    return Tally(
+    return Totals(
         total(dynamics, errors[0]), total(dynamics, errors[1]), counts * total(dynamics, 1), notes=notes
     )

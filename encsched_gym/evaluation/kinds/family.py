@@ -94,7 +94,7 @@ class _Yardsticks:
 def _yardsticks(solved: SolvedFamily) -> _Yardsticks:
     dynamics, bayes, weights = solved.dynamics, solved.bayes, solved.dynamics.weights
     if bayes is not None:
-        optimal = from_callable(as_policy(bayes.evidence, bayes.decide), Choices(dynamics.actions))
+        optimal = from_callable(as_policy(bayes.statistic, bayes.decide), Choices(dynamics.actions))
         optimum = Optimum(bayes.bounds, Regret(bayes.trivial_regret), True, dynamics.unit)
         return _Yardsticks(optimum, None, enumerate_mixture(solved, optimal, None).own_regrets)
     members = [Optimum.of(method) for _, method in solved.in_turn()]

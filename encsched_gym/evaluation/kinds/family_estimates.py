@@ -9,22 +9,22 @@ import math
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.evaluation.exact.forward import regrets_of
 from encsched_gym.evaluation.kinds.family_tally import FamilyTally
 from encsched_gym.evaluation.monte_carlo.endless import RECEIVERS, heavy_tail
 from encsched_gym.solvers.family.solving import SolvedFamily
-from encsched_gym.solvers.family.statistic import Tracked
+from encsched_gym.solvers.family.statistic import TrackedMember
 from encsched_gym.standard_errors import WORST_RELATIVE_ERROR, Groups
 
 _MASS, _REGRET, _OWN_REGRET, _COST, _BOB, _EVE, _COUNTS = 0, 1, 2, 3, 4, 5, slice(6, None)
 
 
-def moving(solved: SolvedFamily, member: int) -> Dynamics:
+def moving(solved: SolvedFamily, member: int) -> ProblemDynamics:
     """By which a member's samples must move, so that their states tell their advantages."""
     own = solved.dynamics.members[member]
-    return own if solved.bayes is None else Tracked(own.problem, solved.bayes.evidence)
+    return own if solved.bayes is None else TrackedMember(own.problem, solved.bayes.statistic)
 
 
 def regret_terms(solved: SolvedFamily, member: int, step: int, states: States) -> Floats:

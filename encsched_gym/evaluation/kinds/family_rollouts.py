@@ -17,7 +17,7 @@ from encsched_gym.evaluation.monte_carlo.rollouts import (
     warn_of_unresolved_errors,
     with_one_more_mistake,
 )
-from encsched_gym.policies.interaction import Subject
+from encsched_gym.policies.interaction import Interaction
 from encsched_gym.policies.wrappers.tap import Episode, member_chances, retrace
 from encsched_gym.solvers.family.solving import SolvedFamily
 
@@ -52,11 +52,11 @@ def _knows_the_member(solved: SolvedFamily, sums: FamilySums) -> bool:
 
 
 def roll_out_family(
-    subject: Subject, solved: SolvedFamily, episodes: int | None, seed: int | None, why: str
+    interaction: Interaction, solved: SolvedFamily, episodes: int | None, seed: int | None, why: str
 ) -> FamilyTally:
     dynamics, horizon = solved.dynamics, solved.dynamics.horizon
     shares = dynamics.weights / member_chances(dynamics)
-    real = real_episodes(subject, horizon, seed)
+    real = real_episodes(interaction, horizon, seed)
     samples = weighted_episodes(real, dynamics.members, episodes or usual_episodes(horizon))
     ordinary, (last, last_mass) = samples[0][0], samples[-1]
     groups = groups_of(count := len(ordinary.episodes))

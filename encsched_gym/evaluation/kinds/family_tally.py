@@ -7,12 +7,12 @@ import numpy as np
 
 from encsched_gym.arrays import Floats
 from encsched_gym.evaluation.regret import regret_of
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.solvers.family.solving import SolvedFamily
 
 
 @dataclass(kw_only=True)
-class FamilyTally(Tally):
+class FamilyTally(Totals):
     """Weighted means over the members. `regret` is to the family's optimum, if it was summed as such."""
 
     own_regrets: Floats
@@ -21,7 +21,7 @@ class FamilyTally(Tally):
     own_round_off: Floats
 
 
-def mean_tally(solved: SolvedFamily, tallies: Sequence[Tally]) -> FamilyTally:
+def mean_tally(solved: SolvedFamily, tallies: Sequence[Totals]) -> FamilyTally:
     """From each member's exact totals."""
     weights, regrets = solved.dynamics.weights, list(map(regret_of, tallies, solved.members))
     own = np.array([regret.value for regret in regrets])

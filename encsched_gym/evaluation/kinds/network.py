@@ -15,13 +15,13 @@ from encsched_gym.evaluation.monte_carlo.endless import require_at_most
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.evaluation.result import Result, with_bounds
 from encsched_gym.evaluation.score import NO_GAIN, own_figures, score_of
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor, Choices
-from encsched_gym.policies.interaction import Subject
+from encsched_gym.policies.interaction import Interaction
 from encsched_gym.policies.wrappers.tap import retrace
 from encsched_gym.solvers.network import sampling
 from encsched_gym.solvers.network.importance import ForcedRuns
-from encsched_gym.solvers.network.solving import Solved
+from encsched_gym.solvers.network.solving import SolvedNetwork
 
 _ROLLOUTS, _ROLLOUTS_AT_ONCE = 1000, 256
 _MAX_SENSOR_STEPS, _MAX_EPISODES = 10**9, 10**7
@@ -32,9 +32,9 @@ def _require_time_for(episodes: int, dynamics: NetworkDynamics) -> None:
     require_at_most(episodes, int(np.clip(most, sampling.usual_episodes(dynamics), _MAX_EPISODES)))
 
 
-def _tally(found: sampling.Estimates, origin: str) -> Tally:
+def _tally(found: sampling.Estimates, origin: str) -> Totals:
     stderr = {"cost": found.regret[1], "bob_error": found.bob_error[1], "eve_error": found.eve_error[1]}
-    return Tally(
+    return Totals(
         bob_error=found.bob_error[0],
         eve_error=found.eve_error[0],
         counts=found.counts,
@@ -46,8 +46,8 @@ def _tally(found: sampling.Estimates, origin: str) -> Tally:
 
 
 def network_totals(
-    solved: Solved, actor: Actor, max_states: int, episodes: int | None, seed: int | None
-) -> Tally:
+    solved: SolvedNetwork, actor: Actor, max_states: int, episodes: int | None, seed: int | None
+) -> Totals:
     """On the bare env."""
     dynamics, generator = solved.dynamics, np.random.default_rng(seed)
     with suppress(TooManyStatesError):
@@ -71,11 +71,11 @@ def network_totals(
 
 
 def roll_out_network(
-    subject: Subject, solved: Solved, episodes: int | None, seed: int | None, why: str
-) -> Tally:
+    interaction: Interaction, solved: SolvedNetwork, episodes: int | None, seed: int | None, why: str
+) -> Totals:
     dynamics, runs = solved.dynamics, ForcedRuns.of(solved.dynamics)
     _require_time_for(episodes or 0, dynamics)
-    real = real_episodes(subject, dynamics.horizon, seed)
+    real = real_episodes(interaction, dynamics.horizon, seed)
     # Whole rounds of all copies, since their wrappers may differ.
     wanted = episodes or min(_ROLLOUTS, sampling.usual_episodes(dynamics)), _ROLLOUTS_AT_ONCE
     count, at_once = (math.ceil(each / real.runner.copies) * real.runner.copies for each in wanted)
@@ -87,7 +87,7 @@ def roll_out_network(
     return tally
 
 
-def network_result(solved: Solved, tally: Tally) -> Result:
+def network_result(solved: SolvedNetwork, tally: Totals) -> Result:
     assert tally.regret is not None
     dynamics, least, trivial = solved.dynamics, solved.yardstick.cost, solved.trivial_regret
     regret = max(tally.regret, 0.0)

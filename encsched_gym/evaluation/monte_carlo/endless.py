@@ -8,10 +8,10 @@ import numpy as np
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.link import Link
 from encsched_gym.dynamics.miss_runs import worst_miss_rate
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor, Observations
 from encsched_gym.problems.problem import plant_of
 from encsched_gym.standard_errors import WORST_RELATIVE_ERROR, Groups
@@ -34,13 +34,13 @@ def require_at_most(episodes: int, most: int) -> None:
         raise LimitError(f"episodes is {episodes}, but the limit for this estimate is {most}")
 
 
-def worst_growth(dynamics: Dynamics, link: Link) -> float:
+def worst_growth(dynamics: ProblemDynamics, link: Link) -> float:
     """The most by which one more miss multiplies what a run of misses adds to the objective."""
     problem = dynamics.problem
     return worst_miss_rate(link) * max(plant_of(problem).growth, 1) * problem.discount
 
 
-def sampled_steps(dynamics: Dynamics) -> int:
+def sampled_steps(dynamics: ProblemDynamics) -> int:
     """The horizon, or as many steps of an endless problem as can matter, up to a limit."""
     if dynamics.horizon is not None:
         return dynamics.horizon
@@ -51,12 +51,12 @@ def sampled_steps(dynamics: Dynamics) -> int:
     return min(needed, _ENDLESS_STEPS, dynamics.longest_episode - 1)
 
 
-def later_steps_count(dynamics: Dynamics, steps: int) -> bool:
+def later_steps_count(dynamics: ProblemDynamics, steps: int) -> bool:
     """Whether the objective gives a weight that matters to more than the first `steps`."""
     return dynamics.horizon is None and dynamics.problem.discount**steps >= 1e-6
 
 
-def step_weights(dynamics: Dynamics, steps: int) -> Array:
+def step_weights(dynamics: ProblemDynamics, steps: int) -> Array:
     """Each step's weight in the objective. If that is endless, the second half stands for all later ones."""
     discount = dynamics.problem.discount
     weights = discount ** np.arange(steps, dtype=float)
@@ -70,7 +70,7 @@ def step_weights(dynamics: Dynamics, steps: int) -> Array:
 class Sums:
     """Weighted sums [figure, group, step]."""
 
-    def __init__(self, dynamics: Dynamics, groups: int, steps: int) -> None:
+    def __init__(self, dynamics: ProblemDynamics, groups: int, steps: int) -> None:
         self._dynamics, self._groups, self.steps = dynamics, groups, steps
         self._sums = np.zeros((_COUNTS.start + dynamics.actions, groups, steps))
         self.neglect: list[tuple[int | None, bool]] = [(None, False), (None, False)]
@@ -100,7 +100,7 @@ class Sums:
     def _estimate(self, sums: Array, weights: Array) -> tuple[float, float]:
         return Groups(self._sums[_MASS]).estimate(sums, weights)
 
-    def tally(self, optimal_cost: float | None, origin: str) -> Tally:
+    def tally(self, optimal_cost: float | None, origin: str) -> Totals:
         """Without an `optimal_cost` there is no regret. `origin` says in a note what the samples are."""
         dynamics, sums, weights = self._dynamics, self._sums, step_weights(self._dynamics, self.steps)
         counts = np.array([self._estimate(each, weights)[0] for each in sums[_COUNTS]])
@@ -116,7 +116,7 @@ class Sums:
         stderr["encryptions"] = self._estimate(sums[_COUNTS][1:].sum(axis=0), weights)[1]
         if dynamics.horizon is None:
             origin += f", of {self.steps} steps whose second half stands for all later ones"
-        tally = Tally(bob, eve, counts, regret, stderr, (origin,), self.warnings)
+        tally = Totals(bob, eve, counts, regret, stderr, (origin,), self.warnings)
         for receiver in range(2):
             self._judge(tally, receiver)
         if self.is_still_spending:
@@ -134,7 +134,7 @@ class Sums:
         spent = dynamics.energy.price @ self._sums[_COUNTS, :, half:].sum(axis=(1, 2))
         return bool(spent > 1e-6 * self._sums[_MASS, :, half:].sum())
 
-    def _judge(self, tally: Tally, receiver: int) -> None:
+    def _judge(self, tally: Totals, receiver: int) -> None:
         """Mark the receiver's error as infinite, or its standard error as not to be trusted."""
         dynamics, name, key = self._dynamics, RECEIVERS[receiver], ("bob_error", "eve_error")[receiver]
         value, stderr = getattr(tally, key), tally.stderr[key]

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.link import CHANCE, MISS, Link, ordered_odds
+from encsched_gym.dynamics.link import CHANCE, MISS, Link, proposal_probabilities
 from encsched_gym.dynamics.miss_runs import miss_rate
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.monte_carlo.endless import require_at_most, worst_growth
 from encsched_gym.evaluation.monte_carlo.real_episodes import RealEpisodes
 from encsched_gym.policies.wrappers.tap import Episode
@@ -31,7 +31,7 @@ _UNEVEN = 4
 _ALWAYS_ALLOWED = 300
 
 
-def _links(members: Sequence[Dynamics], side: int) -> list[Link]:
+def _links(members: Sequence[ProblemDynamics], side: int) -> list[Link]:
     return [(member.bob, member.eve)[side] for member in members]
 
 
@@ -39,17 +39,17 @@ class _ForcedRuns:
     """One receiver's runs of ordered misses, and the weight that makes up for them.
 
     Let s be the step from which misses are ordered. Against chance alone, an episode's first k events are
-    made likelier by the factor  P(s >= k) + sum over s < k of P(s) * (the ordered odds / the real ones),
-    where the product runs over steps s to k - 1. It is zero for a run that holds a hit.
+    made likelier by the factor  P(s >= k) + sum over s < k of P(s) * (the ordered probabilities / the real
+    ones), where the product runs over steps s to k - 1. It is zero for a run that holds a hit.
     """
 
-    def __init__(self, members: Sequence[Dynamics], side: int, steps: int) -> None:
+    def __init__(self, members: Sequence[ProblemDynamics], side: int, steps: int) -> None:
         self._side, links = side, _links(members, side)
         # Half the runs start anywhere, and half where they can add most to the error.
         potential = max(*map(worst_growth, members, links), 1.0) ** -np.arange(steps, dtype=float)
         self._starts = (1 / steps + potential / potential.sum()) / 2
-        odds = np.stack([ordered_odds(link) for link in links], axis=1)
-        self._ratios = odds[MISS] / np.where(odds[CHANCE] > 0, odds[CHANCE], 1)
+        probabilities = np.stack([proposal_probabilities(link) for link in links], axis=1)
+        self._ratios = probabilities[MISS] / np.where(probabilities[CHANCE] > 0, probabilities[CHANCE], 1)
 
     def orders(self, generator: np.random.Generator) -> Array:
         """[step]"""
@@ -84,7 +84,7 @@ class Paths:
 class _Proposal:
     """The law of the further episodes: a run for Bob, for Eve or for both, of those who have rare ages."""
 
-    def __init__(self, members: Sequence[Dynamics], rare_from: Array, steps: int) -> None:
+    def __init__(self, members: Sequence[ProblemDynamics], rare_from: Array, steps: int) -> None:
         sides = enumerate((members[0].sees_bob, members[0].sees_eve))
         self.runs = {n: _ForcedRuns(members, n, steps) for n, seen in sides if seen and rare_from[n] < steps}
         self._steps, alone = steps, (1 - _BOTH_AT_ONCE) / 2
@@ -120,7 +120,7 @@ def _first_rare_age(paths: Paths, side: int) -> int:
 
 
 def weighted_episodes(
-    real: RealEpisodes, members: Sequence[Dynamics], episodes: int
+    real: RealEpisodes, members: Sequence[ProblemDynamics], episodes: int
 ) -> list[tuple[Paths, Array]]:
     """The ordinary episodes and then any further ones, each with their weights [step, episode]."""
     require_at_most(episodes, max(_MAX_STEPS // (real.steps + _STEPS_PER_EPISODE), _ALWAYS_ALLOWED))
@@ -139,7 +139,7 @@ def weighted_episodes(
 
 
 def unresolved_error(
-    members: Sequence[Dynamics], side: int, paths: Paths, mass: Array, weights: Array
+    members: Sequence[ProblemDynamics], side: int, paths: Paths, mass: Array, weights: Array
 ) -> float:
     """A receiver's error from the first age whose estimate rests on a few uneven weights, extrapolated.
 

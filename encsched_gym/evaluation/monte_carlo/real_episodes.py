@@ -9,7 +9,7 @@ import numpy as np
 
 from encsched_gym.evaluation.monte_carlo.endless import LONG_MEMORY, memory_outlasts
 from encsched_gym.policies.actor import Observations, choices_of
-from encsched_gym.policies.interaction import Subject
+from encsched_gym.policies.interaction import Interaction
 from encsched_gym.policies.players import player_for
 from encsched_gym.policies.wrappers.runner import Runner
 from encsched_gym.policies.wrappers.stack import action_space_of
@@ -30,7 +30,7 @@ _DRIFT = (
 class RealEpisodes:
     """`play` gives at least so many episodes."""
 
-    subject: Subject
+    interaction: Interaction
     runner: Runner
     steps: int
     player: Callable[[int], list[Episode]]
@@ -64,24 +64,24 @@ class RealEpisodes:
         with self.runner.watched(lambda _, observations: seen.append(copy.deepcopy(observations[:1]))):
             self.play(1)
         actor, unmasked = (
-            through(self.subject.inherited, self.subject.own_actor()),
+            through(self.interaction.inherited, self.interaction.own_actor()),
             np.ones((1, choices.size), bool),
         )
         return (LONG_MEMORY,) * memory_outlasts(actor, [(each, unmasked) for each in seen[: len(seen) // 2]])
 
 
-def real_episodes(subject: Subject, steps: int, seed: int | None) -> RealEpisodes:
+def real_episodes(interaction: Interaction, steps: int, seed: int | None) -> RealEpisodes:
     """`steps` is the horizon, or how long to make the episodes of an endless problem."""
-    subject, generator, loan = subject.with_env(), np.random.default_rng(seed), subject.loan
-    assert subject.stack is not None
-    loan.stepped.append(subject.stack)
-    length = steps if subject.any_length or not subject.dynamics.horizon else None
-    runner, first_state = Runner(subject.stack, length, generator), generator.bit_generator.state
-    play = player_for(subject, runner, generator)
+    interaction, generator, loan = interaction.with_env(), np.random.default_rng(seed), interaction.loan
+    assert interaction.stack is not None
+    loan.stepped.append(interaction.stack)
+    length = steps if interaction.any_length or not interaction.dynamics.horizon else None
+    runner, first_state = Runner(interaction.stack, length, generator), generator.bit_generator.state
+    play = player_for(interaction, runner, generator)
     # A rehearsal shows which generators to seed. The sample then starts afresh.
     loan.generators.are_drawn_by(lambda: play(1))
     loan.finds_new_generators()
     generator.bit_generator.state = first_state
     loan.generators.seed(generator)
     runner.follow(None)
-    return RealEpisodes(subject, runner, steps, play, generator)
+    return RealEpisodes(interaction, runner, steps, play, generator)

@@ -10,7 +10,7 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.kinds import single
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.monte_carlo.endless import (
     RECEIVERS,
     Sums,
@@ -21,8 +21,8 @@ from encsched_gym.evaluation.monte_carlo.endless import (
 )
 from encsched_gym.evaluation.monte_carlo.importance import Paths, unresolved_error, weighted_episodes
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
-from encsched_gym.evaluation.tally import Tally
-from encsched_gym.policies.interaction import Subject
+from encsched_gym.evaluation.tally import Totals
+from encsched_gym.policies.interaction import Interaction
 from encsched_gym.policies.wrappers.tap import retrace
 from encsched_gym.solvers.method import Method
 from encsched_gym.standard_errors import nearly_all_agree
@@ -47,7 +47,7 @@ def with_one_more_mistake(stderr: float, regrets: Floats, mistake: float) -> flo
 
 
 def warn_of_unresolved_errors(
-    tally: Tally, members: Sequence[Dynamics], paths: Paths, mass: Array, weights: Array
+    tally: Totals, members: Sequence[ProblemDynamics], paths: Paths, mass: Array, weights: Array
 ) -> None:
     for side, key in enumerate(("bob_error", "eve_error")):
         value, warning = getattr(tally, key), heavy_tail(RECEIVERS[side])
@@ -57,19 +57,21 @@ def warn_of_unresolved_errors(
 
 
 def roll_out(
-    subject: Subject, method: Method | None, episodes: int | None, seed: int | None, why: str
-) -> Tally:
-    dynamics = single(subject.dynamics)
+    interaction: Interaction, method: Method | None, episodes: int | None, seed: int | None, why: str
+) -> Totals:
+    dynamics = single(interaction.dynamics)
     longest = sampled_steps(dynamics)
     episodes = episodes or usual_episodes(longest)
-    real = real_episodes(subject, longest, seed)
+    real = real_episodes(interaction, longest, seed)
     tally = _tally(dynamics, method, weighted_episodes(real, [dynamics], episodes), why)
     tally.warnings += real.drift()
     tally.warnings += real.long_memory() if later_steps_count(dynamics, longest) else ()
     return tally
 
 
-def _tally(dynamics: Dynamics, method: Method | None, samples: list[tuple[Paths, Array]], why: str) -> Tally:
+def _tally(
+    dynamics: ProblemDynamics, method: Method | None, samples: list[tuple[Paths, Array]], why: str
+) -> Totals:
     ordinary = samples[0][0]
     steps, count = ordinary.actions.shape
     group, weights = groups_of(count), step_weights(dynamics, steps)

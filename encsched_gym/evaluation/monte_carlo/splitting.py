@@ -14,7 +14,7 @@ import numpy as np
 
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.link import Link, arrive
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.evaluation.exact.forward import regrets_of
 from encsched_gym.evaluation.exact.old_ages import AGES, CappedAge
@@ -27,7 +27,7 @@ from encsched_gym.evaluation.monte_carlo.endless import (
     sampled_steps,
     worst_growth,
 )
-from encsched_gym.evaluation.tally import Tally
+from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.progress import counted
 from encsched_gym.solvers.method import Method
@@ -53,7 +53,7 @@ class Particles:
     """The actor's, before it chose."""
 
 
-def require_room_for(episodes: int, dynamics: Dynamics, actor: Actor) -> None:
+def require_room_for(episodes: int, dynamics: ProblemDynamics, actor: Actor) -> None:
     """Each particle may split into every action, and into a hit or a miss for each receiver."""
     each = (dynamics.entries_per_copy + 4 * actor.initial.size + _ENTRIES_PER_SPLIT) * dynamics.actions
     require_at_most(episodes, _MAX_ENTRIES // each)
@@ -123,7 +123,7 @@ def _thin(
     return rows, chances[rows]
 
 
-def _outcome_odds(link: Link, is_seen: bool, states_channel: Array, actions: Array) -> Array:
+def _outcome_probabilities(link: Link, is_seen: bool, states_channel: Array, actions: Array) -> Array:
     """[row, missed]. A receiver out of view has one outcome."""
     if not is_seen:
         return np.ones((len(actions), 1))
@@ -141,8 +141,8 @@ def _events(
 
 
 def split_episodes(
-    dynamics: Dynamics,
-    shown: Dynamics,
+    dynamics: ProblemDynamics,
+    shown: ProblemDynamics,
     actor: Actor,
     first: States,
     steps: int,
@@ -163,8 +163,8 @@ def split_episodes(
         if step + 1 == steps:
             return
 
-        bob = _outcome_odds(dynamics.bob, dynamics.sees_bob, pairs.bob_channel, actions)
-        eve = _outcome_odds(dynamics.eve, dynamics.sees_eve, pairs.eve_channel, actions)
+        bob = _outcome_probabilities(dynamics.bob, dynamics.sees_bob, pairs.bob_channel, actions)
+        eve = _outcome_probabilities(dynamics.eve, dynamics.sees_eve, pairs.eve_channel, actions)
         flows = weights[:, None, None] * bob[:, :, None] * eve[:, None, :]
         rows, bob_missed, eve_missed = np.nonzero(flows > _LEAST_WEIGHT)
         errors, guarded = [error[rows] for error in dynamics.errors(pairs, actions)], []
@@ -188,8 +188,8 @@ def split_episodes(
 
 
 def sample_episodes(
-    dynamics: Dynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
-) -> Tally:
+    dynamics: ProblemDynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
+) -> Totals:
     """`episodes` is the number of particles. Without a `method` there is no regret."""
     require_room_for(episodes, dynamics, actor)
     generator = np.random.default_rng(seed)
@@ -206,7 +206,11 @@ def sample_episodes(
 
 
 def _sums(
-    dynamics: Dynamics, actor: Actor, method: Method | None, first: States, generator: np.random.Generator
+    dynamics: ProblemDynamics,
+    actor: Actor,
+    method: Method | None,
+    first: States,
+    generator: np.random.Generator,
 ) -> Sums:
     sums = Sums(dynamics, count_populations(len(first)), sampled_steps(dynamics))
     watches_memory, calls = later_steps_count(dynamics, sums.steps), []

@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.envs.settings import appended_names
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.wrappers.stack import (
@@ -110,14 +110,14 @@ def missing_wrappers(given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
     return own[shared:]
 
 
-def require_same_parameters(trained_on: gym.Space, shown: gym.Space, dynamics: AnyDynamics) -> None:
+def require_same_parameters(trained_on: gym.Space, shown: gym.Space, dynamics: Dynamics) -> None:
     """Two families can have equal spaces, and yet show different things."""
     if (own := appended_names(trained_on)) not in (None, appended_names(shown)):
         raise other_observations(f"a family that shows {list(own or ())}", dynamics)
 
 
 def require_same_view(
-    network: BasePolicy, dynamics: AnyDynamics, wrappers: tuple[Layer, ...], raw: gym.Space
+    network: BasePolicy, dynamics: Dynamics, wrappers: tuple[Layer, ...], raw: gym.Space
 ) -> None:
     """Refuse a network whose observation space is not the one that it would be shown."""
     require_same_parameters(own := network.observation_space, raw, dynamics)
@@ -138,7 +138,7 @@ def require_same_view(
         raise other_observations(f"observations in {own}", dynamics)
 
 
-def other_observations(trained_on: str, dynamics: AnyDynamics) -> PolicyError:
+def other_observations(trained_on: str, dynamics: Dynamics) -> PolicyError:
     return PolicyError(
         f"the model was trained on {trained_on}, which this env ({dynamics.view.name} view) does not give; "
         "pass the env with the view and the wrappers used in training. To score it on another env on "
@@ -146,7 +146,7 @@ def other_observations(trained_on: str, dynamics: AnyDynamics) -> PolicyError:
     )
 
 
-def _are_raw(values: object, dynamics: AnyDynamics) -> bool:
+def _are_raw(values: object, dynamics: Dynamics) -> bool:
     """Whether these are the env's own observations, or stacks of them."""
     try:
         dynamics.view.check(np.reshape(values, (-1, len(dynamics.view.names))))  # type: ignore[call-overload]
@@ -155,7 +155,7 @@ def _are_raw(values: object, dynamics: AnyDynamics) -> bool:
     return True
 
 
-def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: AnyDynamics) -> bool:
+def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: Dynamics) -> bool:
     """Whether undoing the normalisation gives back whole counters within their bounds."""
     statistics = normaliser.obs_rms
     assert not isinstance(statistics, dict)
@@ -170,7 +170,7 @@ def _fits_statistics(last: Array, normaliser: VecNormalize, dynamics: AnyDynamic
 
 
 def doubt_about(
-    algorithm: BaseAlgorithm | None, dynamics: AnyDynamics, wrappers: tuple[Layer, ...], own_statistics: bool
+    algorithm: BaseAlgorithm | None, dynamics: Dynamics, wrappers: tuple[Layer, ...], own_statistics: bool
 ) -> Doubt | None:
     """Raise if the model is known to have learned on other numbers than these wrappers show it.
 
@@ -193,7 +193,7 @@ def doubt_about(
 
 def _doubt_statistics(
     algorithm: BaseAlgorithm,
-    dynamics: AnyDynamics,
+    dynamics: Dynamics,
     normalisers: list[Layer],
     is_reshaped: bool,
     are_its_own: bool,
@@ -222,7 +222,7 @@ def _doubt_statistics(
     )
 
 
-def _doubt_raw_inputs(algorithm: BaseAlgorithm, dynamics: AnyDynamics, is_reshaped: bool) -> Doubt | None:
+def _doubt_raw_inputs(algorithm: BaseAlgorithm, dynamics: Dynamics, is_reshaped: bool) -> Doubt | None:
     last, original = algorithm._last_obs, algorithm._last_original_obs
     is_on_policy = not isinstance(algorithm, OffPolicyAlgorithm)
     if last is None:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import gymnasium as gym
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.envs.inspection import ClassName
 from encsched_gym.envs.settings import observation_space
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.adapters import sb3_provenance as provenance
-from encsched_gym.policies.interaction import Subject, warned_of_empty_statistics
+from encsched_gym.policies.interaction import Interaction, warned_of_empty_statistics
 from encsched_gym.policies.libraries import is_algorithm, overrides, sb3_network
 from encsched_gym.policies.wrappers.remote import OutOfReachError
 from encsched_gym.policies.wrappers.stack import (
@@ -29,39 +29,41 @@ _RESHAPING = (gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.FrameStack
 """An env with one of these is taken to be wrapped as in training, where that cannot be checked."""
 
 
-def as_it_was_trained(subject: Subject, skip: Collection[ClassName]) -> Subject:
-    model, network = subject.policy, sb3_network(subject.policy)
+def as_it_was_trained(interaction: Interaction, skip: Collection[ClassName]) -> Interaction:
+    model, network = interaction.policy, sb3_network(interaction.policy)
     assert network is not None
     if model is not network and not is_algorithm(model):  # an object of the user's that holds the network
         if overrides(model, "predict"):
-            return warned_of_empty_statistics(subject)
-        subject = _doubted(replace(subject, policy=network), provenance.NO_DECISION)
+            return warned_of_empty_statistics(interaction)
+        interaction = _doubted(replace(interaction, policy=network), provenance.NO_DECISION)
     algorithm = model if is_algorithm(model) else provenance.owner_of(network)
     own_statistics = False
     if algorithm is not None and algorithm.env is not None:
-        training = _training_stack(algorithm.env, subject.dynamics, skip)
-        given = () if subject.stack is None else subject.stack.chains[0][1:]
+        training = _training_stack(algorithm.env, interaction.dynamics, skip)
+        given = () if interaction.stack is None else interaction.stack.chains[0][1:]
         if not training.chains and not any(isinstance(layer, _RESHAPING) for layer in given):
-            subject = _doubted(subject, provenance.UNSEEN_WRAPPERS)
+            interaction = _doubted(interaction, provenance.UNSEEN_WRAPPERS)
         if provenance.is_trained_on_its_env(algorithm):
-            subject = _with_statistics(subject, training)
-            own_statistics = _normalisers(subject.wrappers).keys() <= _normalisers(training.wrappers).keys()
-        subject = _with_missing_wrappers(subject, training)
+            interaction = _with_statistics(interaction, training)
+            own_statistics = (
+                _normalisers(interaction.wrappers).keys() <= _normalisers(training.wrappers).keys()
+            )
+        interaction = _with_missing_wrappers(interaction, training)
     provenance.require_same_view(
-        network, subject.dynamics, subject.wrappers, observation_space(subject.dynamics)
+        network, interaction.dynamics, interaction.wrappers, observation_space(interaction.dynamics)
     )
     if algorithm is None:
-        subject = warned_of_empty_statistics(subject)
-    doubt = provenance.doubt_about(algorithm, subject.dynamics, subject.wrappers, own_statistics)
-    return subject if doubt is None else _doubted(subject, doubt)
+        interaction = warned_of_empty_statistics(interaction)
+    doubt = provenance.doubt_about(algorithm, interaction.dynamics, interaction.wrappers, own_statistics)
+    return interaction if doubt is None else _doubted(interaction, doubt)
 
 
-def _doubted(subject: Subject, doubt: provenance.Doubt) -> Subject:
-    warnings = (*subject.warnings, doubt.message)
-    return replace(subject, warnings=warnings, is_doubtful=subject.is_doubtful or doubt.has_evidence)
+def _doubted(interaction: Interaction, doubt: provenance.Doubt) -> Interaction:
+    warnings = (*interaction.warnings, doubt.message)
+    return replace(interaction, warnings=warnings, is_doubtful=interaction.is_doubtful or doubt.has_evidence)
 
 
-def _training_stack(env: Layer, dynamics: AnyDynamics, skip: Collection[ClassName]) -> Stack:
+def _training_stack(env: Layer, dynamics: Dynamics, skip: Collection[ClassName]) -> Stack:
     """Where the envs are out of reach, as in a closed SubprocVecEnv, it has only the wrappers around them."""
     try:
         training = stack_of(env, skip)
@@ -79,34 +81,36 @@ def _normalisers(layers: tuple[Layer, ...]) -> dict[str, Layer]:
     return {type(layer).__name__: layer for layer in layers if is_normaliser(layer)}
 
 
-def _with_statistics(subject: Subject, training: Stack) -> Subject:
+def _with_statistics(interaction: Interaction, training: Stack) -> Interaction:
     """An evaluation env's own statistics mean nothing, so take the model's, as EvalCallback does."""
-    if subject.stack is None:
-        return subject
+    if interaction.stack is None:
+        return interaction
     sources, own = _normalisers(training.wrappers), {id(layer) for layer in training.layers}
-    others = [layer for layer in subject.stack.layers if is_normaliser(layer) and id(layer) not in own]
+    others = [layer for layer in interaction.stack.layers if is_normaliser(layer) and id(layer) not in own]
     if not (others := [layer for layer in others if type(layer).__name__ in sources]):
-        return subject
+        return interaction
     for layer in others:
         take_statistics(layer, sources[type(layer).__name__])
     return replace(
-        subject, notes=("observations are normalised by the statistics of the model's training env",)
+        interaction, notes=("observations are normalised by the statistics of the model's training env",)
     )
 
 
-def _with_missing_wrappers(subject: Subject, training: Stack) -> Subject:
-    if not (missing := provenance.missing_wrappers(subject.wrappers, training.wrappers)):
-        return subject
-    subject.loan.borrow(training)
+def _with_missing_wrappers(interaction: Interaction, training: Stack) -> Interaction:
+    if not (missing := provenance.missing_wrappers(interaction.wrappers, training.wrappers)):
+        return interaction
+    interaction.loan.borrow(training)
     # These two are functions of what they are given, whatever lies beneath them.
     if all(type(layer) in (VecNormalize, VecFrameStack) for layer in missing):
-        return replace(subject, inherited=missing)
+        return replace(interaction, inherited=missing)
     departure: str | None = "the env that it holds is closed"
     if training.chains:
-        in_training = replace(subject, dynamics=training.dynamics, stack=training, any_length=True, notes=())
+        in_training = replace(
+            interaction, dynamics=training.dynamics, stack=training, any_length=True, notes=()
+        )
         if (departure := in_training.departure_of_env()) is None:
-            return replace(subject, inherited=missing)
-        if not provenance.active(subject.wrappers) and training.is_of(subject.dynamics):
+            return replace(interaction, inherited=missing)
+        if not provenance.active(interaction.wrappers) and training.is_of(interaction.dynamics):
             return in_training
     raise PolicyError(
         f"the model was trained behind {list(names(missing))}, which cannot be carried over to this env "

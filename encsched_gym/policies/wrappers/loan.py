@@ -166,8 +166,8 @@ class Loan:
         cure = f"skip=[{names}] leaves out a wrapper that does not affect the policy"
         return (f"scoring ran real episodes through {ran}, so {effects}; {cure}",) if ran else ()
 
-    def _lend(self, layer: object, state: dict[str, object], kind: type | None = None) -> None:
-        for name, value in (("__dict__", state), ("__class__", kind or type(layer))):
+    def _lend(self, layer: object, state: dict[str, object], cls: type | None = None) -> None:
+        for name, value in (("__dict__", state), ("__class__", cls or type(layer))):
             self._undo.callback(object.__setattr__, layer, name, getattr(layer, name))
             object.__setattr__(layer, name, value)
 

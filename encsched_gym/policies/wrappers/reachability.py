@@ -18,7 +18,7 @@ from types import CodeType, FrameType, FunctionType, ModuleType
 
 import numpy as np
 
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.envs.metering import Meter
 from encsched_gym.envs.out_of_view import BeliefTable
 from encsched_gym.envs.settings import Settings
@@ -32,7 +32,7 @@ MANY = 20_000
 """A container with more entries than this is data, such as a replay buffer, and is not searched."""
 _MAX_OBJECTS = 5 * MANY  # the nearest come first, so this cuts short only the insides of large tables
 _ATOMS = (int, float, str, bytes, type(None), np.generic, CodeType)
-_FIXTURES = Settings | StepTables | BeliefTable | Meter | AnyDynamics | AnyProblem | AnyLuck
+_FIXTURES = Settings | StepTables | BeliefTable | Meter | Dynamics | AnyProblem | AnyLuck
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib"))
 
 

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import AnyDynamics
+from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Observations, collate, split
@@ -23,7 +23,7 @@ AnyLuck = Luck | NetworkLuck
 _IDLE_STEPS = 1000  # how long a wrapper may go without stepping its env
 
 
-def _luck(dynamics: AnyDynamics, generator: np.random.Generator) -> AnyLuck:
+def _luck(dynamics: Dynamics, generator: np.random.Generator) -> AnyLuck:
     if isinstance(dynamics, NetworkDynamics):
         return NetworkLuck(dynamics, generator)
     return (

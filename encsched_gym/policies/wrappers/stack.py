@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import gymnasium as gym
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from encsched_gym.dynamics.kinds import AnyDynamics, any_dynamics
+from encsched_gym.dynamics.kinds import Dynamics, any_dynamics
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.inspection import ClassName, is_named
 from encsched_gym.envs.settings import Settings, settings_for
@@ -72,10 +72,10 @@ class Stack:
         return self.path[-1]
 
     @property
-    def dynamics(self) -> AnyDynamics:
+    def dynamics(self) -> Dynamics:
         return settings_of(self.chains[0][0]).dynamics
 
-    def is_of(self, dynamics: AnyDynamics) -> bool:
+    def is_of(self, dynamics: Dynamics) -> bool:
         """Whether every copy runs this problem under this view."""
         found = (settings_of(base).dynamics for base in self.bases)
         return all((each.problem, each.view.name) == (dynamics.problem, dynamics.view.name) for each in found)
@@ -107,10 +107,10 @@ def peel(env: Layer) -> tuple[Layer, ...]:
 
 def class_names(skip: Iterable[type] | type) -> frozenset[ClassName]:
     """From the argument `skip`."""
-    kinds = list(skip) if isinstance(skip, Iterable) and not isinstance(skip, str) else [skip]
-    if not all(isinstance(kind, type) for kind in kinds):
+    classes = list(skip) if isinstance(skip, Iterable) and not isinstance(skip, str) else [skip]
+    if not all(isinstance(cls, type) for cls in classes):
         raise TypeError(f"skip must list wrapper classes, as in skip=[MyLogger]; got {skip!r}")
-    return frozenset((kind.__module__, kind.__name__) for kind in kinds)
+    return frozenset((cls.__module__, cls.__name__) for cls in classes)
 
 
 def with_own_step(stack: Stack) -> list[Layer]:
@@ -145,7 +145,7 @@ def stack_of(env: Layer, skip: Collection[ClassName] = ()) -> Stack:
 
 def locate(
     env: EnvLike, view: str | None = None, skip: Collection[ClassName] = ()
-) -> tuple[AnyDynamics, Stack | None]:
+) -> tuple[Dynamics, Stack | None]:
     """From an env id, an env with its wrappers, a vector env, or a problem and a view."""
     stack = None
     if isinstance(env, str) and "EncSched/" in env:
@@ -165,7 +165,7 @@ def locate(
     return dynamics, stack
 
 
-def dynamics_of(env: EnvLike, view: str | None = None) -> AnyDynamics:
+def dynamics_of(env: EnvLike, view: str | None = None) -> Dynamics:
     return locate(env, view)[0]
 
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import AnyDynamics
-from encsched_gym.dynamics.link import CHANCE, Link, arrive, edges_of, ordered_odds
+from encsched_gym.dynamics.kinds import Dynamics
+from encsched_gym.dynamics.link import CHANCE, Link, arrive, edges_of, proposal_probabilities
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 
 
 @lru_cache(maxsize=1024)
 def _edges(link: Link) -> list[list[list[list[float]]]]:
-    return edges_of(ordered_odds(link)).tolist()
+    return edges_of(proposal_probabilities(link)).tolist()
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Episode:
 class Luck:
     """The tap on one copy of an env. `plan` gives each episode's orders [step, receiver]."""
 
-    def __init__(self, dynamics: Dynamics, generator: np.random.Generator) -> None:
+    def __init__(self, dynamics: ProblemDynamics, generator: np.random.Generator) -> None:
         self._generator = generator
         self._use(dynamics)
         self._orders: list[list[int]] = []
@@ -49,7 +49,7 @@ class Luck:
         self.plan: Callable[[], Array] | None = None
         self.episodes: list[Episode] = []
 
-    def _use(self, dynamics: Dynamics, member: int = 0) -> None:
+    def _use(self, dynamics: ProblemDynamics, member: int = 0) -> None:
         self._dynamics, self._member = dynamics, member
         self._bob_edges, self._eve_edges = _edges(dynamics.bob), _edges(dynamics.eve)
 
@@ -106,7 +106,7 @@ class FamilyLuck(Luck):
         return member
 
 
-def retrace(dynamics: AnyDynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
+def retrace(dynamics: Dynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
     """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
     bob, eve = np.array([episode.channels for episode in episodes], np.intp).swapaxes(0, 1)
     if isinstance(dynamics, FamilyDynamics):

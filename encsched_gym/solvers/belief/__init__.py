@@ -1,1 +1,1 @@
-"""The views in which Eve is hidden: short horizons exactly by a tree, others between a grid and planes."""
+"""The views in which Eve is hidden: exactly by a tree, or else between a grid and alpha vectors."""

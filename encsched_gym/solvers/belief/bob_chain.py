@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 
 
@@ -20,7 +20,7 @@ class BobChain:
     Attributes:
         shape: How many ages, amounts of energy and channel states there are.
         age, channel: [state].
-        target, odds: [action, state, event], the next state and its probability.
+        target, probabilities: [action, state, event], the next state and its probability.
         own_cost: [action, state], the action's cost, or inf where it cannot be afforded.
         start: The law of the first state, over those of age 0.
     """
@@ -29,29 +29,29 @@ class BobChain:
     age: Ints
     channel: Ints
     target: Ints
-    odds: Floats
+    probabilities: Floats
     own_cost: Floats
     start: Floats
 
     @classmethod
-    def of(cls, dynamics: Dynamics, ages: int) -> "BobChain":
+    def of(cls, dynamics: ProblemDynamics, ages: int) -> "BobChain":
         levels = dynamics.energy.supply + 1
         shape = (ages, levels, dynamics.bob.states) if dynamics.sees_bob else (1, levels, 1)
         age, left, channel = np.indices(shape).reshape(3, -1)
         states = replace(States.zeros(len(age)), bob_age=age, bob_channel=channel, left=left)
-        odds = (
-            dynamics.bob.odds[:, channel].copy()
+        probabilities = (
+            dynamics.bob.probabilities[:, channel].copy()
             if dynamics.sees_bob
             else np.ones((dynamics.actions, len(age), 1))
         )
-        target, ones = np.empty(odds.shape, np.intp), np.ones(len(age), np.intp)
-        for action, event in np.ndindex(dynamics.actions, odds.shape[2]):
+        target, ones = np.empty(probabilities.shape, np.intp), np.ones(len(age), np.intp)
+        for action, event in np.ndindex(dynamics.actions, probabilities.shape[2]):
             after = dynamics.advance(states, dynamics.afford(states, action * ones), event * ones, 0 * ones)
             target[action, :, event] = _index(shape, after)
         own_cost = np.where(dynamics.masks(states).T, dynamics.costs[:, None], np.inf)
-        first, first_odds = dynamics.starts()
-        start = np.bincount(_index(shape, first), first_odds, shape[1] * shape[2]).astype(float)
-        return cls(shape, age, channel, target, odds, own_cost, start)
+        first, first_probabilities = dynamics.starts()
+        start = np.bincount(_index(shape, first), first_probabilities, shape[1] * shape[2]).astype(float)
+        return cls(shape, age, channel, target, probabilities, own_cost, start)
 
     def count(self, ages: int) -> int:
         """How many states have one of the first `ages` ages."""

@@ -12,10 +12,10 @@ from scipy.spatial import KDTree
 
 from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.dynamics.miss_runs import lasting
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
-from encsched_gym.solvers.belief.alpha_vectors import Planes, cost_plans
+from encsched_gym.solvers.belief.alpha_vectors import AlphaVectors, cost_plans
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import EvenLine, Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
@@ -98,7 +98,7 @@ class _Controller:
     """A policy that acts as the grid does, and moves between the grid's points at random by its weights.
 
     A *node* is a state of the chain and a point, numbered state * points + point. It never looks at the true
-    belief, so the cost from each node is a plane.
+    belief, so the cost from each node is an alpha vector.
     """
 
     states: Ints
@@ -115,18 +115,21 @@ def _controller(problem: _Capped, grid: Grid, choice: Array) -> _Controller:
     actions = choice.T.flatten().astype(np.intp)
     if problem.bob.rescue is not None:
         actions[chain.age[states] == problem.cap] = problem.bob.rescue
-    link = points, problem.space.dynamics.kind[actions]
+    link = points, problem.space.dynamics.effect[actions]
     # [node, Bob's event, neighbour]
-    odds = chain.odds[actions, states][:, :, None] * grid.weights[link][:, None]
+    probabilities = chain.probabilities[actions, states][:, :, None] * grid.weights[link][:, None]
     target = chain.target[actions, states][:, :, None] * count + grid.neighbours[link][:, None]
-    moves = csr_array((odds[odds > 0], (np.nonzero(odds > 0)[0], target[odds > 0])), shape=(len(states),) * 2)
+    moves = csr_array(
+        (probabilities[probabilities > 0], (np.nonzero(probabilities > 0)[0], target[probabilities > 0])),
+        shape=(len(states),) * 2,
+    )
     start = np.zeros(len(states))
     start[np.arange(len(chain.start)) * count] = chain.start
     return _Controller(states, points, actions, moves, start)
 
 
-def _from_above(problem: _Capped, controller: _Controller, rows: Floats) -> tuple[float, Planes]:
-    """An upper bound per step on the controller's cost, with its planes. `rows` is a guess at those."""
+def _from_above(problem: _Capped, controller: _Controller, rows: Floats) -> tuple[float, AlphaVectors]:
+    """An upper bound per step on the controller's cost, with its alpha vectors. `rows` guesses those."""
     space, dynamics, chain = problem.space, problem.space.dynamics, problem.chain
     seen = chain.costs(problem.bob.costs(problem.cap, premium=True))
 
@@ -139,7 +142,7 @@ def _from_above(problem: _Capped, controller: _Controller, rows: Floats) -> tupl
     weight = dynamics.unit + problem.bob.errors(problem.cap, premium=True)[chain.age[controller.states]]
     most_eve, constant = problem.eve.most(0), np.eye(space.size + 1)[0]
     for found in iterate(back_up, at_start, rows, dynamics.problem.discount, constant):
-        # A residual is a plane too. Its slopes act on Eve's moments, whose norm is at most her error.
+        # A residual is an alpha vector too. Its slopes act on Eve's moments, whose norm is at most her error.
         slopes = np.linalg.norm(found.residuals[:, 1:], axis=1).max() * most_eve / (space.weight or 1)
         sizes = 2 * np.abs(found.values[:, 0]) + most_eve
         error = slopes + certify(
@@ -147,11 +150,11 @@ def _from_above(problem: _Capped, controller: _Controller, rows: Floats) -> tupl
         )
         if problem.is_done(found, error):
             break
-    return found.cost + error, Planes.of(found.values, controller.states, controller.actions)
+    return found.cost + error, AlphaVectors.of(found.values, controller.states, controller.actions)
 
 
 def _flow(controller: _Controller, grid: Grid) -> Floats:
-    """[point, kind]: roughly where the controller goes, which is all that refinement needs."""
+    """[point, effect]: roughly where the controller goes, which is all that refinement needs."""
     dynamics = grid.space.dynamics
     rounds, laziness, stay = 80, 0.2, min(dynamics.problem.discount, 0.995)  # restarts make it converge
     mass = controller.start
@@ -159,24 +162,24 @@ def _flow(controller: _Controller, grid: Grid) -> Floats:
         moved = stay * (mass @ controller.moves) + (1 - stay) * controller.start
         mass = laziness * mass + (1 - laziness) * moved
     flow = np.zeros(grid.cost.shape)
-    np.add.at(flow, (controller.points, dynamics.kind[controller.actions]), mass)
+    np.add.at(flow, (controller.points, dynamics.effect[controller.actions]), mass)
     return flow
 
 
 @dataclass(frozen=True, eq=False)
-class _PlaneTable(CappedTable):
+class _AlphaTable(CappedTable):
     problem: _Capped
-    planes: Planes
+    alphas: AlphaVectors
     margin: int
     """How far Bob's cap must lie beyond his age: as far as that of the solve does beyond 0."""
 
     def actions(self, states: States) -> Ints:
-        return self.planes.actions[
-            self.planes.lowest(self.problem.chain.index(states), states.eve_moments)[0]
+        return self.alphas.actions[
+            self.alphas.lowest(self.problem.chain.index(states), states.eve_moments)[0]
         ]
 
     def relative_values(self, states: States) -> Floats:
-        return self.planes.lowest(self.problem.chain.index(states), states.eve_moments)[1]
+        return self.alphas.lowest(self.problem.chain.index(states), states.eve_moments)[1]
 
     def covers(self, states: States) -> Bools:
         # The margin is made for a thousandth of the tolerance, so half of it is enough here.
@@ -184,7 +187,7 @@ class _PlaneTable(CappedTable):
         return ages <= self.problem.cap - (self.margin + 1) // 2
 
 
-def _solve_capped(dynamics: Dynamics, problem: _Capped, margin: int) -> _PlaneTable:
+def _solve_capped(dynamics: ProblemDynamics, problem: _Capped, margin: int) -> _AlphaTable:
     """Refine the grid until the two bounds meet."""
     space, states, goal = problem.space, len(problem.chain.age), problem.goal
     grid = _first_grid(space)
@@ -195,10 +198,10 @@ def _solve_capped(dynamics: Dynamics, problem: _Capped, margin: int) -> _PlaneTa
         gap_before, known = upper - lower, len(grid.points)
         floor, values, choice = _from_below(problem, grid, values)
         controller = _controller(problem, grid, choice)
-        ceiling, planes = _from_above(problem, controller, rows)
+        ceiling, alphas = _from_above(problem, controller, rows)
         lower = max(lower, total(dynamics, floor))
         if total(dynamics, ceiling) < upper:
-            upper, best_planes = total(dynamics, ceiling), planes
+            upper, best_alphas = total(dynamics, ceiling), alphas
         if upper == np.inf:
             raise LimitError(OVERFLOWS)
         if goal.is_met(dynamics, lower, upper):
@@ -210,25 +213,25 @@ def _solve_capped(dynamics: Dynamics, problem: _Capped, margin: int) -> _PlaneTa
             break
         flow = _flow(controller, grid)
         refine(grid, flow, Usage(flow, profile_of(values)))
-        # Each new point starts from the values and planes of the nearest old one.
+        # Each new point starts from the values and alpha vectors of the nearest old one.
         places = grid.points @ grid.axes
         nearest = KDTree(places[:known]).query(places)[1].clip(max=known - 1)
         values = values[nearest]
-        rows = planes.rows.reshape(states, known, -1)[:, nearest].reshape(values.size, -1)
-    return _PlaneTable(dynamics, goal.bounds(lower, upper, limit), problem, best_planes, margin)
+        rows = alphas.rows.reshape(states, known, -1)[:, nearest].reshape(values.size, -1)
+    return _AlphaTable(dynamics, goal.bounds(lower, upper, limit), problem, best_alphas, margin)
 
 
 class EndlessBelief(Endless):
     name = "stationary grid and planes"
 
-    def __init__(self, table: _PlaneTable) -> None:
+    def __init__(self, table: _AlphaTable) -> None:
         super().__init__(table)
         self._own = table
 
     def even_line(self, ages: int) -> EvenLine:
         """For Bob's ages below `ages`, and beliefs up to where the action that is worst for Eve leads."""
         problem, space = self._own.problem, self._own.problem.space
-        hiding = space.dynamics.kind[lasting(space.dynamics.eve, space.dynamics.energy)[0]]
+        hiding = space.dynamics.effect[lasting(space.dynamics.eve, space.dynamics.energy)[0]]
         first = last = np.zeros((1, space.size))
         for _ in range(space.steps):
             last = space.successors(last)[:, hiding]
@@ -260,7 +263,7 @@ class EndlessBelief(Endless):
         ages = np.minimum(states.bob_age, self._own.problem.bob.last_distinct_age)
         return np.where(self._own.covers(states), 0, reach_for(ages, _LEAST_REACH))[:, None]
 
-    def _widen(self, reach: tuple[int, ...]) -> _PlaneTable:
+    def _widen(self, reach: tuple[int, ...]) -> _AlphaTable:
         problem, margin = self._own.problem, self._own.margin
         cap = min(margin + reach[0], problem.bob.highest_cap, _MAX_WIDE_STATES // problem.chain.count(1))
         if cap <= margin:
@@ -270,7 +273,7 @@ class EndlessBelief(Endless):
         return _solve_capped(self.dynamics, wider, margin)
 
 
-def solve_endless(dynamics: Dynamics, tolerance: float | None, deadline: float) -> EndlessBelief:
+def solve_endless(dynamics: ProblemDynamics, tolerance: float | None, deadline: float) -> EndlessBelief:
     require_finite(dynamics)
     solved = lasting_dynamics(dynamics)
     bob, eve = sides(solved)

@@ -38,14 +38,14 @@ def spread_out(points: Floats, axes: Floats) -> Floats:
 
 
 class Grid:
-    """The points at one step, and a *link* for each point and kind of action to the `next` grid.
+    """The points at one step, and a *link* for each point and effect to the `next` grid.
 
     Points are only ever appended, so an old link stays valid. `connect` makes the missing ones.
 
     Attributes:
-        neighbours, weights: [point, kind, neighbour], the mixture that stands for the successor.
-        cost: [point, kind], Eve's part of the stage cost, less the mixture's penalty.
-        roughness: [point, kind], a guess at what the mixture loses. It only guides refinement.
+        neighbours, weights: [point, effect, neighbour], the mixture that stands for the successor.
+        cost: [point, effect], Eve's part of the stage cost, less the mixture's penalty.
+        roughness: [point, effect], a guess at what the mixture loses. It only guides refinement.
     """
 
     def __init__(self, space: BeliefSpace, points: Floats, to_go: int) -> None:
@@ -53,7 +53,7 @@ class Grid:
         self.axes = space.axes(to_go)
         self.next: Grid | None = None
         self.width = 2 if space.is_line else self.axes.shape[1] + 2
-        links = (0, space.dynamics.kinds)
+        links = (0, space.dynamics.effects)
         self.neighbours, self.weights = (
             np.zeros((*links, self.width), np.int32),
             np.zeros((*links, self.width)),
@@ -107,7 +107,7 @@ class Grid:
         dynamics = self.space.dynamics
         value = np.empty((len(self.points), seen_cost.shape[1]))
         choice = np.empty(value.shape, np.min_scalar_type(dynamics.actions))
-        moves = (dynamics.kind, chain.target, chain.odds, self.neighbours, self.weights)
+        moves = (dynamics.effect, chain.target, chain.probabilities, self.neighbours, self.weights)
         compiled(grid_backup)(later, seen_cost, self.cost, *moves, dynamics.problem.discount, value, choice)
         return value, choice
 
@@ -115,7 +115,7 @@ class Grid:
         """Move `mass` [point, state] by the choices: its flow along each link, and the next grid's mass."""
         later = np.zeros((1 if self.next is None else len(self.next.points), states))
         flow = np.zeros(self.cost.shape)
-        moves = (self.space.dynamics.kind, chain.target, chain.odds, self.neighbours, self.weights)
+        moves = (self.space.dynamics.effect, chain.target, chain.probabilities, self.neighbours, self.weights)
         compiled(push_mass)(mass, choice, *moves, flow, later)
         return flow, later
 

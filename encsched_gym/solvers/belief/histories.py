@@ -7,21 +7,21 @@ import numpy as np
 
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.miss_runs import worst_miss_rate
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.errors import AccuracyWarning
 
 _LEAST_FLOAT32 = float(np.finfo(np.float32).smallest_subnormal)
 _MATERIAL = 1e-6
 
 
-def actions_of(dynamics: Dynamics, history: Array, step: int) -> Array:
-    """[copy, step]: an action of each kind in the history, oldest first."""
+def actions_of(dynamics: ProblemDynamics, history: Array, step: int) -> Array:
+    """[copy, step]: an action of each effect in the history, oldest first."""
     return dynamics.example[
-        history[:, None] // dynamics.kinds ** np.arange(step - 1, -1, -1) % dynamics.kinds
+        history[:, None] // dynamics.effects ** np.arange(step - 1, -1, -1) % dynamics.effects
     ]
 
 
-def beliefs_of(dynamics: Dynamics, actions: Array) -> Array:
+def beliefs_of(dynamics: ProblemDynamics, actions: Array) -> Array:
     """[copy, channel, age]: the belief after each row of actions."""
     belief = dynamics.starts()[0].belief[[0] * len(actions)]
     for column in actions.T:
@@ -29,17 +29,17 @@ def beliefs_of(dynamics: Dynamics, actions: Array) -> Array:
     return belief
 
 
-def moments_by_history(dynamics: Dynamics, step: int) -> Array:
+def moments_by_history(dynamics: ProblemDynamics, step: int) -> Array:
     """[history, channel, :]: Eve's moments before that step."""
     moments = dynamics.eve_moments.start(1)
     for _ in range(step):
         actions = np.tile(dynamics.example, len(moments))
-        moments = dynamics.eve_moments.update(moments.repeat(dynamics.kinds, axis=0), actions)
+        moments = dynamics.eve_moments.update(moments.repeat(dynamics.effects, axis=0), actions)
     return moments
 
 
-def recover_kinds(dynamics: Dynamics, belief: Array, steps: int) -> Array:
-    """[copy, step]: the kinds of the last `steps` actions, oldest first, given beliefs [copy, age].
+def recover_effects(dynamics: ProblemDynamics, belief: Array, steps: int) -> Array:
+    """[copy, step]: the effects of the last `steps` actions, oldest first, given beliefs [copy, age].
 
     P(age >= j) depends on the last j actions alone, so they come off one at a time, newest first. Where an
     action leaves no trace in the belief, it has no effect on what follows either.
@@ -47,32 +47,34 @@ def recover_kinds(dynamics: Dynamics, belief: Array, steps: int) -> Array:
     older = np.cumsum(belief[:, ::-1], axis=1)[:, ::-1]
     misses, copies = dynamics.eve.miss[dynamics.example], np.arange(len(belief))
     survival = np.ones((len(belief), dynamics.eve.states))
-    kinds = np.empty((len(belief), steps), np.intp)
+    effects = np.empty((len(belief), steps), np.intp)
     for back in range(1, steps + 1):
         options = survival @ misses.transpose(0, 2, 1)
-        kinds[:, -back] = nearest = np.abs(options @ dynamics.eve.stationary - older[:, back]).argmin(axis=0)
+        effects[:, -back] = nearest = np.abs(options @ dynamics.eve.stationary - older[:, back]).argmin(
+            axis=0
+        )
         survival = options[nearest, copies]
-    return kinds
+    return effects
 
 
-def recover_history(dynamics: Dynamics, belief: Array, step: int) -> Array:
+def recover_history(dynamics: ProblemDynamics, belief: Array, step: int) -> Array:
     """The history number of each belief [copy, age], which must be reachable."""
-    kinds = recover_kinds(dynamics, belief, step)
-    wrong = np.abs(beliefs_of(dynamics, dynamics.example[kinds]).sum(axis=1) - belief).max(axis=1) > 1e-5
+    effects = recover_effects(dynamics, belief, step)
+    wrong = np.abs(beliefs_of(dynamics, dynamics.example[effects]).sum(axis=1) - belief).max(axis=1) > 1e-5
     if wrong.any():
         raise ValueError(
             f"no actions lead to the belief {belief[wrong][0].tolist()} at step {step}, and the exact "
             "solution covers only reachable beliefs"
         )
-    return kinds @ dynamics.kinds ** np.arange(step - 1, -1, -1)
+    return effects @ dynamics.effects ** np.arange(step - 1, -1, -1)
 
 
 @lru_cache(maxsize=8)
-def _moments_by_age(dynamics: Dynamics) -> Array:
+def _moments_by_age(dynamics: ProblemDynamics) -> Array:
     return dynamics.eve_moments.by_age(dynamics.view.belief_ages - 1)
 
 
-def _warn_of_lost_ages(dynamics: Dynamics, belief: Array, steps: int) -> None:
+def _warn_of_lost_ages(dynamics: ProblemDynamics, belief: Array, steps: int) -> None:
     """An observation holds no chance below float32's least, yet such ages may carry much of Eve's error."""
     oldest = belief.shape[1] - 1 - (belief[:, ::-1] > 0).argmax(axis=1)
     has_underflowed = belief[np.arange(len(belief)), oldest] < np.finfo(np.float32).smallest_normal
@@ -91,7 +93,7 @@ def _warn_of_lost_ages(dynamics: Dynamics, belief: Array, steps: int) -> None:
             return
 
 
-def recover_moments(dynamics: Dynamics, belief: Array, steps: int) -> Array:
+def recover_moments(dynamics: ProblemDynamics, belief: Array, steps: int) -> Array:
     """Eve's moments from beliefs [copy, age], after `steps` steps or more."""
     if not np.allclose(belief.sum(axis=1), 1, atol=1e-4):
         raise ValueError("the entries of a belief must sum to 1")
@@ -100,7 +102,7 @@ def recover_moments(dynamics: Dynamics, belief: Array, steps: int) -> Array:
     if link.states == 1:
         return (belief @ by_age)[:, None]
     # The observation sums over Eve's channel state. Given her age and the actions, its law is known.
-    joint = beliefs_of(dynamics, dynamics.example[recover_kinds(dynamics, belief, steps)])
+    joint = beliefs_of(dynamics, dynamics.example[recover_effects(dynamics, belief, steps)])
     total = joint.sum(axis=1, keepdims=True)
     given_age = np.where(total > 0, joint / np.where(total > 0, total, 1), link.stationary[:, None])
     return (given_age * belief[:, None]) @ by_age

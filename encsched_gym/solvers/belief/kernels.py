@@ -12,9 +12,9 @@ def grid_backup(
     later: Array,
     seen_cost: Array,
     grid_cost: Array,
-    kind: Array,
+    effect: Array,
     target: Array,
-    odds: Array,
+    probabilities: Array,
     neighbours: Array,
     weights: Array,
     discount: float,
@@ -24,19 +24,19 @@ def grid_backup(
     """Fill value and choice [point, state] from the values `later`, interpolated."""
     mixed = np.empty(later.shape[1])
     for point in range(value.shape[0]):
-        for a in range(len(kind)):
+        for a in range(len(effect)):
             for s in range(len(mixed)):
                 mixed[s] = 0.0
             for n in range(weights.shape[2]):
-                weight = discount * weights[point, kind[a], n]
+                weight = discount * weights[point, effect[a], n]
                 if weight > 0:
-                    row = later[neighbours[point, kind[a], n]]
+                    row = later[neighbours[point, effect[a], n]]
                     for s in range(len(mixed)):
                         mixed[s] += weight * row[s]
             for s in range(value.shape[1]):
-                q = seen_cost[a, s] + grid_cost[point, kind[a]]
+                q = seen_cost[a, s] + grid_cost[point, effect[a]]
                 for event in range(target.shape[2]):
-                    q += odds[a, s, event] * mixed[target[a, s, event]]
+                    q += probabilities[a, s, event] * mixed[target[a, s, event]]
                 if a == 0 or q < value[point, s]:
                     value[point, s] = q
                     choice[point, s] = a
@@ -45,39 +45,39 @@ def grid_backup(
 def push_mass(
     mass: Array,
     choice: Array,
-    kind: Array,
+    effect: Array,
     target: Array,
-    odds: Array,
+    probabilities: Array,
     neighbours: Array,
     weights: Array,
     flow: Array,
     later: Array,
 ) -> None:
-    """Add to flow [point, kind] and to the mass one step `later`, under the choices."""
+    """Add to flow [point, effect] and to the mass one step `later`, under the choices."""
     for point in range(mass.shape[0]):
         for s in range(mass.shape[1]):
             if mass[point, s] > _NO_MASS:
                 a = choice[point, s]
-                flow[point, kind[a]] += mass[point, s]
+                flow[point, effect[a]] += mass[point, s]
                 for n in range(weights.shape[2]):
-                    share = mass[point, s] * weights[point, kind[a], n]
+                    share = mass[point, s] * weights[point, effect[a], n]
                     if share > 0:
                         for event in range(target.shape[2]):
-                            later[neighbours[point, kind[a], n], target[a, s, event]] += (
-                                share * odds[a, s, event]
+                            later[neighbours[point, effect[a], n], target[a, s, event]] += (
+                                share * probabilities[a, s, event]
                             )
 
 
-def lowest_plane(
-    planes: Array, first: Array, states: Array, points: Array, found: Array, least: Array
+def lowest_alpha(
+    alphas: Array, first: Array, states: Array, points: Array, found: Array, least: Array
 ) -> None:
-    """For each state and point, the lowest of that state's planes [offset, slopes...] and its height."""
+    """For each state and point, that state's lowest alpha vector [offset, slopes...] and its height."""
     for query in range(len(states)):
         best, where = np.inf, first[states[query]]
-        for plane in range(first[states[query]], first[states[query] + 1]):
-            height = planes[plane, 0]
+        for alpha in range(first[states[query]], first[states[query] + 1]):
+            height = alphas[alpha, 0]
             for d in range(points.shape[1]):
-                height += planes[plane, d + 1] * points[query, d]
+                height += alphas[alpha, d + 1] * points[query, d]
             if height < best:
-                best, where = height, plane
+                best, where = height, alpha
         found[query], least[query] = where, best

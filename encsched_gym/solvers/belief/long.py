@@ -1,4 +1,4 @@
-"""The belief view at long horizons: grids from below and planes from above, refined until they meet.
+"""The belief view at long horizons: grids from below and alpha vectors from above, refined until they meet.
 
 Bob's error is shaped (see `shaping`), so the values here leave out his baseline. Eve's is not.
 """
@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.progress import counted
-from encsched_gym.solvers.belief.alpha_vectors import Planes, choose_plans, cost_plans, sample_sites
+from encsched_gym.solvers.belief.alpha_vectors import AlphaVectors, choose_plans, cost_plans, sample_sites
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.grid import EvenLine, Grid, spread_out
 from encsched_gym.solvers.belief.histories import recover_moments
@@ -49,13 +49,13 @@ class _Stages:
 
 
 class LongBelief(Method):
-    """The policy takes the first action of the lowest plane."""
+    """The policy takes the first action of the lowest alpha vector."""
 
     name = "grid and planes"
 
-    def __init__(self, stages: _Stages, planes: list[Planes], bounds: Bounds) -> None:
+    def __init__(self, stages: _Stages, alphas: list[AlphaVectors], bounds: Bounds) -> None:
         super().__init__(stages.space.dynamics, bounds)
-        self._stages, self._planes = stages, planes
+        self._stages, self._alphas = stages, alphas
 
     @cached_property
     def even_lines(self) -> list[EvenLine]:
@@ -80,10 +80,10 @@ class LongBelief(Method):
     def _lowest(self, step: int, states: States) -> tuple[Ints, Floats]:
         if states.bob_age.max() > step:
             raise ValueError(f"bob_age {states.bob_age.max()} cannot occur at step {step}")
-        return self._planes[step].lowest(self._stages.chain.index(states), states.eve_moments)
+        return self._alphas[step].lowest(self._stages.chain.index(states), states.eve_moments)
 
     def decide(self, step: int, states: States) -> Ints:
-        return self._planes[step].actions[self._lowest(step, states)[0]]
+        return self._alphas[step].actions[self._lowest(step, states)[0]]
 
     def values(self, step: int, states: States) -> Floats:
         bob, shaped = self._stages.bob, self._lowest(step, states)[1]
@@ -130,7 +130,7 @@ def _from_below(stages: _Stages, grids: list[Grid], status: str) -> tuple[float,
 def _follow(
     chain: BobChain, grids: list[Grid], choices: list[Array]
 ) -> tuple[list[Floats], list[tuple[Ints, Ints]]]:
-    """Run the grids' policy forwards. For each step: its flow, and sites (states, points) for planes."""
+    """Run the grids' policy forwards. By step: its flow, and sites (states, points) for alpha vectors."""
     mass, flows, sites, generator = chain.start[None].copy(), [], [], np.random.default_rng(0)
     for step, (grid, choice) in enumerate(zip(grids, choices, strict=True)):
         sites.append(sample_sites(mass, _SITES_PER_POINT * len(mass) + _MORE_SITES, generator))
@@ -141,22 +141,22 @@ def _follow(
 
 def _from_above(
     stages: _Stages, grids: list[Grid], sites: list[tuple[Ints, Ints]], status: str
-) -> tuple[float, list[Planes]]:
-    """The upper bound and each step's planes: those of the best plans at the sites."""
+) -> tuple[float, list[AlphaVectors]]:
+    """The upper bound and each step's alpha vectors: those of the best plans at the sites."""
     space, chain = stages.space, stages.chain
-    planes = [Planes.zeros(space, np.arange(len(chain.age)))]
+    alphas = [AlphaVectors.zeros(space, np.arange(len(chain.age)))]
     for step in counted(reversed(range(len(grids))), len(grids), f"{status}, upper bound at step"):
         (states, points), seen = sites[step], stages.seen_costs(step)
-        actions, follow = choose_plans(space, chain, seen, planes[-1], states, grids[step].points[points])
-        # Sites with the same plan have the same plane. Keep one of each, sorted by state.
+        actions, follow = choose_plans(space, chain, seen, alphas[-1], states, grids[step].points[points])
+        # Sites with the same plan have the same alpha vector. Keep one of each, sorted by state.
         plans = np.column_stack([follow, actions, states])
         order = np.lexsort(plans.T)
         distinct = order[np.append(True, np.diff(plans[order], axis=0).any(axis=1))]
         states, actions, follow = states[distinct], actions[distinct], follow[distinct]
-        later = np.einsum("se,sed->sd", chain.odds[actions, states], planes[-1].rows[follow])
-        planes.append(Planes.of(cost_plans(space, seen, states, actions, later), states, actions))
+        later = np.einsum("se,sed->sd", chain.probabilities[actions, states], alphas[-1].rows[follow])
+        alphas.append(AlphaVectors.of(cost_plans(space, seen, states, actions, later), states, actions))
     first = np.arange(len(chain.start))
-    return float(chain.start @ planes[-1].lowest(first, np.zeros((len(first), space.size)))[1]), planes[::-1]
+    return float(chain.start @ alphas[-1].lowest(first, np.zeros((len(first), space.size)))[1]), alphas[::-1]
 
 
 def _refine_all(grids: list[Grid], flows: list[Floats], profiles: list[Floats], deadline: float) -> bool:
@@ -174,11 +174,11 @@ def _bytes_used(grids: list[Grid], choices: list[Array]) -> int:
     space, width = grids[0].space, grids[0].width
     per_link = (4 + 8) * width + 3 * 8  # neighbours and weights; cost, roughness and flow
     return sum(
-        choice.size + len(choice) * (space.dynamics.kinds * per_link + 8 * space.size) for choice in choices
+        choice.size + len(choice) * (space.dynamics.effects * per_link + 8 * space.size) for choice in choices
     )
 
 
-def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> LongBelief:
+def solve_long(dynamics: ProblemDynamics, tolerance: float | None, deadline: float) -> LongBelief:
     problem, horizon = dynamics.problem, dynamics.horizon
     assert horizon is not None
     per_age = (dynamics.energy.supply + 1) * dynamics.bob.states
@@ -203,7 +203,7 @@ def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> 
         status = "first round" if upper == np.inf else f"gap {gap_before:.2g}"
         floor, choices, profiles = _from_below(stages, grids, status)
         flows, sites = _follow(stages.chain, grids, choices)
-        ceiling, planes = _from_above(stages, grids, sites, status)
+        ceiling, alphas = _from_above(stages, grids, sites, status)
         # Only Eve's terms are negative, so the terms' magnitudes sum to at most |total| + 2 * Eve's. They
         # are taken under the grids' policy, which makes this an allowance for round-off, not its worst case.
         eve_total = sum(
@@ -214,7 +214,7 @@ def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> 
         round_off = _ROUNDINGS * EPSILON * (horizon + space.size) * size
         lower = max(lower, floor - round_off)
         if ceiling + round_off < upper:
-            upper, best_planes = ceiling + round_off, planes
+            upper, best_alphas = ceiling + round_off, alphas
         if upper == np.inf:
             raise LimitError(OVERFLOWS)
         # An error of Bob's that no policy can change must not loosen the goal.
@@ -235,4 +235,4 @@ def solve_long(dynamics: Dynamics, tolerance: float | None, deadline: float) -> 
     # Round-off in the baseline, which is no policy's regret.
     shared = _ROUNDINGS * EPSILON * horizon * baseline
     bounds = goal.bounds(baseline + lower - shared, baseline + upper + shared, limit, gap=upper - lower)
-    return LongBelief(stages, best_planes, bounds)
+    return LongBelief(stages, best_alphas, bounds)

@@ -25,7 +25,7 @@ class Usage:
     """What the last round showed of one grid."""
 
     flow: Floats
-    """[point, kind]: the probability that passes along each link."""
+    """[point, effect]: the probability that passes along each link."""
     profile: Floats
     """[point]: the mean value in those states. It does not cover points that were added since."""
 

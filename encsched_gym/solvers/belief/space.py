@@ -16,7 +16,7 @@ import numpy as np
 
 from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.miss_runs import MissBound
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.problems.plant import geometric_sum
 
 POINTS_ON_A_LINE = 400
@@ -30,10 +30,10 @@ _RANK_TOLERANCE = 1e-13
 class BeliefSpace:
     """It looks `steps` ahead. In an endless problem, `bound` covers what lies further.
 
-    An action of one kind maps x to x @ linear[kind] + shift[kind].
+    An action of one effect maps x to x @ linear[effect] + shift[effect].
     """
 
-    def __init__(self, dynamics: Dynamics, steps: int, bound: MissBound | None = None) -> None:
+    def __init__(self, dynamics: ProblemDynamics, steps: int, bound: MissBound | None = None) -> None:
         self.dynamics, self.steps, self.bound = dynamics, steps, bound
         moments = dynamics.eve_moments
         self.weight = 1 - dynamics.problem.beta
@@ -54,13 +54,13 @@ class BeliefSpace:
     def _slopes(self) -> list[Floats]:
         """By steps to go - 1: the slopes of the cost under random action sequences, less their mean."""
         generator, discount = np.random.default_rng(0), self.dynamics.problem.discount
-        habits = generator.dirichlet(np.full(self.dynamics.kinds, _LOPSIDEDNESS), _SEQUENCES)
+        habits = generator.dirichlet(np.full(self.dynamics.effects, _LOPSIDEDNESS), _SEQUENCES)
         edges = np.cumsum(habits, axis=1)[:, :-1]
         slopes, found = np.zeros((_SEQUENCES, self.size)), []
         for _ in range(self.steps):
-            kinds = (generator.random((_SEQUENCES, 1)) > edges).sum(axis=1)
+            effects = (generator.random((_SEQUENCES, 1)) > edges).sum(axis=1)
             options = (self.trace + discount * slopes) @ self.linear.transpose(0, 2, 1)
-            slopes = options[kinds, np.arange(_SEQUENCES)]
+            slopes = options[effects, np.arange(_SEQUENCES)]
             found.append(slopes - slopes.mean(axis=0))
         return found
 
@@ -86,11 +86,11 @@ class BeliefSpace:
         return least + shares[:, None] * (most - least)
 
     def all_successors(self, points: Floats) -> Floats:
-        """[point and kind, :]"""
-        return self.successors(points).reshape(len(points) * self.dynamics.kinds, self.size)
+        """[point and effect, :]"""
+        return self.successors(points).reshape(len(points) * self.dynamics.effects, self.size)
 
     def successors(self, points: Floats) -> Floats:
-        """[point, kind, :]"""
+        """[point, effect, :]"""
         return (points @ self.linear).transpose(1, 0, 2) + self.shift
 
     def stage_costs(self, after: Floats) -> Floats:

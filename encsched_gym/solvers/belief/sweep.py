@@ -1,7 +1,7 @@
 """Backward induction over every history of actions, with round-off tracked (see `exact`).
 
 A receiver out of view has an expected error that depends on the actions alone, so the reachable beliefs are
-the nodes of a tree. Tables are [state of Bob's chain, history], and history h leads to h * kinds + kind.
+the nodes of a tree. Tables are [state of Bob's chain, history], and history h leads to h * effects + effect.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import report, solving
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.exact import Shaped
@@ -20,7 +20,7 @@ _CHUNK = 2**16
 """Cells are backed up this many at a time, so that they stay in the processor's cache."""
 
 
-def _excess_errors(dynamics: Dynamics, shaping: Shaping) -> Iterator[Floats]:
+def _excess_errors(dynamics: ProblemDynamics, shaping: Shaping) -> Iterator[Floats]:
     """For each step, by history: the receiver's weighted error above the least that any history gives it.
 
     The error is t[0] + sum_j (t[j] - t[j-1]) P(age >= j), and P(age >= j) depends on the last j actions.
@@ -34,7 +34,7 @@ def _excess_errors(dynamics: Dynamics, shaping: Shaping) -> Iterator[Floats]:
         surplus = (np.einsum("hc,kcd->hkd", surplus, miss) + least @ extra).reshape(-1, link.states)
         least = least @ shaping.best_miss
         # The terms for smaller j ignore the oldest action, which is the leading digit of the history.
-        excess = np.tile(excess, dynamics.kinds) + growth * surplus.sum(axis=1)
+        excess = np.tile(excess, dynamics.effects) + growth * surplus.sum(axis=1)
         yield excess
 
 
@@ -55,7 +55,7 @@ class HistoryCosts:
             return self.chain.costs(shaped.bob.excess(shaped.horizon - step, shaped.ages(step)))
         return self.chain.costs(np.zeros((shaped.dynamics.actions, 1, 1)))
 
-    def unseen(self, step: int, histories: Ints | slice) -> tuple[Floats, Floats]:
+    def hidden(self, step: int, histories: Ints | slice) -> tuple[Floats, Floats]:
         """By the history after the action: the rest of the cost, and its size."""
         eve = self.eve_excess[step][histories]
         bob = 0.0 if self.bob_excess is None else self.bob_excess[step][histories]
@@ -86,15 +86,15 @@ def _action_values(
 ) -> _Layer:
     """Q for one action, given its `seen` costs [state]."""
     dynamics, chain = costs.shaped.dynamics, costs.chain
-    kinds = dynamics.kinds
-    after = slice(histories.start * kinds + dynamics.kind[action], histories.stop * kinds, kinds)
-    unseen, unseen_size = costs.unseen(step, after)
-    value = seen[:, None] + unseen
-    size = np.where(np.isinf(seen), 0, np.abs(seen))[:, None] + unseen_size
+    effects = dynamics.effects
+    after = slice(histories.start * effects + dynamics.effect[action], histories.stop * effects, effects)
+    hidden, hidden_size = costs.hidden(step, after)
+    value = seen[:, None] + hidden
+    size = np.where(np.isinf(seen), 0, np.abs(seen))[:, None] + hidden_size
     if later is not None:
         for event in range(chain.target.shape[2]):
             target = chain.target[action, : len(seen), event]
-            weight = dynamics.problem.discount * chain.odds[action, : len(seen), event, None]
+            weight = dynamics.problem.discount * chain.probabilities[action, : len(seen), event, None]
             value += weight * later.value[target, after]
             size += weight * later.size[target, after]
     return _Layer(value, size)
@@ -103,7 +103,7 @@ def _action_values(
 def _back_up(costs: HistoryCosts, step: int, later: _Layer | None) -> tuple[_Layer, Array, int]:
     """The step's values, its best actions, and how often round-off hid a material difference."""
     shaped, dynamics, seen = costs.shaped, costs.shaped.dynamics, costs.seen(step)
-    shape = (seen.shape[1], dynamics.kinds**step)
+    shape = (seen.shape[1], dynamics.effects**step)
     layer, choice = (
         _Layer(np.empty(shape), np.empty(shape)),
         np.zeros(shape, np.min_scalar_type(dynamics.actions)),

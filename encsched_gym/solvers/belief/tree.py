@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.solvers.belief.histories import recover_history
@@ -20,20 +20,20 @@ from encsched_gym.solvers.thresholds.tables import Thresholds
 MAX_CELLS = 5e7
 
 
-def longest_horizon(dynamics: Dynamics, extra: int = 0, share: float = 1.0) -> int:
+def longest_horizon(dynamics: ProblemDynamics, extra: int = 0, share: float = 1.0) -> int:
     """How much of the horizon fits in a `share` of the cells."""
     assert dynamics.horizon is not None
     cells, histories = 0.0, 1.0
     for step in range(dynamics.horizon):
         cells += histories * ((step + 1 + extra) * dynamics.bob.states if dynamics.sees_bob else 1)
-        histories *= dynamics.kinds
+        histories *= dynamics.effects
         costs = histories * max(dynamics.bob.states, dynamics.eve.states)
         if cells * dynamics.energy.levels(step + 1) + costs > share * MAX_CELLS:
             return step
     return dynamics.horizon
 
 
-def fits(dynamics: Dynamics, extra: int = 0) -> bool:
+def fits(dynamics: ProblemDynamics, extra: int = 0) -> bool:
     return longest_horizon(dynamics, extra) == dynamics.horizon
 
 
@@ -52,7 +52,7 @@ class Tree(Method):
         for choices in self._sweep.choices[:-1]:
             action = choices[left, histories[-1]]
             left -= dynamics.energy.price[action]
-            histories.append(histories[-1] * dynamics.kinds + dynamics.kind[action])
+            histories.append(histories[-1] * dynamics.effects + dynamics.effect[action])
         return histories
 
     @cached_property
@@ -62,24 +62,24 @@ class Tree(Method):
 
     def complete(self, step: int, states: States) -> States:
         if self.dynamics.sees_bob:
-            return replace(states, history=recover_history(self.dynamics, states.belief[:, 0], step))
+            return replace(states, node=recover_history(self.dynamics, states.belief[:, 0], step))
         # A blind observation does not tell the past, so the answers are for the best schedule's.
-        return replace(states, history=np.full(len(states), self._schedule_histories[step]))
+        return replace(states, node=np.full(len(states), self._schedule_histories[step]))
 
     def _shaped_values(self, step: int, states: States) -> Floats:
         _require_solved(self._sweep, step, states)
-        return self._sweep.values[step][self._costs.chain.index(states), states.history]
+        return self._sweep.values[step][self._costs.chain.index(states), states.node]
 
     def decide(self, step: int, states: States) -> Ints:
         sweep = self._sweep if states.bob_age.max() <= step else self._extended
         _require_solved(sweep, step, states)
-        return sweep.choices[step][sweep.costs.chain.index(states), states.history].astype(np.intp)
+        return sweep.choices[step][sweep.costs.chain.index(states), states.node].astype(np.intp)
 
     def values(self, step: int, states: States) -> Floats:
         shaped = self._shaped
-        without_bobs = self._shaped_values(step, states) - shaped.eve.baseline_unseen(step)
+        without_bobs = self._shaped_values(step, states) - shaped.eve.baseline_out_of_view(step)
         if not self.dynamics.sees_bob:
-            return without_bobs + shaped.bob.baseline_unseen(step)
+            return without_bobs + shaped.bob.baseline_out_of_view(step)
         return without_bobs + shaped.bob.baseline(shaped.horizon - step, states.bob_channel, states.bob_age)
 
     def advantages(self, step: int, states: States) -> Floats:
@@ -88,8 +88,8 @@ class Tree(Method):
         seen, index = self._costs.seen(step), self._costs.chain.index(states)
 
         def stage(actions: Ints) -> Floats:
-            unseen, _ = self._costs.unseen(step, states.history * dynamics.kinds + dynamics.kind[actions])
-            return seen[actions, index] + unseen
+            hidden, _ = self._costs.hidden(step, states.node * dynamics.effects + dynamics.effect[actions])
+            return seen[actions, index] + hidden
 
         is_last = step + 1 == self._shaped.horizon
         q = look_ahead(
@@ -112,7 +112,7 @@ def _require_solved(sweep: HistorySweep, step: int, states: States) -> None:
         raise ValueError(f"bob_age {states.bob_age.max()} cannot occur at step {step}")
 
 
-def solve_tree(dynamics: Dynamics) -> Tree:
+def solve_tree(dynamics: ProblemDynamics) -> Tree:
     if not fits(dynamics):
         raise LimitError(
             f"horizon {dynamics.horizon} has too many histories to enumerate in the {dynamics.view.name} "

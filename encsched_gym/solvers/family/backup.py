@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 
 Move = tuple[int, int]
@@ -14,13 +14,13 @@ Transition = Callable[[int, Move, Move], tuple[Floats, Ints | slice]]
 """From an action, Bob's move and Eve's: the chance of both at each node, and the next nodes."""
 
 
-def table_shape(dynamics: Dynamics, nodes: int, step: int) -> tuple[int, ...]:
+def table_shape(dynamics: ProblemDynamics, nodes: int, step: int) -> tuple[int, ...]:
     return nodes, dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, step + 1, step + 1
 
 
 def cells_of(states: States) -> tuple[Ints, ...]:
-    """The index of states whose `history` is their node."""
-    return states.history, states.left, states.bob_channel, states.eve_channel, states.bob_age, states.eve_age
+    """The index of states whose `node` is their node."""
+    return states.node, states.left, states.bob_channel, states.eve_channel, states.bob_age, states.eve_age
 
 
 def stage_table(bob: Floats, eve: Floats, own: Floats) -> Floats:
@@ -35,7 +35,7 @@ def _next_ages(event: int) -> slice:
 
 
 def action_value(
-    dynamics: Dynamics, action: int, stage: Floats, later: Floats | None, transition: Transition
+    dynamics: ProblemDynamics, action: int, stage: Floats, later: Floats | None, transition: Transition
 ) -> Floats:
     """stage[action] + discount * E later. Where the action cannot be afforded, it is that of action 0.
 
@@ -45,13 +45,13 @@ def action_value(
     result = np.broadcast_to(stage[action], table_shape(dynamics, nodes, ages - 1)).copy()
     levels = result.shape[1]
     if later is not None and price < levels:
-        for bob in np.ndindex(dynamics.bob.odds.shape[1:]):
-            for eve in np.ndindex(dynamics.eve.odds.shape[1:]):
-                odds, children = transition(action, (bob[0], bob[1]), (eve[0], eve[1]))
+        for bob in np.ndindex(dynamics.bob.probabilities.shape[1:]):
+            for eve in np.ndindex(dynamics.eve.probabilities.shape[1:]):
+                probabilities, children = transition(action, (bob[0], bob[1]), (eve[0], eve[1]))
                 after = later[
                     :, : levels - price, bob[1] // 2, eve[1] // 2, _next_ages(bob[1]), _next_ages(eve[1])
                 ]
-                weight = dynamics.problem.discount * odds[:, None, None, None]
+                weight = dynamics.problem.discount * probabilities[:, None, None, None]
                 result[:, price:, bob[0], eve[0]] += weight * after[children]
     if price:
         result[:, :price] = action_value(dynamics, 0, stage, later, transition)[:, :price]
@@ -59,6 +59,6 @@ def action_value(
 
 
 def action_values(
-    dynamics: Dynamics, stage: Floats, later: Floats | None, transition: Transition
+    dynamics: ProblemDynamics, stage: Floats, later: Floats | None, transition: Transition
 ) -> Iterable[Floats]:
     return (action_value(dynamics, action, stage, later, transition) for action in range(dynamics.actions))

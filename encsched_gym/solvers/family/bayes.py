@@ -1,4 +1,4 @@
-"""The Bayes optimum of a family that is not shown, by backward induction over states and `Evidence`.
+"""The Bayes optimum of a family that is not shown, by backward induction over states and posteriors.
 
 With b the posterior at a node and s the full view's state,
 
@@ -30,7 +30,7 @@ from encsched_gym.solvers.family.backup import (
     cells_of,
     stage_table,
 )
-from encsched_gym.solvers.family.statistic import Evidence, too_large
+from encsched_gym.solvers.family.statistic import SufficientStatistic, too_large
 
 MAX_PAIRS = 7e7
 """Of a state and an action, or of a node and a member, over all steps."""
@@ -50,29 +50,31 @@ def _require_room(dynamics: FamilyDynamics, nodes: list[int]) -> None:
         raise too_large(dynamics.horizon, len(nodes) - 1)
 
 
-def _predicted(evidence: Evidence, step: int, posterior: Floats) -> Transition:
-    dynamics, nodes = evidence.dynamics, np.arange(len(posterior))
+def _predicted(statistic: SufficientStatistic, step: int, posterior: Floats) -> Transition:
+    dynamics, nodes = statistic.dynamics, np.arange(len(posterior))
 
     def transition(action: int, bob: Move, eve: Move) -> tuple[Floats, Ints]:
-        by_member = dynamics.bob.odds[:, action, *bob] * dynamics.eve.odds[:, action, *eve]
-        return posterior @ by_member, evidence.after(step, nodes, action, bob, eve)
+        by_member = dynamics.bob.probabilities[:, action, *bob] * dynamics.eve.probabilities[:, action, *eve]
+        return posterior @ by_member, statistic.after(step, nodes, action, bob, eve)
 
     return transition
 
 
-def _at_start(evidence: Evidence, table: Floats) -> float:
+def _at_start(statistic: SufficientStatistic, table: Floats) -> float:
     """The mean of a table of step 0."""
-    dynamics = evidence.dynamics
-    odds = np.einsum("m,mb,me->be", dynamics.weights, dynamics.bob.stationary, dynamics.eve.stationary)
-    bob, eve = np.indices(odds.shape)
-    return float((odds * table[evidence.first(bob, eve), -1, bob, eve, 0, 0]).sum())
+    dynamics = statistic.dynamics
+    probabilities = np.einsum(
+        "m,mb,me->be", dynamics.weights, dynamics.bob.stationary, dynamics.eve.stationary
+    )
+    bob, eve = np.indices(probabilities.shape)
+    return float((probabilities * table[statistic.first(bob, eve), -1, bob, eve, 0, 0]).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Bayes:
-    """Its methods take states at `step` whose `history` is their node."""
+    """Its methods take states at `step` whose `node` is their node."""
 
-    evidence: Evidence
+    statistic: SufficientStatistic
     bounds: Bounds
     tables: list[Floats]
     """By step: the advantages [action, ...]."""
@@ -87,18 +89,18 @@ class Bayes:
     @cached_property
     def trivial_regret(self) -> float:
         """The least sum of advantages among the constant policies and the uniformly random one."""
-        return min(map(self._regret_of, trivial_policies(self.evidence.dynamics.actions)))
+        return min(map(self._regret_of, trivial_policies(self.statistic.dynamics.actions)))
 
     def _regret_of(self, chances: Floats) -> float:
-        evidence, first, later = self.evidence, self.evidence.dynamics.members[0], None
+        statistic, first, later = self.statistic, self.statistic.dynamics.members[0], None
         for step, advantages in reversed(list(enumerate(self.tables))):
-            transition = _predicted(evidence, step, evidence.posterior(step))
+            transition = _predicted(statistic, step, statistic.posterior(step))
             taken = np.flatnonzero(chances).tolist()
             later = np.sum(
                 [chances[a] * action_value(first, a, advantages, later, transition) for a in taken], 0
             )
         assert later is not None
-        return _at_start(evidence, later)
+        return _at_start(statistic, later)
 
 
 def _stages(members: list[Shaped], step: int, posterior: Floats) -> tuple[Floats, Floats]:
@@ -110,14 +112,14 @@ def _stages(members: list[Shaped], step: int, posterior: Floats) -> tuple[Floats
 
 
 def solve_bayes(dynamics: FamilyDynamics) -> Bayes:
-    evidence = Evidence(dynamics, partial(_require_room, dynamics))
+    statistic = SufficientStatistic(dynamics, partial(_require_room, dynamics))
     members = [shape(member) for member in dynamics.members]
     first, value, size, tables, unclear = members[0], None, None, [], 0
     for step in backwards(dynamics.horizon):
-        posterior = evidence.posterior(step)
+        posterior = statistic.posterior(step)
         (costs, cost_sizes), transition = (
             _stages(members, step, posterior),
-            _predicted(evidence, step, posterior),
+            _predicted(statistic, step, posterior),
         )
         q = np.stack(list(action_values(first.dynamics, costs, value, transition)))
         sizes = list(action_values(first.dynamics, cost_sizes, size, transition))
@@ -138,5 +140,7 @@ def solve_bayes(dynamics: FamilyDynamics) -> Bayes:
     bob, eve = dynamics.weights @ [
         (each.bob.baseline_at_start(), each.eve.baseline_at_start()) for each in members
     ]
-    start = _at_start(evidence, value), _at_start(evidence, size)
-    return Bayes(evidence, first.bounds_given(bob, eve, *start, undecided if unclear else None), tables[::-1])
+    start = _at_start(statistic, value), _at_start(statistic, size)
+    return Bayes(
+        statistic, first.bounds_given(bob, eve, *start, undecided if unclear else None), tables[::-1]
+    )

@@ -1,4 +1,4 @@
-"""Policies for a family that is not shown. Each keeps the node of `Evidence` as its memory."""
+"""Policies for a family that is not shown. Each keeps the node of `SufficientStatistic` as its memory."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,58 +12,63 @@ from encsched_gym.dynamics.family_observations import FamilyView, rows_by_member
 from encsched_gym.dynamics.states import States
 from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
 from encsched_gym.solvers.family.backup import Move, action_values, cells_of, stage_table
-from encsched_gym.solvers.family.statistic import Evidence
+from encsched_gym.solvers.family.statistic import SufficientStatistic
 from encsched_gym.solvers.method import Method, by_step
 
 Rule = Callable[[int, States], Array]
-"""From a step and states whose `history` is their node, to actions or probabilities."""
+"""From a step and states whose `node` is their node, to actions or probabilities."""
 
 
-def as_policy(evidence: Evidence, rule: Rule) -> MemoryPolicy:
+def as_policy(statistic: SufficientStatistic, rule: Rule) -> MemoryPolicy:
     """Its memory is the step, the node and both channels' states at the last observation."""
 
     def act(observations: Array, memory: Ints) -> tuple[Array, Ints]:
-        states = evidence.dynamics.view.read(observations)
+        states = statistic.dynamics.view.read(observations)
         if ((states.step > 0) & (states.step != memory[:, 0] + 1)).any():
             raise ValueError("this policy has memory, so call it on an episode's observations in order")
-        nodes = evidence.first(states.bob_channel, states.eve_channel)
+        nodes = statistic.first(states.bob_channel, states.eve_channel)
         for step in np.unique(states.step[states.step > 0]):
             now, (_, node, bob_before, eve_before) = states.take(rows := states.step == step), memory[rows].T
             bob = bob_before, 2 * now.bob_channel + (now.bob_age > 0)
             eve = eve_before, 2 * now.eve_channel + (now.eve_age > 0)
-            nodes[rows] = evidence.after(step - 1, node, now.last_action, bob, eve)
+            nodes[rows] = statistic.after(step - 1, node, now.last_action, bob, eve)
         remembered = np.column_stack([states.step, nodes, states.bob_channel, states.eve_channel])
-        return by_step(replace(states, history=nodes), rule), remembered
+        return by_step(replace(states, node=nodes), rule), remembered
 
     return MemoryPolicy(act, np.array([-1, 0, 0, 0], np.intp), batched=True)
 
 
-def thompson(evidence: Evidence, members: Sequence[Method]) -> Rule:
+def thompson(statistic: SufficientStatistic, members: Sequence[Method]) -> Rule:
     """At each step, act as is best for a member that is drawn from the posterior."""
 
     def rule(step: int, states: States) -> Floats:
-        chances, copies = np.zeros((len(states), evidence.dynamics.actions)), np.arange(len(states))
-        for member, belief in zip(members, evidence.posterior(step).T, strict=True):
-            chances[copies, member.decide(step, states)] += belief[states.history]
+        chances, copies = np.zeros((len(states), statistic.dynamics.actions)), np.arange(len(states))
+        for member, belief in zip(members, statistic.posterior(step).T, strict=True):
+            chances[copies, member.decide(step, states)] += belief[states.node]
         return chances
 
     return rule
 
 
-def posterior_mean(evidence: Evidence, steps_ahead: int) -> Rule:
-    """Plan so many steps ahead as if each receiver's odds were their posterior mean, and would stay so."""
-    dynamics, first = evidence.dynamics, evidence.dynamics.members[0]
+def posterior_mean(statistic: SufficientStatistic, steps_ahead: int) -> Rule:
+    """Plan so many steps ahead as if the events' probabilities stayed at their posterior mean."""
+    dynamics, first = statistic.dynamics, statistic.dynamics.members[0]
 
     @cache
     def best_actions(now: int) -> Array:
-        posterior, later = evidence.posterior(now), None
-        bob_odds, eve_odds, bob_errors, eve_errors = (
+        posterior, later = statistic.posterior(now), None
+        bob_probabilities, eve_probabilities, bob_errors, eve_errors = (
             np.tensordot(posterior, table, 1)
-            for table in (dynamics.bob.odds, dynamics.eve.odds, dynamics.bob.expected, dynamics.eve.expected)
+            for table in (
+                dynamics.bob.probabilities,
+                dynamics.eve.probabilities,
+                dynamics.bob.expected,
+                dynamics.eve.expected,
+            )
         )
 
         def without_learning(action: int, bob: Move, eve: Move) -> tuple[Floats, slice]:
-            return bob_odds[:, action, *bob] * eve_odds[:, action, *eve], slice(None)
+            return bob_probabilities[:, action, *bob] * eve_probabilities[:, action, *eve], slice(None)
 
         beta = first.problem.beta
         for step in reversed(range(now, min(now + steps_ahead, dynamics.horizon))):

@@ -48,7 +48,7 @@ class FamilySolution(Solution):
         If the family is not shown, or in the hidden view, call it on an episode's observations in order.
         """
         if (bayes := self._solved.bayes) is not None:
-            return as_policy(bayes.evidence, bayes.decide)
+            return as_policy(bayes.statistic, bayes.decide)
         return by_member(self._view, [member.policy for member in self.members])
 
     def value(self, observation: ArrayLike) -> Array:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from encsched_gym.dynamics.family import FamilyDynamics, family_dynamics
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import LimitError
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.parts import naming
@@ -75,7 +75,7 @@ def _mean(dynamics: FamilyDynamics, members: Sequence[Method]) -> Bounds:
     )
 
 
-def _method_for(member: Dynamics, members: int, method: str) -> str:
+def _method_for(member: ProblemDynamics, members: int, method: str) -> str:
     """A tree of beliefs is kept whole, so each member has only its share of the room."""
     if member.view.name == "full" or method not in ("auto", "exact"):
         return method
@@ -90,7 +90,7 @@ def _method_for(member: Dynamics, members: int, method: str) -> str:
 
 
 def _solve_members(
-    members: Sequence[Dynamics], tolerance: float | None, time_limit: float, method: str
+    members: Sequence[ProblemDynamics], tolerance: float | None, time_limit: float, method: str
 ) -> list[Method]:
     """Each gets an equal share of the time. Those that it was too short for then share what is left."""
     deadline, solved = time.monotonic() + time_limit, {}

@@ -1,7 +1,7 @@
 """What an episode has revealed about a member that is not shown.
 
-Members differ only in the odds of the events, and the full view shows every event. So the likelihood of
-member m is a product with one factor for each receiver's first channel state and for each of its events.
+Members differ only in the probabilities of the events, and the full view shows every event. So the likelihood
+of member m is a product with one factor for each receiver's first channel state and for each of its events.
 Call two such events the same *clue* if their chances, as vectors over the members, are proportional. An event
 with the same chance under every member is no clue. Then the counts of the clues decide the posterior:
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from encsched_gym.arrays import Floats, Ints, group_rows
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.problems.problem import Problem
@@ -38,10 +38,10 @@ class _Clues:
         self.chances = np.ones((1, members))
         """[clue, member], scaled to a largest of 1."""
 
-    def of(self, odds: Floats) -> Ints:
-        """[...]: the clue of each event, given its odds [member, ...]."""
-        events = odds.reshape(len(odds), -1).T
-        return np.array([self._number(chances) for chances in events]).reshape(odds.shape[1:])
+    def of(self, probabilities: Floats) -> Ints:
+        """[...]: the clue of each event, given its probabilities [member, ...]."""
+        events = probabilities.reshape(len(probabilities), -1).T
+        return np.array([self._number(chances) for chances in events]).reshape(probabilities.shape[1:])
 
     def _number(self, chances: Floats) -> int:
         if not chances.any():
@@ -91,7 +91,7 @@ def _distinct(counts: Ints) -> tuple[Ints, Ints]:
     return numbers, counts[examples]
 
 
-class Evidence:
+class SufficientStatistic:
     """The nodes of every step. `require_room` is told their numbers so far, and can raise LimitError."""
 
     def __init__(self, dynamics: FamilyDynamics, require_room: Callable[[list[int]], None]) -> None:
@@ -99,7 +99,7 @@ class Evidence:
         self._bob_first, self._eve_first = (
             clues.of(side.stationary) for side in (dynamics.bob, dynamics.eve)
         )
-        self._bob, self._eve = (clues.of(side.odds) for side in (dynamics.bob, dynamics.eve))
+        self._bob, self._eve = (clues.of(side.probabilities) for side in (dynamics.bob, dynamics.eve))
         """[action, channel, event]: the clue."""
         self._chances = clues.chances
         self._first = _Joint.of(len(clues.chances), self._bob_first[None], self._eve_first[None])
@@ -151,8 +151,8 @@ class Evidence:
         impossible_factors = counts_and_one @ (chances == 0).astype(float)
         logs = counts_and_one @ np.log(np.where(chances > 0, chances, 1))
         logs[impossible_factors > impossible_factors.min(axis=1, keepdims=True)] = -np.inf
-        odds = np.exp(logs - logs.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+        probabilities = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
 def too_large(horizon: int, longest: int) -> LimitError:
@@ -162,19 +162,19 @@ def too_large(horizon: int, longest: int) -> LimitError:
     )
 
 
-class Tracked(Dynamics):
-    """One member, whose states keep their node as their `history`."""
+class TrackedMember(ProblemDynamics):
+    """One member, whose states keep their node as their `node`."""
 
-    def __init__(self, member: Problem, evidence: Evidence) -> None:
+    def __init__(self, member: Problem, statistic: SufficientStatistic) -> None:
         super().__init__(member, "full", shows_last_action=True)
-        self._evidence = evidence
+        self._statistic = statistic
 
     def start(self, bob_channel: Ints, eve_channel: Ints) -> States:
         first = super().start(bob_channel, eve_channel)
-        return replace(first, history=self._evidence.first(bob_channel, eve_channel))
+        return replace(first, node=self._statistic.first(bob_channel, eve_channel))
 
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
         """The states must be at one step."""
         bob, eve = (states.bob_channel, bob_event), (states.eve_channel, eve_event)
-        nodes = self._evidence.after(int(states.step[0]), states.history, actions, bob, eve)
-        return replace(super().advance(states, actions, bob_event, eve_event), history=nodes)
+        nodes = self._statistic.after(int(states.step[0]), states.node, actions, bob, eve)
+        return replace(super().advance(states, actions, bob_event, eve_event), node=nodes)

@@ -15,14 +15,14 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.compiling import compiled
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 
 _VALUE, _SIZE = 0, 1
 _HIT, _MISS = 0, 1
 
 
 class Stage(NamedTuple):
-    """One step's costs and odds. The first axis of the costs is the value's term, then its magnitude."""
+    """One step's costs and probabilities. A cost's first axis is the value's term, then its magnitude."""
 
     bob_cost: Floats
     """[2, action, channel, age]; inf in the value bars an action."""
@@ -32,11 +32,11 @@ class Stage(NamedTuple):
     bob_hit: Floats
     """[action, channel, next channel], times the discount, like `bob_miss`."""
     bob_miss: Floats
-    eve_odds: Floats
+    eve_probabilities: Floats
     """[action, channel, next channel, missed]"""
 
 
-def stage_of(dynamics: Dynamics, bob_error: Floats, eve_error: Floats) -> Stage:
+def stage_of(dynamics: ProblemDynamics, bob_error: Floats, eve_error: Floats) -> Stage:
     """For the cost bob_error - eve_error + the action's. The errors are [action, channel, age], and >= 0."""
     own, discount, eve = dynamics.costs[:, None, None], dynamics.problem.discount, dynamics.eve
     return Stage(
@@ -45,7 +45,7 @@ def stage_of(dynamics: Dynamics, bob_error: Floats, eve_error: Floats) -> Stage:
         price=dynamics.energy.price,
         bob_hit=discount * dynamics.bob.hit,
         bob_miss=discount * dynamics.bob.miss,
-        eve_odds=eve.odds.reshape(*eve.miss.shape, 2),
+        eve_probabilities=eve.probabilities.reshape(*eve.miss.shape, 2),
     )
 
 
@@ -54,7 +54,7 @@ def _add_expected(
 ) -> None:
     """out[e] = start[e] + shift + E later[Bob's channel, Eve's channel, bob_age, Eve's age], from her age e.
 
-    The odds are `bob` [next channel] and `eve` [next channel, missed].
+    The probabilities are `bob` [next channel] and `eve` [next channel, missed].
     """
     for u in range(len(bob)):
         for v in range(len(eve)):
@@ -102,7 +102,13 @@ def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice:
         for part, a, i, j in np.ndindex(after_hit.shape[:4]):
             later, own = table[part, max(level - int(stage.price[a]), 0)], stage.eve_cost[part, a, j]
             _add_expected(
-                after_hit[part, a, i, j], own, 0.0, later, 0, stage.bob_hit[a, i], stage.eve_odds[a, j]
+                after_hit[part, a, i, j],
+                own,
+                0.0,
+                later,
+                0,
+                stage.bob_hit[a, i],
+                stage.eve_probabilities[a, j],
             )
 
         for b, i, j in np.ndindex(bob_ages, bob_states, eve_states):
@@ -121,7 +127,7 @@ def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice:
                         later,
                         b + 1,
                         stage.bob_miss[a, i],
-                        stage.eve_odds[a, j],
+                        stage.eve_probabilities[a, j],
                     )
                 for e in range(eve_ages if q.size else 0):
                     q[a, level, i, j, b, e] = best[e] if a == 0 else trial[_VALUE, e]
@@ -158,7 +164,7 @@ class Layer:
         self._table = table
 
     @classmethod
-    def zeros(cls, dynamics: Dynamics, bob_ages: int, eve_ages: int) -> "Layer":
+    def zeros(cls, dynamics: ProblemDynamics, bob_ages: int, eve_ages: int) -> "Layer":
         others = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states)
         return cls(np.zeros((2, *others, bob_ages, eve_ages)))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from encsched_gym.arrays import Array, Bools, Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.solvers.bounds import EPSILON, OVERFLOWS, Goal
@@ -42,7 +42,7 @@ class _Capped:
 class _Receivers:
     """Both sides of the problem that is solved. Pairs of numbers are [Bob's, Eve's]."""
 
-    dynamics: Dynamics
+    dynamics: ProblemDynamics
     bob: Side
     eve: Side
 
@@ -162,7 +162,7 @@ class EndlessFull(Endless):
         return full_thresholds(self.dynamics, [wide.wary.choice[..., bob[:, None], eve]], ages)
 
 
-def solve_endless(dynamics: Dynamics, tolerance: float | None, deadline: float) -> EndlessFull:
+def solve_endless(dynamics: ProblemDynamics, tolerance: float | None, deadline: float) -> EndlessFull:
     """Raise the caps until the hopeful and the wary problem agree."""
     require_finite(dynamics)
     goal, solved = Goal(tolerance or DEFAULT_TOLERANCE, deadline), lasting_dynamics(dynamics)

@@ -4,7 +4,7 @@ import warnings
 from functools import cached_property
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.solvers.bounds import Bounds
@@ -19,7 +19,7 @@ MAX_WORK = 5e10
 MAX_LAYER = 4e7
 
 
-def _fits(dynamics: Dynamics, horizon: int, extra: int) -> bool:
+def _fits(dynamics: ProblemDynamics, horizon: int, extra: int) -> bool:
     others = dynamics.energy.levels(horizon) * dynamics.bob.states * dynamics.eve.states
     return work(dynamics, horizon, extra) <= MAX_WORK and others * (horizon + extra + 1) ** 2 <= MAX_LAYER
 
@@ -97,7 +97,7 @@ class FiniteFull(Method):
         )
 
 
-def solve_finite(dynamics: Dynamics) -> FiniteFull:
+def solve_finite(dynamics: ProblemDynamics) -> FiniteFull:
     horizon = dynamics.horizon
     assert horizon is not None
     if (longest := largest(horizon, lambda steps: _fits(dynamics, steps, 0))) < horizon:

@@ -16,14 +16,14 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats
 from encsched_gym.compiling import compiled
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.sweep import Runs
 from encsched_gym.solvers.shaping import Shaping
 
 
-def is_plain(dynamics: Dynamics) -> bool:
+def is_plain(dynamics: ProblemDynamics) -> bool:
     """Two actions, no budget, and channels without memory."""
     return (
         dynamics.actions == 2
@@ -95,9 +95,9 @@ def _choose(
 def _backups(shaped: Shaped, values: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Back up `values` from the last step to the first. Each step's terms of Q are given before it is."""
     dynamics, bob, eve, horizon = shaped.dynamics, shaped.bob, shaped.eve, shaped.horizon
-    odds = (dynamics.bob.miss, dynamics.eve.miss, bob.extra_miss, eve.extra_miss)
+    probabilities = (dynamics.bob.miss, dynamics.eve.miss, bob.extra_miss, eve.extra_miss)
     actions, discount = (
-        _Actions(dynamics.costs, *(table.flatten() for table in odds)),
+        _Actions(dynamics.costs, *(table.flatten() for table in probabilities)),
         dynamics.problem.discount,
     )
     separate, minimise = compiled(_separate), compiled(_minimise, fused=True)

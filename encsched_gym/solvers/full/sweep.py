@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import backwards, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.backup import Backup, Layer, stage_of
@@ -19,7 +19,7 @@ _WORTH_COMPILING = 2e4
 _CACHE_BYTES = 2e8
 
 
-def work(dynamics: Dynamics, horizon: int, extra: int) -> float:
+def work(dynamics: ProblemDynamics, horizon: int, extra: int) -> float:
     """State-action pairs, times the pairs of channel states that each can lead to."""
     pairs_of_ages = ((horizon + extra + 1) ** 3 - extra**3) / 3  # a sum of squares over the steps
     channels = dynamics.bob.states * dynamics.eve.states

@@ -1,1 +1,1 @@
-"""Networks: the joint optimum where it fits (`joint`), and else a proven bound (`priced`, `prices`)."""
+"""Networks: the joint optimum where it fits (`joint`), and else a proven bound (`relaxation`, `prices`)."""

@@ -4,7 +4,7 @@ In some episodes one receiver of one sensor misses every packet from a random st
 chance that this is receiver r from step s. Against chance alone, an episode's first k steps are then made
 likelier by the factor
 
-    1 - sum over r and s < k of p[r, s] * (1 - the product of (ordered odds / real odds) from s to k - 1),
+    1 - sum over r and s < k of p[r, s] * (1 - the product of the likelihood ratios from s to k - 1),
 
 and each step is weighted by its inverse. That leaves every expectation as it was, and no weight is above 2.
 
@@ -67,7 +67,7 @@ class ForcedRuns:
         """Each step with its weights [copy], which do not yet depend on its events."""
         dynamics, running = self.dynamics, np.zeros((2, 1, 1))
         ratios = [
-            links.ordered_odds[:, MISS] / np.where(links.odds > 0, links.odds, 1)
+            links.proposal_probabilities[:, MISS] / np.where(links.probabilities > 0, links.probabilities, 1)
             for links in (dynamics.bob, dynamics.eve)
         ]
         for step, (states, actions, events) in enumerate(steps):

@@ -15,7 +15,7 @@ from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.capacity import Capacity
 from encsched_gym.dynamics.link import Link, arrive
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.progress import backwards
 from encsched_gym.solvers.network.costs import SensorCosts
@@ -59,10 +59,10 @@ def _receiver_moves(link: Link, action: int, ages: int) -> sparse.csr_array:
     next_age, next_channel = arrive(age, event)
     places = channel * ages + age, next_channel * (ages + 1) + next_age
     shape = link.states * ages, link.states * (ages + 1)
-    return sparse.csr_array((link.odds[action, channel, event], places), shape=shape)
+    return sparse.csr_array((link.probabilities[action, channel, event], places), shape=shape)
 
 
-def _sensor_moves(sensor: Dynamics, action: int, ages: int) -> sparse.csr_array:
+def _sensor_moves(sensor: ProblemDynamics, action: int, ages: int) -> sparse.csr_array:
     bob, eve = (_receiver_moves(link, action, ages) for link in (sensor.bob, sensor.eve))
     return sparse.kron(bob, eve, "csr")
 
@@ -76,11 +76,11 @@ def _cells(dynamics: NetworkDynamics, step: int, states: States) -> Ints:
     return cells
 
 
-def _first_odds(dynamics: NetworkDynamics) -> Floats:
-    odds = np.ones(1)
+def _first_probabilities(dynamics: NetworkDynamics) -> Floats:
+    probabilities = np.ones(1)
     for sensor in dynamics.sensors:
-        odds = np.kron(odds, np.kron(sensor.bob.stationary, sensor.eve.stationary))
-    return odds
+        probabilities = np.kron(probabilities, np.kron(sensor.bob.stationary, sensor.eve.stationary))
+    return probabilities
 
 
 def _look_ahead(
@@ -119,11 +119,11 @@ class Joint:
     @property
     def size(self) -> float:
         """About the sum of the magnitudes of the terms that a regret is made of."""
-        return float(_first_odds(self.costs.dynamics) @ np.abs(self.shaped_values[0]))
+        return float(_first_probabilities(self.costs.dynamics) @ np.abs(self.shaped_values[0]))
 
     @property
     def cost(self) -> float:
-        return self.costs.baseline + float(_first_odds(self.costs.dynamics) @ self.shaped_values[0])
+        return self.costs.baseline + float(_first_probabilities(self.costs.dynamics) @ self.shaped_values[0])
 
     def decide(self, step: int, states: States) -> Ints:
         """Of the allocations that are best to within round-off, the first."""
@@ -148,13 +148,13 @@ class Joint:
 
     def regret_of(self, requests: Requests) -> float:
         """That of a policy that ignores the state: its advantages, summed backwards."""
-        odds = requests.allocation_odds(self.costs.dynamics.capacity, self.allocations)
-        rows, to_go = np.flatnonzero(odds), None
+        probabilities = requests.allocation_probabilities(self.costs.dynamics.capacity, self.allocations)
+        rows, to_go = np.flatnonzero(probabilities), None
         for step in reversed(range(len(self.advantages))):
             later = _look_ahead(self.costs, step, to_go, self.allocations[rows], with_costs=False)
             later += self.advantages[step][rows]
-            to_go = odds[rows] @ later
-        return float(_first_odds(self.costs.dynamics) @ np.asarray(to_go))
+            to_go = probabilities[rows] @ later
+        return float(_first_probabilities(self.costs.dynamics) @ np.asarray(to_go))
 
 
 def solve_joint(costs: SensorCosts) -> Joint:

@@ -1,7 +1,7 @@
 """One step of every sensor's own problem, backwards and forwards. These loops are to be compiled.
 
-Tables are [sensor, Bob's channel, Eve's channel, Bob's age, Eve's age], and odds [sensor, action, channel,
-event]. `states` [sensor, receiver] counts the channels' states; the rest of a table is padding.
+Tables are [sensor, Bob's channel, Eve's channel, Bob's age, Eve's age], and probabilities [sensor, action,
+channel, event]. `states` [sensor, receiver] counts the channels' states; the rest of a table is padding.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from encsched_gym.arrays import Array, Floats, Ints
 
 
 def add_expected(out: Floats, later: Floats, weight: float, bob: Floats, eve: Floats) -> None:
-    """Add to out [Bob's age, Eve's age] a weighted mean of `later`, under each receiver's odds [missed]."""
+    """Add to out [Bob's age, Eve's age] `later` times each receiver's probabilities [missed]."""
     hit_hit, hit_miss = weight * bob[0] * eve[0], weight * bob[0] * eve[1]
     miss_hit, miss_miss = weight * bob[1] * eve[0], weight * bob[1] * eve[1]
     for b in range(out.shape[0]):
@@ -22,8 +22,8 @@ def add_expected(out: Floats, later: Floats, weight: float, bob: Floats, eve: Fl
 def back_up(
     bob_cost: Floats,
     eve_cost: Floats,
-    bob_odds: Floats,
-    eve_odds: Floats,
+    bob_probabilities: Floats,
+    eve_probabilities: Floats,
     states: Ints,
     discount: float,
     later: Floats,
@@ -41,7 +41,10 @@ def back_up(
             for b, e in np.ndindex(ages, ages):
                 out[b, e] = bob_cost[n, a, i, b] + eve_cost[n, a, j, e]
             for u, v in np.ndindex(states[n, 0], states[n, 1]):
-                bob, eve = bob_odds[n, a, i, 2 * u : 2 * u + 2], eve_odds[n, a, j, 2 * v : 2 * v + 2]
+                bob, eve = (
+                    bob_probabilities[n, a, i, 2 * u : 2 * u + 2],
+                    eve_probabilities[n, a, j, 2 * v : 2 * v + 2],
+                )
                 add_expected(out, later[n, u, v], discount, bob, eve)
             for b, e in np.ndindex(ages, ages):
                 if a == 0 or out[b, e] < best[b, e]:
@@ -50,19 +53,22 @@ def back_up(
 
 
 def push(
-    mass: Floats, choice: Array, bob_odds: Floats, eve_odds: Floats, states: Ints
+    mass: Floats, choice: Array, bob_probabilities: Floats, eve_probabilities: Floats, states: Ints
 ) -> tuple[Floats, Floats]:
     """The probabilities one step later under the chosen actions, and each action's share [sensor, action]."""
     sensors, bob_states, eve_states, ages, _ = mass.shape
     later = np.zeros((sensors, bob_states, eve_states, ages + 1, ages + 1))
-    shares = np.zeros(bob_odds.shape[:2])
+    shares = np.zeros(bob_probabilities.shape[:2])
     for n in range(sensors):
         for i, j, u, v in np.ndindex(states[n, 0], states[n, 1], states[n, 0], states[n, 1]):
             after = later[n, u, v]
             for b, e in np.ndindex(ages, ages):
                 a, here = choice[n, i, j, b, e], mass[n, i, j, b, e]
-                bob_hit, bob_miss = here * bob_odds[n, a, i, 2 * u], here * bob_odds[n, a, i, 2 * u + 1]
-                eve_hit, eve_miss = eve_odds[n, a, j, 2 * v], eve_odds[n, a, j, 2 * v + 1]
+                bob_hit, bob_miss = (
+                    here * bob_probabilities[n, a, i, 2 * u],
+                    here * bob_probabilities[n, a, i, 2 * u + 1],
+                )
+                eve_hit, eve_miss = eve_probabilities[n, a, j, 2 * v], eve_probabilities[n, a, j, 2 * v + 1]
                 after[0, 0] += bob_hit * eve_hit
                 after[0, e + 1] += bob_hit * eve_miss
                 after[b + 1, 0] += bob_miss * eve_hit

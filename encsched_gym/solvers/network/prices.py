@@ -19,7 +19,7 @@ from scipy.optimize import linprog, minimize
 from encsched_gym.arrays import Floats
 from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import NEAR_ZERO, Goal
-from encsched_gym.solvers.network.relaxation import Priced, at_prices
+from encsched_gym.solvers.network.relaxation import LagrangianRelaxation, at_prices
 
 _MOST_GROUPS = 12
 """Sensors are cut in this many groups. More groups need fewer evaluations, but make larger programmes."""
@@ -45,7 +45,7 @@ class Found:
 class _Cuts:
     """Row r says that the values of the sensors in group[r] sum to at most offset[r] + slope[r] @ prices."""
 
-    def __init__(self, free: Priced, idle_regrets: Floats) -> None:
+    def __init__(self, free: LagrangianRelaxation, idle_regrets: Floats) -> None:
         self._costs, dynamics = free.costs, free.costs.dynamics
         self._members = np.eye(min(len(dynamics.sensors), _MOST_GROUPS))[dynamics.each % _MOST_GROUPS].T
         self._rents = dynamics.problem.capacity * dynamics.discounts
@@ -60,14 +60,14 @@ class _Cuts:
     def evaluate(self, prices: Floats) -> tuple[float, Floats]:
         """The shaped bound at these prices, and its slope."""
         report(f"searching for prices, with {len(self._group)} cuts")
-        priced = at_prices(self._costs, prices := np.maximum(prices, 0))
-        values = self._members @ priced.first_values
-        slopes = self._members @ priced.energy_used() * self._costs.dynamics.discounts
+        relaxation = at_prices(self._costs, prices := np.maximum(prices, 0))
+        values = self._members @ relaxation.first_values
+        slopes = self._members @ relaxation.energy_used() * self._costs.dynamics.discounts
         self._group = np.append(self._group, np.arange(len(values)))
         self._offset = np.append(self._offset, values - slopes @ prices)
         self._slope = np.vstack([self._slope, slopes])
         self._last_used = np.append(self._last_used, np.full(len(values), next(self._clock)))
-        if (bound := float(values.sum()) - priced.rent) > self.best:
+        if (bound := float(values.sum()) - relaxation.rent) > self.best:
             self.best, self.best_prices, self._best_values = bound, prices, values
         return bound, slopes.sum(axis=0) - self._rents
 
@@ -95,7 +95,7 @@ class _Cuts:
         return -found.fun * unit, centre + found.x[: len(centre)] * reach
 
 
-def best_prices(free: Priced, idle_regrets: Floats, fixed_regret: float, goal: Goal) -> Found:
+def best_prices(free: LagrangianRelaxation, idle_regrets: Floats, fixed_regret: float, goal: Goal) -> Found:
     """`free` is at zero prices, where `idle_regrets` [sensor] are those of always taking action 0.
 
     `fixed_regret` is the sum of those of the best fixed allocation.
@@ -149,7 +149,7 @@ def best_prices(free: Priced, idle_regrets: Floats, fixed_regret: float, goal: G
     return Found(cuts.best_prices, shortfall, "limit of rounds")
 
 
-def _typical_price(free: Priced, idle_regrets: Floats) -> float:
+def _typical_price(free: LagrangianRelaxation, idle_regrets: Floats) -> float:
     """What energy is worth to a middling sensor that wants some."""
     used = free.energy_used() @ free.costs.dynamics.discounts
     return float(np.median(idle_regrets[used > 0] / used[used > 0])) or 1.0

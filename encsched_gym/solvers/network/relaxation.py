@@ -36,11 +36,13 @@ def _first_mass(dynamics: NetworkDynamics) -> Floats:
 
 
 def _push(dynamics: NetworkDynamics, mass: Floats, choice: Array) -> tuple[Floats, Floats]:
-    return compiled(push)(mass, choice, dynamics.bob.odds, dynamics.eve.odds, _channel_states(dynamics))
+    return compiled(push)(
+        mass, choice, dynamics.bob.probabilities, dynamics.eve.probabilities, _channel_states(dynamics)
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
+class LagrangianRelaxation:
     """The sensors' separate optima at some prices [step], with the tables of `kernels` for each step."""
 
     costs: SensorCosts
@@ -111,7 +113,7 @@ class Priced:
         return advantages.sum(axis=1) + self.prices[step] * np.maximum(unused, 0)
 
     def sensor_regrets(self, shares: Floats) -> Floats:
-        """[sensor]: the sum of its advantages, if it always acts by the odds `shares` [sensor, action]."""
+        """[sensor]: the sum of its advantages, if it draws its actions by `shares` [sensor, action]."""
         dynamics = self.costs.dynamics
         mass, total = _first_mass(dynamics), np.zeros(len(shares))
         for discount, q in zip(dynamics.discounts, self.q, strict=True):
@@ -130,7 +132,7 @@ class Priced:
         return float(self.sensor_regrets(shares).sum() + unused * (dynamics.discounts @ self.prices))
 
 
-def at_prices(costs: SensorCosts, prices: Floats) -> Priced:
+def at_prices(costs: SensorCosts, prices: Floats) -> LagrangianRelaxation:
     dynamics, states = costs.dynamics, _channel_states(costs.dynamics)
     ages, energy = dynamics.horizon + 1, dynamics.capacity.energy[:, :, None, None]
     value, tables, choices = np.zeros((len(states), *states.max(axis=0), ages, ages)), [], []
@@ -138,12 +140,12 @@ def at_prices(costs: SensorCosts, prices: Floats) -> Priced:
         q, value, choice = compiled(back_up, add_expected)(
             costs.bob[step],
             costs.eve[step] + prices[step] * energy,
-            dynamics.bob.odds,
-            dynamics.eve.odds,
+            dynamics.bob.probabilities,
+            dynamics.eve.probabilities,
             states,
             dynamics.problem.discount,
             value,
         )
         tables.append(q)
         choices.append(choice)
-    return Priced(costs, prices, tables[::-1], choices[::-1])
+    return LagrangianRelaxation(costs, prices, tables[::-1], choices[::-1])

@@ -11,7 +11,7 @@ from encsched_gym.dynamics.states import States
 from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.solvers.method import by_step
 from encsched_gym.solvers.network.allocation import allocate
-from encsched_gym.solvers.network.relaxation import Priced
+from encsched_gym.solvers.network.relaxation import LagrangianRelaxation
 
 Rule: TypeAlias = Callable[[int, States], Ints]
 
@@ -59,6 +59,6 @@ def myopic(dynamics: NetworkDynamics) -> Rule:
     return rule
 
 
-def index(priced: Priced) -> Rule:
+def index(relaxation: LagrangianRelaxation) -> Rule:
     """Save the most under the priced values: in this step, and in the steps to come at their prices."""
-    return lambda step, states: allocate(priced.savings(step, states), priced.costs.dynamics.capacity)
+    return lambda step, states: allocate(relaxation.savings(step, states), relaxation.costs.dynamics.capacity)

@@ -1,4 +1,4 @@
-"""Estimate a policy's regret on a network from episodes, by summing the terms of `priced` or `joint`."""
+"""Estimate a policy's regret on a network from episodes, by summing the terms of `relaxation` or `joint`."""
 
 import math
 from collections.abc import Iterable, Iterator

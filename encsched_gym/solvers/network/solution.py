@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from encsched_gym.arrays import Array
 from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.solvers.method import by_step
-from encsched_gym.solvers.network.relaxation import Priced
+from encsched_gym.solvers.network.relaxation import LagrangianRelaxation
 from encsched_gym.solvers.network.rules import as_policy
-from encsched_gym.solvers.network.solving import Solved
+from encsched_gym.solvers.network.solving import SolvedNetwork
 from encsched_gym.solvers.solution import Solution
 
 
@@ -25,11 +25,13 @@ class NetworkSolution(Solution):
         prices: Of energy at each step, which give `lower_bound`. None after a solve over joint states.
     """
 
-    def __init__(self, solved: Solved) -> None:
+    def __init__(self, solved: SolvedNetwork) -> None:
         self._solved, yardstick = solved, solved.yardstick
         self._describe(solved.dynamics.problem, "full", solved.name, solved.bounds, solved.is_exact)
         self.stderr = solved.stderr
-        self.prices = tuple(yardstick.prices.tolist()) if isinstance(yardstick, Priced) else None
+        self.prices = (
+            tuple(yardstick.prices.tolist()) if isinstance(yardstick, LagrangianRelaxation) else None
+        )
 
     @cached_property
     def policy(self) -> BatchedPolicy:
@@ -53,6 +55,6 @@ class NetworkSolution(Solution):
         return super().to_dict() | {"prices": self.prices}
 
 
-def solved_of(solution: NetworkSolution) -> Solved:
-    """For the package's own use. It is no attribute, so that `Solved` does not become public."""
+def solved_of(solution: NetworkSolution) -> SolvedNetwork:
+    """For the package's own use. It is no attribute, so that `SolvedNetwork` does not become public."""
     return solution._solved  # noqa: SLF001 - this module's own class

@@ -20,7 +20,7 @@ from encsched_gym.solvers.network.costs import SensorCosts, sensor_costs
 from encsched_gym.solvers.network.importance import ForcedRuns
 from encsched_gym.solvers.network.open_loop import constant, uniform
 from encsched_gym.solvers.network.prices import best_prices
-from encsched_gym.solvers.network.relaxation import Priced, at_prices
+from encsched_gym.solvers.network.relaxation import LagrangianRelaxation, at_prices
 
 DEFAULT_TOLERANCE = 1e-6
 MAX_KNAPSACK = 1e8
@@ -31,11 +31,11 @@ _SURE = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class SolvedNetwork:
     """`yardstick` is the optimum if `is_exact`, and else the bound. `rule` is the best policy known."""
 
     name: str
-    yardstick: joint.Joint | Priced
+    yardstick: joint.Joint | LagrangianRelaxation
     is_exact: bool
     rule: rules.Rule
     allocation: Ints
@@ -84,11 +84,11 @@ class Solved:
         return Bounds(least + self.regret, least - round_off, upper, self.gap, not self.limit_notes, notes)
 
 
-def _constant_regrets(free: Priced) -> Floats:
+def _constant_regrets(free: LagrangianRelaxation) -> Floats:
     """[action, sensor]: the regret of always taking it, against the sensor's optimum with free energy."""
     dynamics = free.costs.dynamics
     always = (constant(np.full(len(dynamics.sensors), a), dynamics.actions) for a in range(dynamics.actions))
-    return np.array([free.sensor_regrets(requests.odds) for requests in always])
+    return np.array([free.sensor_regrets(requests.probabilities) for requests in always])
 
 
 def _needless_slack(dynamics: NetworkDynamics) -> tuple[str, ...]:
@@ -106,28 +106,33 @@ def _needless_slack(dynamics: NetworkDynamics) -> tuple[str, ...]:
     return tuple(f"the lower bound, and so each score, is lower than it need be: {note}" for note in notes)
 
 
-def _with_best_known(priced: Priced, allocation: Ints) -> Solved:
+def _with_best_known(relaxation: LagrangianRelaxation, allocation: Ints) -> SolvedNetwork:
     """Another rule displaces the index only if it is surely better."""
-    dynamics, runs = priced.costs.dynamics, ForcedRuns.of(priced.costs.dynamics)
+    dynamics, runs = relaxation.costs.dynamics, ForcedRuns.of(relaxation.costs.dynamics)
 
     def estimate(rule: rules.Rule, episodes: int, seed: int) -> sampling.Estimates:
         batches = sampling.play(runs, rule, episodes, np.random.default_rng(seed))
-        return sampling.estimate(runs, priced, batches, episodes)
+        return sampling.estimate(runs, relaxation, batches, episodes)
 
-    episodes, candidates = sampling.usual_episodes(dynamics), [rules.index(priced), rules.myopic(dynamics)]
+    episodes, candidates = (
+        sampling.usual_episodes(dynamics),
+        [rules.index(relaxation), rules.myopic(dynamics)],
+    )
     index, myopic = (estimate(rule, episodes // 4, seed=1).regret for rule in candidates)
     rule = candidates[myopic[0] + _SURE * math.hypot(index[1], myopic[1]) < index[0]]
     measured = estimate(rule, episodes, seed=2)  # afresh, so that the winner's luck does not flatter it
     regret, stderr = measured.regret
 
-    solved = Solved("priced sensors", priced, False, rule, allocation)
-    if (of_fixed := priced.regret_of(constant(allocation, dynamics.actions))) <= regret - _SURE * stderr:
+    solved = SolvedNetwork("priced sensors", relaxation, False, rule, allocation)
+    if (of_fixed := relaxation.regret_of(constant(allocation, dynamics.actions))) <= regret - _SURE * stderr:
         return replace(solved, rule=rules.fixed(allocation), regret=of_fixed)
     notes = (f"for the best known policy {sampling.HEAVY_TAIL}",) * measured.is_heavy_tailed
     return replace(solved, regret=max(regret, 0.0), stderr=stderr, sample_notes=notes)
 
 
-def _bounded(free: Priced, constant_regrets: Floats, allocation: Ints, goal: Goal) -> Solved:
+def _bounded(
+    free: LagrangianRelaxation, constant_regrets: Floats, allocation: Ints, goal: Goal
+) -> SolvedNetwork:
     fixed_regret = float(constant_regrets[allocation, free.costs.dynamics.each].sum())
     found = best_prices(free, constant_regrets[0], fixed_regret, goal)
     solved = _with_best_known(at_prices(free.costs, found.prices), allocation)
@@ -150,7 +155,7 @@ def _costs(dynamics: NetworkDynamics) -> SensorCosts:
     return sensor_costs(dynamics)
 
 
-def solve_network(network: Network, tolerance: float | None, time_limit: float, method: str) -> Solved:
+def solve_network(network: Network, tolerance: float | None, time_limit: float, method: str) -> SolvedNetwork:
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS} for a network, got {method!r}")
     goal = Goal(tolerance or DEFAULT_TOLERANCE, time.monotonic() + time_limit)
@@ -169,15 +174,15 @@ def solve_network(network: Network, tolerance: float | None, time_limit: float, 
     [allocation] = best_allocation((regrets[0] - regrets)[:, None], dynamics.capacity)
     if is_separate:
         free = free if capacity.is_slack else at_prices(free.costs.without_unfit_actions(), free.prices)
-        return Solved("separate optima", free, True, rules.index(free), allocation)
+        return SolvedNetwork("separate optima", free, True, rules.index(free), allocation)
     if method == "bounded" or longest < network.horizon:
         return _bounded(free, regrets, allocation, goal)
     optimum = joint.solve_joint(free.costs)
-    return Solved("backward induction over joint states", optimum, True, optimum.decide, allocation)
+    return SolvedNetwork("backward induction over joint states", optimum, True, optimum.decide, allocation)
 
 
 @lru_cache(maxsize=3)
-def shared_solved(network: Network, method: str) -> Solved:
+def shared_solved(network: Network, method: str) -> SolvedNetwork:
     """With the defaults, kept for the next caller."""
     if method == "bounded" and joint.longest_horizon(network_dynamics(network)) < network.horizon:
         return shared_solved(network, "auto")

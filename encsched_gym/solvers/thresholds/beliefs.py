@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.progress import solving
@@ -37,12 +37,12 @@ class ByBelief:
     actions: Ints
 
 
-def is_one_number(dynamics: Dynamics) -> bool:
+def is_one_number(dynamics: ProblemDynamics) -> bool:
     """Whether Eve's expected error says all that matters of the belief."""
     return BeliefSpace(dynamics, 1).is_line
 
 
-def _every_belief(dynamics: Dynamics, step: int) -> tuple[Floats, Ints]:
+def _every_belief(dynamics: ProblemDynamics, step: int) -> tuple[Floats, Ints]:
     """Moments and histories in the order of Eve's error, evenly thinned if they are many."""
     moments = moments_by_history(dynamics, step)
     order = np.argsort(dynamics.eve_moments.error(moments), kind="stable")
@@ -50,7 +50,7 @@ def _every_belief(dynamics: Dynamics, step: int) -> tuple[Floats, Ints]:
     return moments[kept], kept
 
 
-def require_a_table(dynamics: Dynamics) -> None:
+def require_a_table(dynamics: ProblemDynamics) -> None:
     """That `by_belief` will work on what `solve` gives by default."""
     if not is_one_number(dynamics) and (dynamics.horizon is None or not tree.fits(dynamics)):
         raise LimitError(_NEEDS_ENUMERATION)
@@ -66,7 +66,7 @@ def _even_line(method: Method, step: int, ages: int) -> EvenLine:
 
 
 def _each_age_and_belief(
-    dynamics: Dynamics, ages: int, beliefs: int, fixed: Mapping[str, float]
+    dynamics: ProblemDynamics, ages: int, beliefs: int, fixed: Mapping[str, float]
 ) -> tuple[States, Ints]:
     """The states but for the belief, and the number of each one's belief."""
     seen = np.zeros((1, len(dynamics.view.names)))
@@ -83,7 +83,7 @@ def by_belief(method: Method, step: int, ages: int, fixed: Mapping[str, float]) 
     if method.enumerated:
         moments, histories = _every_belief(dynamics, step)
         states, belief = _each_age_and_belief(dynamics, ages, len(moments), fixed)
-        actions = method.decide(step, replace(states, history=histories[belief]))
+        actions = method.decide(step, replace(states, node=histories[belief]))
         return ByBelief(eve.error(moments), actions.reshape(ages, -1))
     line, ages = _even_line(method, step, ages), min(ages, step + 1) if dynamics.horizon else ages
     actions = line.decide(*_each_age_and_belief(dynamics, ages, len(line.points), fixed))

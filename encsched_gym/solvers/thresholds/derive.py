@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.single import Dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.solvers.thresholds.policy import (
     OPTIONAL_AXES,
     UNSOLVED,
@@ -16,7 +16,7 @@ from encsched_gym.solvers.thresholds.tables import Thresholds
 
 
 def _cut(
-    dynamics: Dynamics, receiver: str, step: int, actions: Array, other: str, ages: int
+    dynamics: ProblemDynamics, receiver: str, step: int, actions: Array, other: str, ages: int
 ) -> tuple[Array, dict[str, object] | None]:
     """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
     places = np.argsort(ranking(dynamics, receiver))
@@ -42,7 +42,7 @@ def _cut(
     return table[present][..., 0] if dynamics.actions == 2 else table[present], witness
 
 
-def full_thresholds(dynamics: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+def full_thresholds(dynamics: ProblemDynamics, tables: Iterable[Array], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
     found: dict[str, list[Array]] = {"bob": [], "eve": []}
     witnesses: dict[str, dict[str, object]] = {}
@@ -64,7 +64,7 @@ def full_thresholds(dynamics: Dynamics, tables: Iterable[Array], ages: int) -> T
     return Thresholds(dynamics.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
 
 
-def belief_thresholds(dynamics: Dynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+def belief_thresholds(dynamics: ProblemDynamics, tables: Iterable[Array], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, history, Bob's age]."""
     cuts = [
         _cut(dynamics, "bob", step, actions[:, :, None], "history", ages)

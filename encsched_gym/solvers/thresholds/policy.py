@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import LimitError
 from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.problems.tasks import ProblemLike, as_problem
@@ -25,13 +25,13 @@ UNSOLVED = -1
 OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
 
 
-def ranking(dynamics: Dynamics, receiver: str) -> Array:
+def ranking(dynamics: ProblemDynamics, receiver: str) -> Array:
     """The actions from the best for this receiver to the worst."""
     first, second = (dynamics.bob, dynamics.eve) if receiver == "bob" else (dynamics.eve, dynamics.bob)
     return np.lexsort((dynamics.costs, -second.factors, -first.factors))
 
 
-def table_axes(dynamics: Dynamics, last: str) -> tuple[str, ...]:
+def table_axes(dynamics: ProblemDynamics, last: str) -> tuple[str, ...]:
     return (*(name for name in ("step", *OPTIONAL_AXES) if name in dynamics.view.columns), last)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.single import Dynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.problems.problem import Problem
 from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, moments_by_history
 from encsched_gym.solvers.thresholds.policy import (
@@ -65,7 +65,7 @@ class Thresholds:
         return table_axes(self._dynamics, "bob_age")
 
     @property
-    def _dynamics(self) -> Dynamics:
+    def _dynamics(self) -> ProblemDynamics:
         return dynamics_for(self.problem, self.view)
 
     @property
@@ -89,7 +89,7 @@ class Thresholds:
         """
         if self.view != "belief" or not 0 <= step < (self.problem.horizon or 0):
             raise ValueError(f"beliefs needs the belief view and a step below the horizon, got step {step}")
-        histories = np.arange(self._dynamics.kinds**step)
+        histories = np.arange(self._dynamics.effects**step)
         return beliefs_of(self._dynamics, actions_of(self._dynamics, histories, step)).sum(axis=1)
 
     @cached_property
@@ -105,7 +105,7 @@ class Thresholds:
     def _all_beliefs(self) -> list[Array] | None:
         """By step: `beliefs`, up to the oldest age that can occur. None if they are too many to write."""
         steps = range(self._dynamics.longest_episode)
-        if sum(self._dynamics.kinds**step * (step + 1) for step in steps) > _MOST_BELIEF_ENTRIES:
+        if sum(self._dynamics.effects**step * (step + 1) for step in steps) > _MOST_BELIEF_ENTRIES:
             warnings.warn(
                 "the beliefs are too many to write out, so each is given by Eve's expected error alone; "
                 "thresholds.beliefs(step) has them whole",

@@ -4,13 +4,13 @@ import pytest
 
 import encsched_gym as es
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
-from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.inputs import interaction_of
 
 
 def test_a_seed_repeats_the_episodes_and_the_policys_coins():
     def actions(seed):
-        with subject_of(lambda _: np.random.randint(2), "balanced") as subject:  # noqa: NPY002
-            return [episode.actions for episode in real_episodes(subject, 12, seed).play(3)]
+        with interaction_of(lambda _: np.random.randint(2), "balanced") as interaction:  # noqa: NPY002
+            return [episode.actions for episode in real_episodes(interaction, 12, seed).play(3)]
 
     assert actions(0) == actions(0) != actions(1)
 

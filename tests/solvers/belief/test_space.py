@@ -12,10 +12,10 @@ from tests.oracle import random_problem
 def test_the_penalty_is_the_most_that_any_sequence_makes_of_a_residual(options):
     space = BeliefSpace(dynamics_for(random_problem(4, 9, ("discount", *options)), "belief"), 6)
     residuals, gains = np.random.default_rng(0).normal(size=(20, space.size)), []
-    for kinds in itertools.product(range(2), repeat=6):
+    for effects in itertools.product(range(2), repeat=6):
         moved, gain = residuals, 0
-        for step, kind in enumerate(kinds):
-            moved = moved @ space.linear[kind]
+        for step, effect in enumerate(effects):
+            moved = moved @ space.linear[effect]
             gain += 0.9**step * space.weight * moved @ space.trace
         gains.append(gain)
     excess = space.penalty(residuals, 6) - np.max(gains, axis=0)

@@ -3,7 +3,7 @@ import pytest
 
 import encsched_gym as es
 from encsched_gym.evaluation.exact.joint import enumerate_network
-from encsched_gym.policies.inputs import subject_of
+from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.solvers.network.relaxation import at_prices
 from tests.networks import JointOracle, costs_of, random_network, random_policy
 
@@ -11,9 +11,9 @@ from tests.networks import JointOracle, costs_of, random_network, random_policy
 @pytest.mark.parametrize("seed", range(8))
 def test_at_any_prices_the_terms_sum_to_a_policys_distance_from_the_bound(seed):
     network = random_network(seed)
-    priced = at_prices(costs_of(network), np.random.default_rng(seed).exponential(1, 3))
+    relaxation = at_prices(costs_of(network), np.random.default_rng(seed).exponential(1, 3))
     policy = random_policy(network, seed)
-    with subject_of(policy, network) as subject:
-        tally = enumerate_network(priced.costs.dynamics, subject.own_actor(), priced, 10**5)
-    assert priced.cost + tally.regret == pytest.approx(JointOracle(network).cost(policy), rel=1e-10)
-    assert priced.cost <= es.solve(network).cost <= tally.cost
+    with interaction_of(policy, network) as interaction:
+        tally = enumerate_network(relaxation.costs.dynamics, interaction.own_actor(), relaxation, 10**5)
+    assert relaxation.cost + tally.regret == pytest.approx(JointOracle(network).cost(policy), rel=1e-10)
+    assert relaxation.cost <= es.solve(network).cost <= tally.cost
