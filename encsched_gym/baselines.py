@@ -12,8 +12,8 @@ import numpy as np
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.family_observations import FamilyView
-from encsched_gym.dynamics.kinds import Dynamics, single
 from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.protocol import Dynamics, single
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import unknown
@@ -52,10 +52,9 @@ def _one_sensor(env: EnvLike, view: str | None) -> ProblemDynamics | FamilyDynam
 
 
 def _plain_and_encrypt(dynamics: ProblemDynamics | FamilyDynamics) -> tuple[int, int]:
-    members, weights = (
-        ([dynamics], [1]) if isinstance(dynamics, ProblemDynamics) else (dynamics.members, dynamics.weights)
+    bob, eve = np.average(
+        [(each.bob.factors, each.eve.factors) for each in dynamics.members], 0, dynamics.weights
     )
-    bob, eve = np.average([(each.bob.factors, each.eve.factors) for each in members], 0, weights)
     return int(bob.argmax()), dynamics.actions - 1 - int(eve[::-1].argmin())
 
 
@@ -115,8 +114,7 @@ def random(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
         ValueError: If the env or the view is unknown.
     """
     dynamics = dynamics_of(env, view)
-    shape = dynamics.costs.shape if isinstance(dynamics, NetworkDynamics) else dynamics.actions
-    return _constant(np.full(shape, 1 / dynamics.actions))
+    return _constant(np.full((*dynamics.action_shape, dynamics.actions), 1 / dynamics.actions))
 
 
 def periodic(env: EnvLike, period: int = 2, *, view: str | None = None) -> BatchedPolicy | MemoryPolicy:
@@ -171,7 +169,7 @@ def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> Bat
 def _cheapest(dynamics: ProblemDynamics, states: States) -> Array:
     actions = [np.full(len(states), action) for action in range(dynamics.actions)]
     bob, eve = np.array([dynamics.errors(states, action) for action in actions]).transpose(1, 2, 0)
-    costs = dynamics.stage_cost(bob - bob[:, :1], eve - eve[:, :1], dynamics.costs)
+    costs = dynamics.weighted_sum(bob - bob[:, :1], eve - eve[:, :1], dynamics.costs)
     return np.where(dynamics.masks(states), costs, np.inf).argmin(axis=1)
 
 
@@ -191,7 +189,7 @@ def myopic(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryPo
     if isinstance(dynamics := dynamics_of(env, view), NetworkDynamics):
         return rules.as_policy(dynamics, rules.myopic(dynamics))
     if not isinstance(dynamics, FamilyDynamics):
-        return _myopic(dynamics)
+        return _myopic(single(dynamics))
     if isinstance(dynamics.view, FamilyView):
         return by_member(dynamics.view, [_myopic(member) for member in dynamics.members])
     return _on_posterior(dynamics, lambda statistic, _: learning.posterior_mean(statistic, steps_ahead=1))
@@ -350,7 +348,7 @@ def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     from encsched_gym.solvers.network.solving import shared_solved
 
     dynamics = _network(env, view)
-    relaxation = shared_solved(dynamics.problem, "bounded").yardstick
+    relaxation = shared_solved(dynamics.problem, "bounded").optimum
     assert isinstance(relaxation, LagrangianRelaxation)
     return rules.as_policy(dynamics, rules.index(relaxation))
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import encsched_gym.baselines as baselines
 from encsched_gym.dynamics.single import dynamics_for
+from encsched_gym.estimation.standard_errors import mean_and_stderr
 from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.problems.tasks import as_problem
 from encsched_gym.simulation import simulate
 from encsched_gym.solvers import solve
-from encsched_gym.standard_errors import mean_and_stderr
 from encsched_gym.tables import figure, text_table
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def table_one(runs: int = 1000, seed: int = 0) -> dict[str, dict[str, Any]]:
             bob,
             eve,
             run.actions.sum(axis=1),
-            dynamics.stage_cost(bob, eve, dynamics.costs[run.actions].sum(axis=1)),
+            dynamics.weighted_sum(bob, eve, dynamics.costs[run.actions].sum(axis=1)),
         )
         means, stderrs = zip(*map(mean_and_stderr, sums), strict=True)
         table[name] = {key: getattr(exact, key) for key in _KEYS} | {

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.kinds import single
+from encsched_gym.dynamics.protocol import single
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.errors import AccuracyWarning, LimitError
-from encsched_gym.evaluation.monte_carlo.endless import RECEIVERS, heavy_tail
+from encsched_gym.estimation.standard_errors import mean_and_stderr
+from encsched_gym.estimation.totals import RECEIVERS, heavy_tail
 from encsched_gym.evaluation.monte_carlo.splitting import count_populations, split_episodes
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.policies.inputs import interaction_of
@@ -23,7 +24,6 @@ from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.problems.fields import on_the_states, whole
 from encsched_gym.problems.problem import Problem, plant_of
 from encsched_gym.progress import counted, solving
-from encsched_gym.standard_errors import mean_and_stderr
 
 _MAX_ENTRIES, _STEPS_OF_SCRATCH = 3.5e8, 2
 _TOLERATED_BIAS = 0.7
@@ -84,7 +84,7 @@ class Trajectories:
         problem, weights = self.problem, _step_weights(self.problem, self.actions.shape[1])
         bob, eve = ((errors**2).sum(axis=2) @ weights for errors in (self.bob_errors, self.eve_errors))
         dynamics = dynamics_for(problem, "full")
-        cost = dynamics.stage_cost(bob, eve, dynamics.costs[self.actions] @ weights)
+        cost = dynamics.weighted_sum(bob, eve, dynamics.costs[self.actions] @ weights)
         return {"cost": cost, "bob_error": bob, "eve_error": eve, "encryptions": (self.actions > 0) @ weights}
 
 
@@ -177,7 +177,7 @@ def _heavy_tails(
     out_of_reach = error_out_of_reach(shown, actor, weights, episodes, generator)
     return [
         f"{heavy_tail(name)}; evaluate gives the expected values"
-        for name, key, missed in zip(RECEIVERS, ("bob_error", "eve_error"), out_of_reach, strict=True)
+        for (name, key), missed in zip(RECEIVERS.items(), out_of_reach, strict=True)
         if missed > _TOLERATED_BIAS * mean_and_stderr(totals[key])[1]
     ]
 
@@ -203,9 +203,9 @@ def _run(
     for step in counted(range(steps), steps):
         probabilities, memory = actor.act(shown.view.observe(truth), shown.masks(truth), memory)
         actions = dynamics.afford(truth, choose(probabilities, coins))
-        bob_event = dynamics.bob.draw(truth.bob_channel, actions, channels)
-        eve_event = dynamics.eve.draw(truth.eve_channel, actions, channels)
-        truth = dynamics.advance(truth, actions, bob_event, eve_event)
+        truth = dynamics.advance(
+            truth, actions, *dynamics.events(truth, actions, channels.random((2, episodes)))
+        )
 
         w = noise.standard_normal(state.shape) @ process.T
         v = noise.standard_normal((episodes, len(C))) @ measurement.T

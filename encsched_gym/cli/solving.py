@@ -28,7 +28,7 @@ def _describe_network(solution: "es.Solution") -> list[str]:
 
 def _describe_family(solution: "es.Solution") -> list[str]:
     assert isinstance(solution.problem, es.Family)
-    told = f"Optimal cost if told the member: {solution.to_dict()['shown_cost']:.10g}"
+    told = f"Optimal cost if told the member: {solution.shown_cost:.10g}"
     return _describe(solution) + [told] * (not solution.problem.shown)
 
 
@@ -151,7 +151,7 @@ def simulate(
     source: str, view: str | None, changes: dict, policy: str, out: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Run a policy on the real plant, filter and estimators, and set the errors beside the model's."""
-    from encsched_gym.standard_errors import mean_and_stderr
+    from encsched_gym.estimation.standard_errors import mean_and_stderr
 
     problem, view = find_problem(source, view, changes)
     chosen = find_policy(policy, problem := as_problem(problem), view)

@@ -1,6 +1,6 @@
 """How a family moves, for any number of copies at once: its members' own tables, stacked.
 
-The methods are those of `ProblemDynamics`. Each copy's member is `States.member`.
+Each copy's member is `States.member`.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from encsched_gym.arrays import Bools, Floats, Ints, stacked
 from encsched_gym.dynamics.family_observations import family_view
-from encsched_gym.dynamics.link import Link, arrive, edges_of, moved_belief
+from encsched_gym.dynamics.link import Links, arrive, edges_of, moved_belief
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.observations import VIEWS
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
@@ -32,30 +32,8 @@ def _require_room(entries: float) -> None:
         )
 
 
-class MemberLinks:
-    """One receiver's `Link` of every member. Each table is that of `Link`, after an axis of members."""
-
-    def __init__(self, links: Sequence[Link], errors: Floats) -> None:
-        self.states = links[0].states
-        self.stationary = np.stack([link.stationary for link in links])
-        self.probabilities = np.stack([link.probabilities for link in links])
-        self.edges = edges_of(self.probabilities)
-        self.miss = self.probabilities[..., 1::2]
-        self.fresh = np.stack([link.fresh for link in links])
-        self.expected = np.stack([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
-        """[member, action, channel, age]: the expected error after a step."""
-
-    def draw_starts(self, member: Ints, generator: np.random.Generator) -> Ints:
-        if self.states == 1:
-            return np.zeros(len(member), np.intp)
-        return (generator.random((len(member), 1)) >= edges_of(self.stationary)[member]).sum(axis=1)
-
-    def events(self, member: Ints, channel: Ints, actions: Ints, uniforms: Floats) -> Ints:
-        return (uniforms[:, None] >= self.edges[member, actions, channel]).sum(axis=1)
-
-
 class _MemberMoments:
-    """One unseen receiver's `Moments` of every member. They are flattened, and padded with zeros."""
+    """A hidden receiver's `Moments` in every member. They are flattened, and padded with zeros."""
 
     def __init__(self, each: Sequence[Moments]) -> None:
         self.size = max(moments.flat_trace.size for moments in each)
@@ -74,14 +52,17 @@ class _MemberMoments:
 
 
 class FamilyDynamics:
-    """Get one from `family_dynamics`.
+    """The `Dynamics` of a family. Get one from `family_dynamics`.
 
     Where the family is not shown, the `members` show `last_action`, and so have the family's own view.
     """
 
+    action_shape: tuple[int, ...] = ()
+
     def __init__(self, family: Family, members: Sequence[ProblemDynamics]) -> None:
         first = members[0]
         self.problem, self.members, self.weights = family, members, np.array(family.weights)
+        self.sensors, self.discount = first.sensors, max(each.discount for each in members)
         self.horizon = self.longest_episode = family.horizon
         self.actions, self.sees_bob, self.sees_eve = first.actions, first.sees_bob, first.sees_eve
         self.view = family_view(family, [each.view for each in members]) if family.shown else first.view
@@ -93,8 +74,8 @@ class FamilyDynamics:
         self._supplies = np.array([each.energy.supply for each in members])
         self.by_age = np.stack([each.errors(family.horizon) for each in family.members])
         """[member, age]: t."""
-        self.bob = MemberLinks([each.bob for each in members], self.by_age)
-        self.eve = MemberLinks([each.eve for each in members], self.by_age)
+        self.bob = Links([each.bob for each in members], self.by_age)
+        self.eve = Links([each.eve for each in members], self.by_age)
         self._member_edges = edges_of(self.weights)
 
     @cached_property
@@ -107,7 +88,6 @@ class FamilyDynamics:
 
     @cached_property
     def largest_costs(self) -> Floats:
-        """[step]: a bound on the size of its cost."""
         return (self.by_age[:, 1:] + np.abs(self.costs).max(axis=1, keepdims=True)).max(axis=0)
 
     @cached_property
@@ -125,9 +105,10 @@ class FamilyDynamics:
             return np.zeros(copies, np.intp)
         return np.searchsorted(self._member_edges, generator.random(copies), side="right")
 
-    def start(self, bob_channel: Ints, eve_channel: Ints, member: Ints) -> States:
+    def start(self, bob_channel: Ints, eve_channel: Ints, member: Ints | None = None) -> States:
+        assert member is not None
         copies = len(member)
-        belief = np.zeros((copies, self.eve.states, self.view.belief_ages))
+        belief = np.zeros((copies, self.sensors[0].eve.states, self.view.belief_ages))
         belief[:, :, :1] = self.eve.stationary[member, :, None]
         return replace(
             States.zeros(copies),
@@ -152,6 +133,12 @@ class FamilyDynamics:
     def afford(self, states: States, actions: Ints) -> Ints:
         return actions * (self._prices[states.member, actions] <= states.left)
 
+    def events(self, states: States, actions: Ints, uniforms: Floats) -> tuple[Ints, Ints]:
+        member, nothing = states.member, np.zeros_like(actions)
+        bob = self.bob.events(member, states.bob_channel, actions, uniforms[0]) if self.sees_bob else nothing
+        eve = self.eve.events(member, states.eve_channel, actions, uniforms[1]) if self.sees_eve else nothing
+        return bob, eve
+
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
         member, bob, eve, belief = states.member, states.bob_moments, states.eve_moments, states.belief
         bob_age, bob_channel = arrive(states.bob_age, bob_event)
@@ -172,22 +159,21 @@ class FamilyDynamics:
             belief=belief,
         )
 
-    def stage_cost(self, before: States, after: States, sampled: bool) -> Floats:
-        """[copy]: of the step between these states. If `sampled`, errors in view are the actual ones."""
-        member, actions = after.member, after.last_action
-        if not self.sees_bob:
-            bob = self._hidden_bob.error(member, after.bob_moments)
-        elif sampled:
-            bob = self.by_age[member, after.bob_age]
+    def errors(self, states: States, actions: Ints) -> tuple[Floats, Floats]:
+        member = states.member
+        if self.sees_bob:
+            bob = self.bob.expected[member, actions, states.bob_channel, states.bob_age]
         else:
-            bob = self.bob.expected[member, actions, before.bob_channel, before.bob_age]
-        if not self.sees_eve:
-            eve = self._hidden_eve.error(member, after.eve_moments)
-        elif sampled:
-            eve = self.by_age[member, after.eve_age]
+            bob = self._hidden_bob.error(member, self._hidden_bob.update(member, states.bob_moments, actions))
+        if self.sees_eve:
+            eve = self.eve.expected[member, actions, states.eve_channel, states.eve_age]
         else:
-            eve = self.eve.expected[member, actions, before.eve_channel, before.eve_age]
-        return self.beta[member] * bob - (1 - self.beta[member]) * eve + self.costs[member, actions]
+            eve = self._hidden_eve.error(member, self._hidden_eve.update(member, states.eve_moments, actions))
+        return bob, eve
+
+    def stage_cost(self, states: States, actions: Ints, errors: tuple[Floats, Floats]) -> Floats:
+        (bob, eve), beta = errors, self.beta[states.member]
+        return beta * bob - (1 - beta) * eve + self.costs[states.member, actions]
 
 
 @lru_cache(maxsize=8)

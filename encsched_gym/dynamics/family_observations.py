@@ -66,7 +66,6 @@ class FamilyView(View):
         return observations
 
     def shown_for(self, member: int, observations: Array) -> Array:
-        """From observations [copy, column] in a member's own view."""
         return np.hstack([observations, np.tile(self.parameters[member], (len(observations), 1))])
 
     @cached_property

@@ -5,17 +5,19 @@ A step's random event is the channel's next state and whether the packet was mis
 described by `Moments`, and where the observation needs it by a belief over its age.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from encsched_gym.arrays import Floats, Ints
+from encsched_gym.arrays import Floats, Ints, stacked
 from encsched_gym.problems.channels import MarkovChannel
 
 Whole = TypeVar("Whole", int, Ints)
 
 CHANCE, MISS, HIT = range(3)
-"""What a plan can order for a receiver at a step. An order that cannot happen is left to chance."""
+"""What an importance proposal can force on a receiver at a step. What cannot happen is left to chance."""
 _POWER_ITERATIONS = 50
 
 
@@ -54,9 +56,9 @@ class Link:
         """[copy, event]"""
         return self.probabilities.reshape(-1, 2 * self.states).take(actions * self.states + channel, axis=0)
 
-    def draw(self, channel: Ints, actions: Ints, generator: np.random.Generator) -> Ints:
-        """An event for each copy."""
-        return (generator.random((len(actions), 1)) >= self.edges[actions, channel]).sum(axis=1)
+    def events(self, channel: Ints, actions: Ints, uniforms: Floats) -> Ints:
+        """[copy]: those that these uniform numbers give."""
+        return (uniforms[:, None] >= self.edges[actions, channel]).sum(axis=1)
 
     def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
         if self.states == 1:
@@ -74,6 +76,53 @@ class Link:
     def update_belief(self, belief: Floats, actions: Ints) -> Floats:
         """Move beliefs [copy, channel, age] one step. The last age stands for itself and all older ones."""
         return moved_belief(belief, self.miss[actions], self.fresh[actions])
+
+
+class Links:
+    """One receiver's `Link` in each part of a problem: the sensors of a network, or the members of a family.
+
+    Each table is that of `Link`, after an axis of parts. Channels with fewer states than the most are padded
+    with states that never occur. `errors` [part, age] is t, and `parts` says which one each entry belongs to.
+    """
+
+    def __init__(self, links: Sequence[Link], errors: Floats) -> None:
+        self.each = links
+        self.states = np.array([link.states for link in links])
+        self.stationary = stacked([link.stationary for link in links])
+        self.probabilities = stacked([link.probabilities for link in links])
+        self.edges = stacked([link.edges for link in links], np.inf)
+        self.miss = self.probabilities[..., 1::2]
+        self.fresh = stacked([link.fresh for link in links])
+        self.expected = stacked([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
+        """[part, action, channel, age]: the expected error after a step."""
+
+    @cached_property
+    def miss_chance(self) -> Floats:
+        """[part, action, channel]"""
+        return self.miss.sum(axis=-1)
+
+    @cached_property
+    def proposal_probabilities(self) -> Floats:
+        return stacked([proposal_probabilities(link) for link in self.each])
+
+    @cached_property
+    def _proposal_edges(self) -> Floats:
+        return stacked([edges_of(proposal_probabilities(link)) for link in self.each], np.inf)
+
+    def draw_starts(self, parts: Ints, generator: np.random.Generator) -> Ints:
+        if self.states.max() == 1:
+            return np.zeros(parts.shape, np.intp)
+        return (generator.random((*parts.shape, 1)) >= edges_of(self.stationary)[parts]).sum(axis=-1)
+
+    def events(
+        self, parts: Ints, channel: Ints, actions: Ints, uniforms: Floats, forced: Ints | None = None
+    ) -> Ints:
+        """Those that uniform numbers give, by chance or with these outcomes `forced`."""
+        if forced is None:
+            edges = self.edges[parts, actions, channel]
+        else:
+            edges = self._proposal_edges[parts, forced, actions, channel]
+        return (uniforms[..., None] >= edges).sum(axis=-1)
 
 
 def _carried(values: Floats, miss: Floats) -> Floats:
@@ -96,8 +145,8 @@ def edges_of(probabilities: Floats) -> Floats:
 
 
 def proposal_probabilities(link: Link) -> Floats:
-    """[order, action, channel, event]: the probabilities with which an event is drawn."""
-    # An ordered miss leans towards the channel states from which misses last, as long runs do.
+    """[forced outcome, action, channel, event]: the probabilities with which an event is drawn."""
+    # A forced miss leans towards the channel states from which misses last, as long runs do.
     lasting, largest = np.ones(link.probabilities.shape[:2]), link.miss.max(axis=(1, 2))[:, None] + 1e-300
     for _ in range(_POWER_ITERATIONS if link.states > 1 else 0):
         lasting = lasting + np.einsum("acd,ad->ac", link.miss, lasting) / largest

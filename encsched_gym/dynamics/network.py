@@ -1,7 +1,6 @@
 """How a network moves, for any number of copies at once: its sensors' own tables, stacked.
 
-The methods are those of `ProblemDynamics`. Ages, channels, actions and events have a further axis, [copy,
-sensor].
+Ages, channels, actions and events have a further axis, [copy, sensor].
 """
 
 from collections.abc import Sequence
@@ -10,9 +9,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from encsched_gym.arrays import Bools, Floats, Ints, stacked
+from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.dynamics.capacity import count_capacity
-from encsched_gym.dynamics.link import Link, arrive, edges_of, proposal_probabilities
+from encsched_gym.dynamics.link import Links, arrive
 from encsched_gym.dynamics.network_observations import NetworkView, network_states
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
@@ -26,63 +25,18 @@ MAX_TABLE = 2e7
 """Entries in the largest table of a receiver's probabilities or errors."""
 
 
-class Links:
-    """One receiver's `Link` of every sensor. `errors` [sensor, age] is t.
-
-    Channels with fewer states than the most are padded with states that never occur.
-    """
-
-    def __init__(self, links: Sequence[Link], errors: Floats) -> None:
-        self.each, self._sensors = links, np.arange(len(links))
-        self.states = np.array([link.states for link in links])
-        self.stationary = stacked([link.stationary for link in links])
-        self.probabilities = stacked([link.probabilities for link in links])
-        """[sensor, action, channel, event]"""
-        self.miss_chance = self.probabilities[..., 1::2].sum(axis=-1)
-        self.edges = stacked([link.edges for link in links], np.inf)
-        self.expected = stacked([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
-        """[sensor, action, channel, age]: the expected error after a step."""
-
-    @cached_property
-    def _each_proposal(self) -> list[Floats]:
-        return [proposal_probabilities(link) for link in self.each]
-
-    @cached_property
-    def proposal_probabilities(self) -> Floats:
-        """[sensor, order, action, channel, event]"""
-        return stacked(self._each_proposal)
-
-    @cached_property
-    def _proposal_edges(self) -> Floats:
-        return stacked([edges_of(probabilities) for probabilities in self._each_proposal], np.inf)
-
-    def draw_starts(self, copies: int, generator: np.random.Generator) -> Ints:
-        if self.states.max() == 1:
-            return np.zeros((copies, len(self.each)), np.intp)
-        return (generator.random((copies, len(self.each), 1)) >= edges_of(self.stationary)).sum(axis=2)
-
-    def events(self, channel: Ints, actions: Ints, uniforms: Floats, orders: Ints | None = None) -> Ints:
-        """The events that uniform numbers give, by chance or to order."""
-        if orders is None:
-            edges = self.edges[self._sensors, actions, channel]
-        else:
-            edges = self._proposal_edges[self._sensors, orders, actions, channel]
-        return (uniforms[..., None] >= edges).sum(axis=-1)
-
-    def uniforms(self, channel: Ints, actions: Ints, events: Ints) -> Floats:
-        """The least uniform numbers that give these events by chance."""
-        return np.where(events > 0, self.edges[self._sensors, actions, channel, events - 1], 0)
-
-
 class NetworkDynamics:
-    """Get one from `network_dynamics`. `control` says what a policy's answers mean."""
+    """The `Dynamics` of a network, from `network_dynamics`. `control` says what a policy's answers mean."""
 
     sees_bob = sees_eve = True
+    weights: Floats = np.ones(1)
 
     def __init__(self, network: Network, sensors: Sequence[ProblemDynamics], control: str) -> None:
         self.problem, self.sensors, self.control = network, sensors, control
         self.horizon = self.longest_episode = network.horizon
         self.actions, self.capacity = sensors[0].actions, count_capacity(network)
+        self.action_shape: tuple[int, ...] = (len(sensors),)
+        self.discount = network.discount
         self.discounts: Floats = network.discount ** np.arange(network.horizon, dtype=float)
         self.view = NetworkView([sensor.view for sensor in sensors])
         self.costs = np.stack([sensor.costs for sensor in sensors])
@@ -93,9 +47,12 @@ class NetworkDynamics:
         self.bob = Links([sensor.bob for sensor in sensors], self.by_age)
         self.eve = Links([sensor.eve for sensor in sensors], self.by_age)
         self.unit = float(np.mean([sensor.unit for sensor in sensors]))
-        """The size of one sensor's ordinary stage cost."""
         self.each = np.arange(len(sensors))
         """To index a table's first axis with."""
+
+    @property
+    def members(self) -> tuple["NetworkDynamics"]:
+        return (self,)
 
     @cached_property
     def action_names(self) -> tuple[str, ...]:
@@ -107,23 +64,26 @@ class NetworkDynamics:
 
     @property
     def largest_costs(self) -> Floats:
-        """[step]: a bound on the size of its cost."""
         return self.by_age[:, 1:].sum(axis=0) + np.abs(self.costs).max(axis=1).sum()
 
-    def start(self, bob_channel: Ints, eve_channel: Ints) -> States:
+    def start(self, bob_channel: Ints, eve_channel: Ints, member: Ints | None = None) -> States:
         bob_age, eve_age = np.zeros((2, *bob_channel.shape), np.intp)
         return network_states(np.zeros(len(bob_age), np.intp), (bob_age, eve_age, bob_channel, eve_channel))
 
     def draw_starts(self, copies: int, generator: np.random.Generator) -> States:
-        return self.start(self.bob.draw_starts(copies, generator), self.eve.draw_starts(copies, generator))
+        sensors = np.broadcast_to(self.each, (copies, len(self.each)))
+        return self.start(self.bob.draw_starts(sensors, generator), self.eve.draw_starts(sensors, generator))
 
     def masks(self, states: States) -> Bools:
         """[copy, sensor and action]: which actions fit the capacity on their own."""
         return np.tile(self.capacity.fits.ravel(), (len(states), 1))
 
     def afford(self, states: States, actions: Ints) -> Ints:
-        """The actions that really run."""
         return self.capacity.serve(actions)
+
+    def events(self, states: States, actions: Ints, uniforms: Floats) -> tuple[Ints, Ints]:
+        bob = self.bob.events(self.each, states.bob_channel, actions, uniforms[0])
+        return bob, self.eve.events(self.each, states.eve_channel, actions, uniforms[1])
 
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
         bob_age, bob_channel = arrive(states.bob_age, bob_event)
@@ -138,13 +98,12 @@ class NetworkDynamics:
         )
 
     def errors(self, states: States, actions: Ints) -> tuple[Floats, Floats]:
-        """Each sensor's expected errors for Bob and for Eve after `actions`."""
         bob = self.bob.expected[self.each, actions, states.bob_channel, states.bob_age]
         return bob, self.eve.expected[self.each, actions, states.eve_channel, states.eve_age]
 
-    def stage_cost(self, bob_errors: Floats, eve_errors: Floats, actions: Ints) -> Floats:
-        """[copy]: the sum over the sensors."""
-        each = self.beta * bob_errors - (1 - self.beta) * eve_errors + self.costs[self.each, actions]
+    def stage_cost(self, states: States, actions: Ints, errors: tuple[Floats, Floats]) -> Floats:
+        bob, eve = errors
+        each = self.beta * bob - (1 - self.beta) * eve + self.costs[self.each, actions]
         return each.sum(axis=-1)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from encsched_gym.arrays import Floats, Ints
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.observations import View
 from encsched_gym.dynamics.states import States
 
@@ -45,6 +45,9 @@ class NetworkView:
         else:  # slices are several times faster
             observations[:, 1::2], observations[:, 2::2] = states.bob_age, states.eve_age
         observations[:, 0] = states.step
+        return observations
+
+    def shown_for(self, member: int, observations: Array) -> Array:
         return observations
 
     def check(self, observations: ArrayLike) -> Floats:

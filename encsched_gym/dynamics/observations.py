@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from encsched_gym.arrays import Bools, Floats
+from encsched_gym.arrays import Array, Bools, Floats
 from encsched_gym.dynamics.energy import Energy
 from encsched_gym.dynamics.link import Link
 from encsched_gym.dynamics.miss_runs import worst_miss_bound
@@ -73,6 +73,10 @@ class View:
             observations[:, self.belief] = (
                 by_channel.sum(axis=1) if by_channel.shape[1] > 1 else by_channel[:, 0]
             )
+        return observations
+
+    def shown_for(self, member: int, observations: Array) -> Array:
+        """From observations [copy, column] in a member's own view. Only a shown family's differ."""
         return observations
 
     def read(self, observations: ArrayLike) -> States:

@@ -47,10 +47,14 @@ class Outcomes(NamedTuple):
 
 
 class ProblemDynamics:
-    """Everything that the envs, the solvers and the evaluator share. Get one from `dynamics_for`."""
+    """The `Dynamics` of a single problem. Get one from `dynamics_for`."""
+
+    action_shape: tuple[int, ...] = ()
+    weights: Floats = np.ones(1)
 
     def __init__(self, problem: Problem, view: str, shows_last_action: bool = False) -> None:
         self.problem, self.plant, self.horizon = problem, plant_of(problem), problem.horizon
+        self.discount = problem.discount
         self._bob_weight, self._eve_weight = problem.beta, 1 - problem.beta
         self.actions, self.action_names = len(problem.actions), tuple(each.name for each in problem.actions)
         self.costs: Floats = np.array([action.cost for action in problem.actions])
@@ -60,7 +64,6 @@ class ProblemDynamics:
         self.view = view_of(view, problem, self.bob, self.eve, self.energy, shows_last_action)
         self.sees_bob, self.sees_eve = "bob_age" in self.view.columns, "eve_age" in self.view.columns
         self.unit = float(self.plant.errors(1)[-1] + np.abs(self.costs).max()) or 1.0
-        """The size of an ordinary stage cost, against which small numbers are judged."""
 
         factors = np.stack([self.eve.factors, self.bob.factors * (not self.sees_bob)], axis=1)
         _, self.example, effect = np.unique(factors, axis=0, return_index=True, return_inverse=True)
@@ -69,6 +72,14 @@ class ProblemDynamics:
         """Actions have the same `effect` if they do the same to the receivers out of view."""
         self._tables = ErrorTables(np.empty(0), np.empty(0), np.empty(0))
 
+    @property
+    def members(self) -> tuple["ProblemDynamics"]:
+        return (self,)
+
+    @property
+    def sensors(self) -> tuple["ProblemDynamics"]:
+        return (self,)
+
     @cached_property
     def longest_episode(self) -> int:
         """The horizon, or the most steps of an endless problem in which no error can come near overflow."""
@@ -76,12 +87,10 @@ class ProblemDynamics:
 
     @property
     def largest_costs(self) -> Floats:
-        """[step]: a bound on the size of its cost, at a finite horizon."""
         return self.tables().by_age[1:] + np.abs(self.costs).max()
 
     @cached_property
     def entries_per_copy(self) -> int:
-        """Roughly how many numbers a step of one copy takes, with all temporary arrays."""
         first = self.start(np.zeros(1, np.intp), np.zeros(1, np.intp))
         in_view = 2 * self.bob.states * self.sees_bob + 2 * self.eve.states * self.sees_eve
         return (
@@ -98,8 +107,7 @@ class ProblemDynamics:
     def eve_moments(self) -> Moments:
         return Moments(self.plant, self.eve, self.horizon)
 
-    def start(self, bob_channel: Ints, eve_channel: Ints) -> States:
-        """Fresh copies, given the channels' first states. A channel out of view is ignored."""
+    def start(self, bob_channel: Ints, eve_channel: Ints, member: Ints | None = None) -> States:
         copies = len(bob_channel)
         blank = States.zeros(copies)
         states = replace(
@@ -129,14 +137,12 @@ class ProblemDynamics:
         return self.start(self.bob.draw_starts(copies, generator), self.eve.draw_starts(copies, generator))
 
     def masks(self, states: States) -> Bools:
-        """[copy, action]: which actions can be afforded."""
         return self.energy.price <= states.left[:, None]
 
     def afford(self, states: States, actions: Ints) -> Ints:
-        """The actions that really run."""
         return self.energy.afford(states.left, actions) if self.energy.price.any() else actions
 
-    def branch(self, states: States, actions: Ints) -> Outcomes:
+    def successors(self, states: States, actions: Ints) -> Outcomes:
         """The possible outcomes of affordable `actions`. A receiver out of view has only the event 0."""
         certain = np.ones((len(states), 1))
         bob = self.bob.probabilities_of(actions, states.bob_channel) if self.sees_bob else certain
@@ -146,8 +152,13 @@ class ProblemDynamics:
         source, bob_event, eve_event = np.nonzero(is_possible)
         return Outcomes(source, bob_event, eve_event, probabilities[is_possible])
 
+    def events(self, states: States, actions: Ints, uniforms: Floats) -> tuple[Ints, Ints]:
+        nothing = np.zeros_like(actions)
+        bob = self.bob.events(states.bob_channel, actions, uniforms[0]) if self.sees_bob else nothing
+        eve = self.eve.events(states.eve_channel, actions, uniforms[1]) if self.sees_eve else nothing
+        return bob, eve
+
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
-        """The states after affordable `actions` and the given events."""
         bob_age, bob_channel = arrive(states.bob_age, bob_event)
         eve_age, eve_channel = arrive(states.eve_age, eve_event)
         bob, eve, belief = states.bob_moments, states.eve_moments, states.belief
@@ -186,7 +197,6 @@ class ProblemDynamics:
         return self._tables
 
     def errors(self, states: States, actions: Ints) -> tuple[Floats, Floats]:
-        """Bob's and Eve's expected errors after `actions`."""
         tables = self.tables(0 if self.horizon else int(max(states.bob_age.max(), states.eve_age.max())))
         if self.sees_bob:
             bob = tables.bob[actions, states.bob_channel, states.bob_age]
@@ -198,7 +208,11 @@ class ProblemDynamics:
             eve = self.eve_moments.error(self.update_eve(states.eve_moments, actions))
         return bob, eve
 
-    def stage_cost(self, bob_error: Real, eve_error: Real, action_cost: Real) -> Real:
+    def stage_cost(self, states: States, actions: Ints, errors: tuple[Floats, Floats]) -> Floats:
+        return self.weighted_sum(*errors, self.costs[actions])
+
+    def weighted_sum(self, bob_error: Real, eve_error: Real, action_cost: Real) -> Real:
+        """The cost from its three terms. It is linear, so they may be a step's or an episode's."""
         return self._bob_weight * bob_error - self._eve_weight * eve_error + action_cost
 
 

@@ -10,26 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from encsched_gym.arrays import Bools, Floats, Ints
-from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import ProblemDynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.states import States
+from encsched_gym.envs.inspection import Tap, tapped_starts, tapped_uniforms
 from encsched_gym.envs.metering import Meter
 from encsched_gym.envs.settings import Settings
 from encsched_gym.errors import LimitError
 from encsched_gym.problems.fields import whole
 
-Kind = TypeVar("Kind", ProblemDynamics, NetworkDynamics, FamilyDynamics)
-ItsTap = TypeVar("ItsTap")
+ItsDynamics = TypeVar("ItsDynamics", bound=Dynamics)
 _MAX_ENTRIES = 25 * 10**7
 
 
-class Batch(ABC, Generic[Kind, ItsTap]):
-    """It does what `ProblemDynamics.advance` does, in place where that is faster, and keeps no history."""
+class Batch(ABC, Generic[ItsDynamics]):
+    """It does what `Dynamics.advance` does, in place where that is faster, and keeps no history."""
 
-    def __init__(self, settings: Settings, dynamics: Kind, copies: int) -> None:
+    def __init__(self, settings: Settings, dynamics: ItsDynamics, copies: int) -> None:
         self.settings = settings
-        self.dynamics: Kind = dynamics
+        self.dynamics = dynamics
         self.copies = whole("num_envs", copies, low=1)
         if self.copies > (most := _MAX_ENTRIES // self.dynamics.entries_per_copy):
             raise LimitError(
@@ -39,7 +37,7 @@ class Batch(ABC, Generic[Kind, ItsTap]):
         self._states: States | None = None
         self._latest_step = 0
         """No copy is further into its episode than this."""
-        self.taps: list[ItsTap] = []
+        self.taps: list[Tap] = []
 
     @property
     def states(self) -> States:
@@ -105,7 +103,7 @@ class Batch(ABC, Generic[Kind, ItsTap]):
         """Those that ran, if there is a `render_mode`."""
         return self.states.last_action
 
-    def attach_taps(self, taps: list[ItsTap], length: int | None) -> None:
+    def attach_taps(self, taps: list[Tap], length: int | None) -> None:
         """For scoring: let a tap per copy draw the events, and end episodes at `length` if that is given."""
         self.taps = taps
         if length is not None:
@@ -115,12 +113,16 @@ class Batch(ABC, Generic[Kind, ItsTap]):
     def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
         """Move the states, and return the rewards. Those of `resting` copies do not matter."""
 
-    @abstractmethod
-    def _tapped_starts(self, rows: Ints) -> States: ...
-
     def _starts(self, rows: Ints, generator: np.random.Generator) -> States:
-        is_tapped = self.taps and len(rows)
-        return self._tapped_starts(rows) if is_tapped else self.dynamics.draw_starts(len(rows), generator)
+        if self.taps and len(rows):
+            return tapped_starts(self.dynamics, [self.taps[row] for row in rows])
+        return self.dynamics.draw_starts(len(rows), generator)
+
+    def _uniforms(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
+        """[receiver in view, copy, ...]"""
+        if self.taps:
+            return tapped_uniforms(self.taps, self.states, actions, resting)
+        return generator.random((self.dynamics.sees_bob + self.dynamics.sees_eve, *actions.shape))
 
     def _put(self, mask: Bools, values: States) -> None:
         for name, column in vars(self.states).items():

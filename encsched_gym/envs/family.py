@@ -7,7 +7,6 @@ import numpy as np
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.family_observations import FamilyView
 from encsched_gym.dynamics.single import ProblemDynamics
-from encsched_gym.envs.inspection import FamilyTap
 from encsched_gym.envs.out_of_view import MovingBelief
 from encsched_gym.envs.single import EncSchedEnv, Observation, State
 from encsched_gym.problems.tasks import ProblemLike
@@ -42,7 +41,6 @@ class FamilyEnv(EncSchedEnv):
     """
 
     _kind = "family"
-    _tap: FamilyTap | None
 
     def __init__(self, problem: ProblemLike = "varied", view: str = "full", **options: Any) -> None:
         super().__init__(problem, view, **options)
@@ -58,9 +56,10 @@ class FamilyEnv(EncSchedEnv):
     def _track_belief(self, dynamics: ProblemDynamics) -> MovingBelief:
         return MovingBelief(dynamics)  # a table for each member would cost more than it saves
 
-    def _begin_episode(self) -> None:
+    def _begin_episode(self, member: int | None) -> None:
         family = self._family
-        member = int(family.draw_members(1, self._source)[0]) if self._tap is None else self._tap.member()
+        if member is None:
+            member = int(family.draw_members(1, self._source)[0])
         self._use(family.members[member])
         self._parameters = family.view.parameters[member] if isinstance(family.view, FamilyView) else None
 

@@ -10,8 +10,10 @@ from typing import Protocol
 
 import cloudpickle
 import gymnasium as gym
+import numpy as np
 
-from encsched_gym.arrays import Floats, Ints
+from encsched_gym.arrays import Bools, Floats, Ints
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.envs.metering import Metered
 from encsched_gym.envs.settings import Settings
@@ -22,30 +24,40 @@ ClassName = tuple[str, str]
 
 
 class Tap(Protocol):
-    """Hears each step of one copy of an env, and draws its random events for it."""
+    """Hears each step of one copy of an env, and draws its random events for it.
 
-    def start(self, seed: int | None = None) -> tuple[int, int]:
-        """The first states of Bob's and Eve's channels, or 0 out of view. `seed` is that of the reset."""
+    Ages, channels and uniform numbers are flat: Bob's of each sensor, then Eve's. What is out of view is 0.
+    """
 
-    def step(self, position: tuple[int, ...], action: int) -> list[float]:
-        """The uniform numbers that decide Bob's and Eve's events under the action that runs.
+    def start(self, seed: int | None = None) -> tuple[int, list[int]]:
+        """The member, and the first states of the channels. `seed` is that of the reset."""
 
-        `position` is the step, both ages and both channels' states; what is out of view is 0.
+    def step(self, position: list[int], actions: list[int]) -> list[float]:
+        """The uniform numbers that decide the events under the actions that run.
+
+        `position` is the step, the ages and the channels' states.
         """
 
 
-class FamilyTap(Tap, Protocol):
-    def member(self) -> int:
-        """That of the episode which is about to `start`."""
+def tapped_starts(dynamics: Dynamics, taps: Sequence[Tap], seed: int | None = None) -> States:
+    members, channels = (
+        np.array(each, np.intp) for each in zip(*(tap.start(seed) for tap in taps), strict=True)
+    )
+    bob, eve = channels.reshape(len(taps), 2, *dynamics.action_shape).swapaxes(0, 1).copy()
+    return dynamics.start(bob, eve, members)
 
 
-class NetworkTap(Protocol):
-    """A `Tap` for a network. Its arrays are [receiver, sensor]."""
-
-    def start(self, seed: int | None = None) -> Ints: ...
-
-    def step(self, states: States, copy: int, actions: Ints) -> Floats:
-        """The uniform numbers for this copy among the `states`, under the actions that run."""
+def tapped_uniforms(
+    taps: Sequence[Tap], states: States, actions: Ints, resting: Bools | None = None
+) -> Floats:
+    """[receiver, copy, ...]. The taps of `resting` copies hear nothing."""
+    variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
+    positions, by_copy = np.column_stack(variables).tolist(), actions.reshape(len(taps), -1).tolist()
+    uniforms = np.zeros((len(taps), 2 * len(by_copy[0])))
+    for copy, tap in enumerate(taps):
+        if resting is None or not resting[copy]:
+            uniforms[copy] = tap.step(positions[copy], by_copy[copy])
+    return uniforms.reshape(len(taps), 2, *actions.shape[1:]).swapaxes(0, 1).copy()
 
 
 class Inspectable(Metered):
@@ -53,9 +65,9 @@ class Inspectable(Metered):
 
     settings: Settings
     _length: int | None
-    _tap: Tap | NetworkTap | None
+    _tap: Tap | None
 
-    def attach_taps(self, taps: Sequence[Tap | NetworkTap], length: int | None) -> None:
+    def attach_taps(self, taps: Sequence[Tap], length: int | None) -> None:
         """Let the one tap draw the events, and end episodes at `length` if that is given."""
         self._tap, self.meters = taps[0], ()
         if length is not None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from encsched_gym.arrays import Array, Bools
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
-from encsched_gym.envs.inspection import Inspectable, NetworkTap
+from encsched_gym.envs.inspection import Inspectable, Tap, tapped_starts, tapped_uniforms
 from encsched_gym.envs.metering import join_current_run
 from encsched_gym.envs.network_batch import actions_that_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
@@ -59,7 +59,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         self.render_mode = settings.render_mode
         self._states: States | None = None
         self._running, self._length = False, settings.length
-        self._tap: NetworkTap | None = None
+        self._tap: Tap | None = None
         self._last_actions: Array | None = None
         join_current_run(self)
 
@@ -72,7 +72,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         if self._tap is None:
             self._states = self._dynamics.draw_starts(1, self.np_random)
         else:
-            self._states = self._dynamics.start(*self._tap.start(seed)[:, None])
+            self._states = tapped_starts(self._dynamics, [self._tap], seed)
         self._running, self._last_actions = True, None
         return self._dynamics.view.observe(self._states)[0], {}
 
@@ -82,12 +82,10 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         dynamics, states = self._dynamics, self._states
         actions = actions_that_run(dynamics, action)
         if self._tap is None:
-            uniforms = self.np_random.random((2, len(dynamics.sensors)))
+            uniforms = self.np_random.random((2, *actions.shape))
         else:
-            uniforms = self._tap.step(states, 0, actions[0])
-        bob = dynamics.bob.events(states.bob_channel, actions, uniforms[0])
-        eve = dynamics.eve.events(states.eve_channel, actions, uniforms[1])
-        self._states = after = dynamics.advance(states, actions, bob, eve)
+            uniforms = tapped_uniforms([self._tap], states, actions)
+        self._states = after = dynamics.advance(states, actions, *dynamics.events(states, actions, uniforms))
         errors = dynamics.errors(states, actions)
         if self.settings.sampled:
             errors = (
@@ -99,7 +97,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         for meter in self.meters:
             meter.add(1)
         self._running, terminates = bool(after.step[0] != self._length), self.settings.terminates
-        reward, ended = -float(dynamics.stage_cost(*errors, actions)[0]), not self._running
+        reward, ended = -float(dynamics.stage_cost(states, actions, errors)[0]), not self._running
         return dynamics.view.observe(after)[0], reward, ended and terminates, ended and not terminates, {}
 
     def action_masks(self) -> Bools:

@@ -7,9 +7,7 @@ from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.states import States
 from encsched_gym.envs.batch import Batch
-from encsched_gym.envs.inspection import NetworkTap
 from encsched_gym.envs.kernels import receive_all, serve
 
 
@@ -41,7 +39,7 @@ def actions_that_run(dynamics: NetworkDynamics, given: object) -> Ints:
     return dynamics.capacity.serve(requests(dynamics, given, (len(dynamics.sensors),)))
 
 
-class NetworkBatch(Batch[NetworkDynamics, NetworkTap]):
+class NetworkBatch(Batch[NetworkDynamics]):
     _ran: Ints | None = None
 
     def check(self, actions: ArrayLike) -> Ints:
@@ -64,16 +62,3 @@ class NetworkBatch(Batch[NetworkDynamics, NetworkTap]):
 
     def _last_actions(self) -> Ints:
         return self.states.last_action if self._ran is None else self._ran
-
-    def _tapped_starts(self, rows: Ints) -> States:
-        return self.dynamics.start(*np.stack([self.taps[row].start() for row in rows], axis=1))
-
-    def _uniforms(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
-        """[receiver, copy, sensor]"""
-        if not self.taps:
-            return generator.random((2, *actions.shape))
-        uniforms = np.zeros((2, *actions.shape))
-        for row, tap in enumerate(self.taps):
-            if resting is None or not resting[row]:
-                uniforms[:, row] = tap.step(self.states, row, actions[row])
-        return uniforms

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.observations import View
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs import render_network
 from encsched_gym.tables import printable
@@ -30,14 +29,13 @@ def render(
         return (render_network.text if mode == "ansi" else render_network.picture)(
             dynamics, observation, last
         )
-    parameters: list[str] = []
     action = "no action yet" if last is None else f"last action {dynamics.action_names[int(last)]}"
-    if isinstance(dynamics, FamilyDynamics):  # any member's labels and bars will do
-        width = len(dynamics.members[0].view.names)
-        shown = zip(dynamics.view.names[width:], observation[width:], strict=True)
-        parameters = [f"{name}={value:.4g}" for name, value in shown]
-        dynamics = max(dynamics.members, key=lambda member: member.energy.budget)
-    return (_text if mode == "ansi" else _picture)(dynamics, observation, printable(action), parameters)
+    # In a family any member's labels and bars will do, and its parameters follow them.
+    member = max((each.sensors[0] for each in dynamics.members), key=lambda each: each.energy.budget)
+    width = len(member.view.names)
+    shown = zip(dynamics.view.names[width:], observation[width:], strict=True)
+    parameters = [f"{name}={value:.4g}" for name, value in shown]
+    return (_text if mode == "ansi" else _picture)(member, observation, printable(action), parameters)
 
 
 def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:

@@ -1,7 +1,6 @@
 """Many episodes of a single problem or of a family, stepped together. Each copy has one sensor."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +11,12 @@ from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, ProblemDynamics
-from encsched_gym.dynamics.states import States
-from encsched_gym.envs.batch import Batch
-from encsched_gym.envs.inspection import FamilyTap, Tap
+from encsched_gym.envs.batch import Batch, ItsDynamics
 from encsched_gym.envs.kernels import are_actions, begin, move_beliefs, move_moments, receive
 from encsched_gym.errors import LimitError
 
-Kind = TypeVar("Kind", ProblemDynamics, FamilyDynamics)
-ItsTap = TypeVar("ItsTap", bound=Tap)
 
-
-class SensorBatch(Batch[Kind, ItsTap]):
+class SensorBatch(Batch[ItsDynamics]):
     def check(self, actions: ArrayLike) -> Ints:
         values, count = np.asarray(actions), self.dynamics.actions
         if values.shape != (self.copies,):
@@ -34,25 +28,8 @@ class SensorBatch(Batch[Kind, ItsTap]):
             raise ValueError(f"actions must be whole numbers from 0 to {count - 1}: {actions!r}")
         return values
 
-    def _tapped_channels(self, rows: Ints) -> Ints:
-        """[receiver, row]: the first states of the channels."""
-        return np.array([self.taps[row].start() for row in rows], np.intp).reshape(-1, 2).T
 
-    def _uniforms(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
-        """[receiver in view, copy]"""
-        if not self.taps:
-            return generator.random((self.dynamics.sees_bob + self.dynamics.sees_eve, self.copies))
-        states, uniforms = self.states, np.zeros((2, self.copies))
-        variables = (states.step, states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
-        for row, (position, action) in enumerate(
-            zip(np.column_stack(variables).tolist(), actions.tolist(), strict=True)
-        ):
-            if resting is None or not resting[row]:
-                uniforms[:, row] = self.taps[row].step(tuple(position), action)
-        return uniforms
-
-
-class ProblemBatch(SensorBatch[ProblemDynamics, Tap]):
+class ProblemBatch(SensorBatch[ProblemDynamics]):
     _spare_belief: Floats = np.empty(0)
 
     def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
@@ -97,9 +74,6 @@ class ProblemBatch(SensorBatch[ProblemDynamics, Tap]):
             self._states, self._spare_belief = replace(states, belief=after), states.belief
         return rewards
 
-    def _tapped_starts(self, rows: Ints) -> States:
-        return self.dynamics.start(*self._tapped_channels(rows))
-
 
 def _move_hidden(moments: Moments, weight: float, actions: Ints, values: Floats, rewards: Floats) -> None:
     flat = values.reshape(len(values), -1)
@@ -108,20 +82,15 @@ def _move_hidden(moments: Moments, weight: float, actions: Ints, values: Floats,
     )
 
 
-class FamilyBatch(SensorBatch[FamilyDynamics, FamilyTap]):
+class FamilyBatch(SensorBatch[FamilyDynamics]):
     def _advance(self, actions: Ints, generator: np.random.Generator, resting: Bools | None) -> Floats:
         dynamics, before = self.dynamics, self.states
         actions = dynamics.afford(before, actions)
-        uniforms = self._uniforms(actions, generator, resting)
-        bob = eve = np.zeros_like(actions)
-        if dynamics.sees_bob:
-            bob = dynamics.bob.events(before.member, before.bob_channel, actions, uniforms[0])
-        if dynamics.sees_eve:
-            eve = dynamics.eve.events(before.member, before.eve_channel, actions, uniforms[1])
-        self._states = after = dynamics.advance(before, actions, bob, eve)
-        return -dynamics.stage_cost(before, after, self.settings.sampled)
-
-    def _tapped_starts(self, rows: Ints) -> States:
-        members = np.array([self.taps[row].member() for row in rows], np.intp)
-        bob_channel, eve_channel = self._tapped_channels(rows)
-        return self.dynamics.start(bob_channel, eve_channel, members)
+        events = dynamics.events(before, actions, self._uniforms(actions, generator, resting))
+        self._states = after = dynamics.advance(before, actions, *events)
+        bob, eve = dynamics.errors(before, actions)
+        if self.settings.sampled and dynamics.sees_bob:
+            bob = dynamics.by_age[after.member, after.bob_age]
+        if self.settings.sampled and dynamics.sees_eve:
+            eve = dynamics.by_age[after.member, after.eve_age]
+        return -dynamics.stage_cost(before, actions, (bob, eve))

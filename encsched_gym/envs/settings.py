@@ -8,8 +8,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from encsched_gym.dynamics.kinds import Dynamics, any_dynamics
 from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
+from encsched_gym.dynamics.protocol import Dynamics, any_dynamics
 from encsched_gym.envs.length import DEFAULT_LIMIT, episode_length
 from encsched_gym.errors import AccuracyWarning, UnknownKeywordError, unknown
 from encsched_gym.problems.family import Family

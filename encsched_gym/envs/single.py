@@ -11,8 +11,8 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from encsched_gym.arrays import Array, Bools
-from encsched_gym.dynamics.kinds import single
 from encsched_gym.dynamics.link import arrive
+from encsched_gym.dynamics.protocol import single
 from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, ProblemDynamics
 from encsched_gym.envs.inspection import Inspectable, Tap
 from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
@@ -127,8 +127,8 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         self._belief = self._track_belief(dynamics) if dynamics.view.belief_ages else None
         self._hidden_eve = None if dynamics.sees_eve else self._belief or track_error(dynamics.eve_moments)
 
-    def _begin_episode(self) -> None:
-        """Where a family draws its member."""
+    def _begin_episode(self, member: int | None) -> None:
+        """Where a family takes up a member, which it draws unless a tap has."""
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -161,14 +161,12 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         if seed is not None or self._state is None or self._source is not self._np_random:
             self._draws: list[float] = []
             self._source: np.random.Generator = self.np_random
-        self._begin_episode()
+        member, (bob_channel, eve_channel) = (None, (0, 0)) if self._tap is None else self._tap.start(seed)
+        self._begin_episode(member)
         dynamics = self._dynamics
         if dynamics.horizon is None or self._id_has_time_limit:
             self._agree_with_time_limits()
-        bob_channel = eve_channel = 0
-        if self._tap is not None:
-            bob_channel, eve_channel = self._tap.start(seed)
-        elif dynamics.bob.states > 1 or dynamics.eve.states > 1:
+        if self._tap is None and (dynamics.bob.states > 1 or dynamics.eve.states > 1):
             bob_channel = bisect_right(self._tables.bob_start, self._source.random()) * dynamics.sees_bob
             eve_channel = bisect_right(self._tables.eve_start, self._source.random()) * dynamics.sees_eve
         for hidden in (self._hidden_bob, self._hidden_eve):
@@ -193,7 +191,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
                 self._left -= price
                 budget_left = float(dynamics.energy.shown(self._left))
         if self._tap is not None:
-            draws = self._tap.step(self._state[:5], chosen)[::-1]
+            draws = self._tap.step([step, bob_age, eve_age, bob_channel, eve_channel], [chosen])[::-1]
         elif len(draws := self._draws) < 2:
             draws = self._draws = self._source.random(_DRAWS).tolist()
 
@@ -219,7 +217,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
             for meter in self.meters:
                 meter.add(1)
         self._state = state = (step + 1, bob_age, eve_age, bob_channel, eve_channel, chosen, budget_left)
-        reward = -dynamics.stage_cost(bob, eve, tables.costs[chosen])
+        reward = -dynamics.weighted_sum(bob, eve, tables.costs[chosen])
         if step + 1 != self._length:
             return self._observe(state), reward, False, False, {}
         self._running, terminates = False, self.settings.terminates

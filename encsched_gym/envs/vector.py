@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.protocol import single
 from encsched_gym.envs.metering import Metered, join_current_run
 from encsched_gym.envs.network_batch import NetworkBatch
 from encsched_gym.envs.sensor_batches import FamilyBatch, ProblemBatch
@@ -26,7 +27,7 @@ def batch_for(settings: Settings, copies: int) -> ProblemBatch | NetworkBatch | 
         return FamilyBatch(settings, settings.dynamics, copies)
     if isinstance(settings.dynamics, NetworkDynamics):
         return NetworkBatch(settings, settings.dynamics, copies)
-    return ProblemBatch(settings, settings.dynamics, copies)
+    return ProblemBatch(settings, single(settings.dynamics), copies)
 
 
 class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):

@@ -1,25 +1,15 @@
 """Several policies beside the baselines and the optimum."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-import encsched_gym.baselines as baselines
-from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
-from encsched_gym.evaluation.evaluate import Evaluator, evaluate
-from encsched_gym.evaluation.kinds.family import result_if_told
+from encsched_gym.evaluation.evaluate import Evaluator
+from encsched_gym.evaluation.kinds import Baseline, scorer_for
 from encsched_gym.evaluation.result import Result
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
-from encsched_gym.problems.family import Family
-from encsched_gym.problems.network import Network
-from encsched_gym.solvers import shared_solution
-from encsched_gym.solvers.belief import tree
-from encsched_gym.solvers.family.solution import FamilySolution, solved_of
-from encsched_gym.solvers.finiteness import unbounded
-from encsched_gym.solvers.single import remembering_policy
-from encsched_gym.solvers.solution import Solution, method_of
+from encsched_gym.progress import solving
 from encsched_gym.tables import figure, printable, text_table
 
 
@@ -64,55 +54,6 @@ class Comparison(Mapping[str, Result]):
         return "\n".join(lines)
 
 
-def _simple_references(
-    dynamics: ProblemDynamics | FamilyDynamics, view: str
-) -> Iterator[tuple[str, Policy, str]]:
-    """Each baseline's name and policy, and the view to score it in."""
-    problem = dynamics.problem
-    members = problem.members if isinstance(problem, Family) else [problem]
-    if all(member.bob_factor is not None for member in members):
-        yield "never", baselines.always(problem, "plain", view=view), view
-        yield "always", baselines.always(problem, "encrypt", view=view), view
-    else:
-        for name in dynamics.action_names:
-            yield f"always {name}", baselines.always(problem, name, view=view), view
-    yield "random", baselines.random(problem, view=view), view
-    yield "periodic", baselines.periodic(problem, view=view), view
-    if dynamics.sees_bob:
-        yield "threshold", baselines.threshold(problem, view=view), view
-
-
-def _references(dynamics: ProblemDynamics, solution: Solution | None) -> Iterator[tuple[str, Policy, str]]:
-    problem = dynamics.problem
-    # These ignore the belief, and in the hidden view they are scored exactly at any horizon.
-    yield from _simple_references(dynamics, dynamics.view.name.replace("belief", "hidden"))
-    yield "myopic", baselines.myopic(problem, view=dynamics.view.name), dynamics.view.name
-    if dynamics.sees_eve and problem.horizon and tree.fits(dynamics_for(problem, "belief")):
-        yield (
-            "belief optimum",
-            remembering_policy(method_of(shared_solution(problem, "belief")), dynamics),
-            "full",
-        )
-    if solution is not None:
-        yield "optimum", Solution(dynamics, method_of(solution)).policy, dynamics.view.name
-
-
-def _network_references(network: Network, solution: Solution) -> Iterator[tuple[str, Policy, str]]:
-    for name in ("best_fixed", "random", "round_robin", "oldest_first", "myopic", "index"):
-        yield name.replace("_", " "), getattr(baselines, name)(network), "full"
-    yield "optimum" if solution.exact else "best known", solution.policy, "full"
-
-
-def _family_references(dynamics: FamilyDynamics, solution: Solution) -> Iterator[tuple[str, Policy, str]]:
-    family, view = dynamics.problem, dynamics.view.name
-    yield from _simple_references(dynamics, view.replace("belief", "hidden"))
-    yield "myopic", baselines.myopic(family, view=view), view
-    if not family.shown:
-        yield "posterior mean", baselines.posterior_mean(family), view
-        yield "thompson", baselines.thompson(family), view
-    yield "optimum", FamilySolution(solved_of(solution, dynamics)).policy, view
-
-
 def compare(
     policies: Mapping[str, Policy] | None, env: EnvLike, *, view: str | None = None, **options: Any
 ) -> Comparison:
@@ -142,28 +83,16 @@ def compare(
         isinstance(policies, Mapping) and all(isinstance(n, str) for n in policies)
     ):
         raise TypeError(f"policies must map names to policies, such as {{'mine': policy}}, got {policies!r}")
-    dynamics = dynamics_of(env, view)
-    if options.get("solution") is None and (
-        not isinstance(dynamics, ProblemDynamics) or unbounded(dynamics) is None
-    ):
-        options["solution"] = shared_solution(dynamics.problem, dynamics.view.name)
-    evaluator = Evaluator(view, **options)
-    results = {name: evaluator(policy, env) for name, policy in (policies or {}).items()}
-    options |= {"method": "auto", "skip": ()}
-    if isinstance(dynamics, NetworkDynamics):
-        references = _network_references(dynamics.problem, options["solution"])
-    elif isinstance(dynamics, FamilyDynamics):
-        references = _family_references(dynamics, options["solution"])
-    else:
-        references = _references(dynamics, options.get("solution"))
-
-    def add(name: str, result: Result) -> None:
-        while name in results:
-            name += " (baseline)"
-        results[name] = result
-
-    for name, policy, its_view in references:
-        add(name, evaluate(policy, dynamics.problem, view=its_view, **options))
-    if isinstance(dynamics, FamilyDynamics) and not dynamics.problem.shown:
-        add("told the member", result_if_told(solved_of(options["solution"], dynamics)))
+    dynamics, evaluator = dynamics_of(env, view), Evaluator(view, **options)
+    with solving(evaluator.progress):
+        results = {name: evaluator(policy, env) for name, policy in (policies or {}).items()}
+        for row in scorer_for(dynamics, evaluator.solution).baselines():
+            if isinstance(row, Baseline):
+                name, on_bare_env = row.name, replace(evaluator, view=row.view, method="auto", skip=())
+                result = on_bare_env(row.policy, dynamics.problem)
+            else:
+                name, result = row
+            while name in results:
+                name += " (baseline)"
+            results[name] = result
     return Comparison(results)

@@ -1,33 +1,24 @@
 """Score a policy: confirm what its env does, add up its totals, and set them against the optimum."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
-from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import Dynamics
-from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.errors import AccuracyWarning, unknown
+from encsched_gym.estimation.totals import Totals
+from encsched_gym.evaluation.exact.forward import MAX_STATES
+from encsched_gym.evaluation.kinds import Scorer, scorer_for
 from encsched_gym.evaluation.result import Result
-from encsched_gym.evaluation.score import result_against, result_without_optimum
-from encsched_gym.evaluation.tally import Totals
-from encsched_gym.evaluation.totals import MAX_STATES, totals
-from encsched_gym.policies.actor import Actor
+from encsched_gym.evaluation.score import result_of
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy, Replays
 from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.policies.wrappers.stack import EnvLike, class_names, names
 from encsched_gym.problems.fields import whole
 from encsched_gym.progress import solving
-from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.endless import IS_BEING_SCORED
-from encsched_gym.solvers.finiteness import unbounded
-from encsched_gym.solvers.single import solved_view
-from encsched_gym.solvers.solution import Solution, method_of
+from encsched_gym.solvers.solution import Solution
 
-ItsTally = TypeVar("ItsTally", bound=Totals)
-SolvedNetwork = TypeVar("SolvedNetwork")
 _METHODS = ("auto", "rollouts")
 
 
@@ -107,7 +98,9 @@ class Evaluator:
         with solving(self.progress), interaction_of(policy, env, *reading) as interaction:
             scoring = IS_BEING_SCORED.set(True)
             try:
-                result, tally = self._score(interaction)
+                scorer = scorer_for(interaction.dynamics, self.solution)
+                totals = self._totals(interaction, scorer)
+                result = result_of(totals, scorer)
             except Exception as error:
                 for note in interaction.loan.notes(names_what_to_skip=False):
                     error.add_note(note)
@@ -115,66 +108,21 @@ class Evaluator:
             finally:
                 IS_BEING_SCORED.reset(scoring)
             ran = interaction.loan.notes(names_what_to_skip=result.exact)
-        for warning in (doubts := (*interaction.warnings, *tally.warnings)):
+        for warning in (doubts := (*interaction.warnings, *totals.warnings)):
             warnings.warn(warning, AccuracyWarning, stacklevel=3)
         return replace(
             result,
-            exact=result.exact and not interaction.is_doubtful and not tally.warnings,
+            exact=result.exact and not interaction.is_doubtful and not totals.warnings,
             notes=(*result.notes, *interaction.notes, *doubts, *ran),
             wrappers=names(interaction.wrappers),
         )
 
-    def _score(self, interaction: Interaction) -> tuple[Result, Totals]:
-        if isinstance(dynamics := interaction.dynamics, NetworkDynamics):
-            from encsched_gym.evaluation.kinds.network import network_result, network_totals, roll_out_network
-            from encsched_gym.solvers.network.solution import NetworkSolution, solved_of
-
-            solution = _solution_for(dynamics, self.solution)
-            assert isinstance(solution, NetworkSolution)
-            tally = self._add_up(
-                interaction, network := solved_of(solution), network_totals, roll_out_network
-            )
-            return network_result(network, tally), tally
-        if isinstance(dynamics, FamilyDynamics):
-            from encsched_gym.evaluation.kinds.family import family_result, family_totals
-            from encsched_gym.evaluation.kinds.family_rollouts import roll_out_family
-            from encsched_gym.solvers.family.solution import solved_of as family_of
-
-            family = family_of(_solution_for(dynamics, self.solution), dynamics)
-            by_member = self._add_up(interaction, family, family_totals, roll_out_family)
-            return family_result(family, by_member), by_member
-        from encsched_gym.evaluation.monte_carlo.rollouts import roll_out
-
-        is_finite = self.solution is not None or unbounded(dynamics) is None
-        optimum = method_of(_solution_for(dynamics, self.solution)) if is_finite else None
-        tally = self._add_up(
-            interaction,
-            optimum,
-            lambda method, actor, *rest: totals(dynamics, actor, method, *rest),
-            roll_out,
-        )
-        return result_against(optimum, tally) if optimum else result_without_optimum(dynamics, tally), tally
-
-    def _add_up(
-        self,
-        interaction: Interaction,
-        solved: SolvedNetwork,
-        on_bare_env: Callable[[SolvedNetwork, Actor, int, int | None, int | None], ItsTally],
-        by_rollouts: Callable[[Interaction, SolvedNetwork, int | None, int | None, str], ItsTally],
-    ) -> ItsTally:
+    def _totals(self, interaction: Interaction, scorer: Scorer) -> Totals:
         why = "rollouts were asked for" if self.method == "rollouts" else interaction.departure()
         if why is not None:
-            return by_rollouts(interaction, solved, self.episodes, self.seed, why)
+            return scorer.rolled_out(interaction, self.episodes, self.seed, why)
         check = RandomnessCheck(interaction.own_actor(), interaction.loan.generators)
-        tally = on_bare_env(
-            solved, interaction.on_bare_env(check.actor), self.max_states, self.episodes, self.seed
-        )
-        tally.notes += check.verify()
-        return tally
-
-
-def _solution_for(dynamics: Dynamics, given: Solution | None) -> Solution:
-    solution = given or shared_solution(dynamics.problem, dynamics.view.name)
-    if solution.problem != dynamics.problem or solved_view(solution.view) != solved_view(dynamics.view.name):
-        raise ValueError("solution belongs to another problem or view than env")
-    return solution
+        actor = interaction.on_bare_env(check.actor)
+        totals = scorer.exact(actor, self.max_states) or scorer.sampled(actor, self.episodes, self.seed)
+        totals.notes += check.verify()
+        return totals

@@ -13,9 +13,9 @@ import numpy as np
 
 import encsched_gym.baselines as baselines
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.family_observations import FamilyView
 from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import ProblemDynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.errors import AccuracyWarning
 from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.policies.interaction import Policy
@@ -50,10 +50,10 @@ def _line(weights: Array, offset: int, while_below: int, otherwise: int) -> Batc
     return BatchedPolicy(lambda seen: np.where(seen @ weights <= offset, while_below, otherwise))
 
 
-def _lines(dynamics: ProblemDynamics | FamilyDynamics) -> Iterator[tuple[str, Policy]]:
+def _lines(dynamics: Dynamics) -> Iterator[tuple[str, Policy]]:
     names, actions = tuple(dynamics.view.names), dynamics.action_names
     bob_age, (x_name, x) = _only("bob_age", names), _x_as_weights(names)
-    factors = (dynamics if isinstance(dynamics, ProblemDynamics) else dynamics.members[0]).bob.factors
+    factors = dynamics.sensors[0].bob.factors
     for better, worse in itertools.combinations(np.argsort(-factors, kind="stable").tolist(), 2):
         tests = [(f"bob_age <= {offset}", bob_age, offset) for offset in _OFFSETS if offset >= 0]
         for slope, offset in itertools.product(_SLOPES, _OFFSETS):
@@ -81,9 +81,7 @@ def candidates(env: EnvLike) -> Iterator[tuple[str, Policy]]:
     encrypt = _name_of(baselines.always(env), env)
     for period in _PERIODS:
         yield f"{encrypt} once in {period} steps", baselines.periodic(env, period)
-    if (
-        isinstance(dynamics, ProblemDynamics) or not dynamics.problem.shown
-    ):  # else it serves only these members
+    if not isinstance(dynamics.view, FamilyView):  # else it serves only the members that it knows
         yield "myopic", baselines.myopic(env)
     if dynamics.sees_bob:
         yield from _lines(dynamics)

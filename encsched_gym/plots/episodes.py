@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from encsched_gym.arrays import Ints
-from encsched_gym.dynamics.kinds import single
+from encsched_gym.dynamics.protocol import single
 from encsched_gym.evaluation.occupancy import PARTICLES, errors_by_step
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (

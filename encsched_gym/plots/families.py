@@ -25,7 +25,6 @@ from encsched_gym.plots.style import (
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
-from encsched_gym.policies.wrappers.tap import retrace
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.tasks import SPLITS, task
@@ -132,11 +131,11 @@ def _episode(
     real = real_episodes(interaction, family.horizon, seed)
     if member is None:
         member = int(real.generator.choice(len(family.members), p=family.weights))
-    while (episode := real.play(1)[0]).member != member:
+    while (paths := real.play(1)).members[0] != member:
         pass
-    steps = list(retrace(TrackedMember(family.members[member], bayes.statistic), [episode]))
+    steps = paths.retrace(TrackedMember(family.members[member], bayes.statistic), slice(1))
     chances = [bayes.statistic.posterior(step, states.node)[0] for step, (states, _, _) in enumerate(steps)]
-    return member, np.array(chances), np.array(episode.actions), np.array(episode.events)
+    return member, np.array(chances), paths.actions[:, 0], paths.events[:, :, 0]
 
 
 def posterior(

@@ -13,17 +13,14 @@ from encsched_gym.plots.style import BOB, EVE, action_colour, legend, literal, n
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike
-from encsched_gym.policies.wrappers.tap import retrace
 
 _TINT = "59"  # an alpha, so that the marks stand out
 
 
 def _episode(interaction: Interaction, dynamics: NetworkDynamics, seed: int | None) -> tuple[Ints, Ints]:
     """The actions that ran [step, sensor], and the events [step, receiver, sensor]."""
-    steps = list(retrace(dynamics, real_episodes(interaction, dynamics.horizon, seed).play(1)[:1]))
-    return np.array([actions[0] for _, actions, _ in steps]), np.array(
-        [events[:, 0] for _, _, events in steps]
-    )
+    paths = real_episodes(interaction, dynamics.horizon, seed).play(1)
+    return paths.actions[:, 0], paths.events[:, :, 0]
 
 
 def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | None = None) -> Axes:

@@ -11,8 +11,8 @@ import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.capacity import Capacity
-from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.policies.libraries import is_tensor
 
 Observations: TypeAlias = Array | list

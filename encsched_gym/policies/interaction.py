@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import Dynamics
 from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.envs.family import FamilyEnv
 from encsched_gym.envs.network import NetworkEnv
 from encsched_gym.envs.settings import action_space
@@ -36,6 +36,13 @@ Policy: TypeAlias = "Callable[..., object] | BaseAlgorithm"
 Replays: TypeAlias = dict[tuple[int, int], Verdict]
 """By the ids of the env and of what chose the actions."""
 _NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
+
+
+def env_of(dynamics: Dynamics) -> Layer:
+    if isinstance(dynamics, NetworkDynamics):
+        return NetworkEnv(dynamics.problem, control=dynamics.control)
+    make = FamilyEnv if isinstance(dynamics, FamilyDynamics) else EncSchedEnv
+    return make(dynamics.problem, dynamics.view.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +86,7 @@ class Interaction:
         """The same, with a real env to step."""
         if self.stack is not None:
             return self
-        if isinstance(dynamics := self.dynamics, NetworkDynamics):
-            return replace(self, stack=stack_of(NetworkEnv(dynamics.problem, control=dynamics.control)))
-        make = FamilyEnv if isinstance(dynamics, FamilyDynamics) else EncSchedEnv
-        return replace(self, stack=stack_of(make(dynamics.problem, dynamics.view.name)))
+        return replace(self, stack=stack_of(env_of(self.dynamics)))
 
     def own_actor(self) -> Actor:
         """The policy alone, on the outermost observations and actions."""
@@ -131,7 +135,7 @@ class Interaction:
             return None
         if (choices := choices_of(action_space_of(stack.env), stack.dynamics)) is None:
             return _NOT_NUMBERED
-        if choices.sensors is None and isinstance(stack.dynamics, NetworkDynamics):
+        if choices.shape[:-1] != stack.dynamics.action_shape:
             return "a wrapper turns one action into those of all sensors"
         if has_unlike_statistics(stack):
             return "the copies normalise observations by unlike statistics"

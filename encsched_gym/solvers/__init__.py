@@ -19,7 +19,7 @@ from encsched_gym.problems.tasks import ProblemLike, as_any
 from encsched_gym.progress import solving
 from encsched_gym.solvers.bounds import TIME_LIMIT
 from encsched_gym.solvers.method import Method
-from encsched_gym.solvers.single import solve_problem, solved_view
+from encsched_gym.solvers.single import SolvedProblem, solve_problem, solved_view
 from encsched_gym.solvers.solution import Solution
 
 
@@ -73,18 +73,16 @@ def _solution(
     problem: AnyProblem, view: str, tolerance: float | None, time_limit: float, method: str
 ) -> Solution:
     if isinstance(problem, Network):
-        from encsched_gym.solvers.network.solution import NetworkSolution
         from encsched_gym.solvers.network.solving import solve_network
 
         network_dynamics(problem, view)  # refuses another view
-        return NetworkSolution(solve_network(problem, tolerance, time_limit, method))
+        return Solution(solve_network(problem, tolerance, time_limit, method))
     if isinstance(problem, Family):
-        from encsched_gym.solvers.family.solution import FamilySolution
         from encsched_gym.solvers.family.solving import solve_family
 
-        return FamilySolution(solve_family(problem, view, tolerance, time_limit, method))
+        return Solution(solve_family(problem, view, tolerance, time_limit, method))
     dynamics, solved = dynamics_for(problem, view), dynamics_for(problem, solved_view(view))
-    return Solution(dynamics, solve_problem(solved, tolerance, time_limit, method))
+    return Solution(SolvedProblem(dynamics, solve_problem(solved, tolerance, time_limit, method)))
 
 
 @lru_cache(maxsize=4)
@@ -96,13 +94,11 @@ def _shared_method(problem: Problem, view: str) -> Method:
 def shared_solution(problem: AnyProblem, view: str) -> Solution:
     """`solve` with its defaults, kept for the next caller. Its notes are the caller's to pass on."""
     if isinstance(problem, Network):
-        from encsched_gym.solvers.network.solution import NetworkSolution
         from encsched_gym.solvers.network.solving import shared_solved
 
-        return NetworkSolution(shared_solved(problem, "auto"))
+        return Solution(shared_solved(problem, "auto"))
     if isinstance(problem, Family):
-        from encsched_gym.solvers.family.solution import FamilySolution
         from encsched_gym.solvers.family.solving import shared_family
 
-        return FamilySolution(shared_family(problem, view))
-    return Solution(dynamics_for(problem, view), _shared_method(problem, solved_view(view)))
+        return Solution(shared_family(problem, view))
+    return Solution(SolvedProblem(dynamics_for(problem, view), _shared_method(problem, solved_view(view))))

@@ -64,8 +64,7 @@ class CappedTable(ABC):
         drift = self.bounds.cost if discount == 1 else (1 - discount) * (self.bounds.cost - self._at_start())
 
         def stage(actions: Ints) -> Floats:
-            bob, eve = dynamics.errors(states, actions)
-            return dynamics.stage_cost(bob, eve, dynamics.costs[actions])
+            return dynamics.stage_cost(states, actions, dynamics.errors(states, actions))
 
         q = look_ahead(dynamics, states, stage, self.relative_values)
         return q - (self.relative_values(states) + drift)[:, np.newaxis]

@@ -101,12 +101,12 @@ def to_mdp(problem: ProblemLike) -> MDP:
     pairs = replace(
         pairs, bob_age=pairs.bob_age.clip(max=horizon - 1), eve_age=pairs.eve_age.clip(max=horizon - 1)
     )
-    rows, bob, eve, probabilities = dynamics.branch(pairs, actions)
+    rows, bob, eve, probabilities = dynamics.successors(pairs, actions)
     targets = dynamics.advance(pairs.take(rows), actions[rows], bob, eve).cells(shape)
     first, first_probabilities = dynamics.starts()
     return MDP(
         transitions=csr_matrix((probabilities, (rows, targets)), shape=(len(pairs), len(states))),
-        costs=dynamics.stage_cost(*dynamics.errors(pairs, actions), dynamics.costs[actions]),
+        costs=dynamics.stage_cost(pairs, actions, dynamics.errors(pairs, actions)),
         state_indices=sources,
         action_indices=actions,
         states=dynamics.view.observe(states)[:, 1:],

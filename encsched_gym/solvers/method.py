@@ -1,15 +1,17 @@
-"""What every solver provides."""
+"""What every solver of a single problem provides."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.solvers.bounds import Bounds
 
 if TYPE_CHECKING:
@@ -42,6 +44,14 @@ class Method(ABC):
         """[copy, action]: under any policy, their weighted sum is that policy's cost minus `bounds.cost`."""
         return self.advantages(step, states)
 
+    @property
+    def cost(self) -> float:
+        return self.bounds.cost
+
+    def regrets(self, visits: Visits) -> Floats:
+        """[row]: the term of the action that runs."""
+        return self.regret_terms(visits.step, visits.states)[np.arange(len(visits.actions)), visits.actions]
+
     def complete(self, step: int, states: States) -> States:
         """Add what this method needs to states that were read from observations."""
         return states
@@ -68,7 +78,7 @@ def look_ahead(
         actions = dynamics.afford(states, np.full(len(states), action))
         result[:, action] = stage(actions)
         if value is not None:
-            source, bob_event, eve_event, probabilities = dynamics.branch(states, actions)
+            source, bob_event, eve_event, probabilities = dynamics.successors(states, actions)
             after = dynamics.advance(states.take(source), actions[source], bob_event, eve_event)
             result[:, action] += dynamics.problem.discount * np.bincount(
                 source, probabilities * value(after), len(states)
@@ -83,3 +93,9 @@ def by_step(states: States, question: Callable[[int, States], Array]) -> Array:
     groups = [np.flatnonzero(states.step == step) for step in np.unique(states.step)]
     answers = np.concatenate([question(int(states.step[rows[0]]), states.take(rows)) for rows in groups])
     return answers[np.argsort(np.concatenate(groups))]
+
+
+def one_or_many(question: Callable[[Array], Array], observation: ArrayLike) -> Array:
+    """One answer for one observation, or a row of answers for each of many."""
+    given = np.asarray(observation)
+    return question(given[None])[0] if given.ndim == 1 else question(given)

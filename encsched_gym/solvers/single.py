@@ -1,16 +1,21 @@
 """Solve a single problem: choose the method, and answer questions about observations."""
 
 import time
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.single import ProblemDynamics
-from encsched_gym.policy_types import MemoryPolicy
+from encsched_gym.dynamics.states import States
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
 from encsched_gym.solvers.belief import tree
+from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.full.finite import solve_finite
-from encsched_gym.solvers.method import Method, by_step
+from encsched_gym.solvers.method import Method, by_step, one_or_many
+from encsched_gym.solvers.thresholds.tables import Thresholds
 
 
 def solved_view(view: str) -> str:
@@ -73,3 +78,53 @@ def remembering_policy(method: Method, shown: ProblemDynamics) -> MemoryPolicy:
         return actions, np.column_stack([remembered, known.reshape(len(known), -1)]).astype(float)
 
     return MemoryPolicy(act, np.append(-1.0, blank), batched=True)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedProblem:
+    """A `Solved`. In the hidden view, `method` is that of the belief view."""
+
+    dynamics: ProblemDynamics
+    method: Method
+    stderr = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.method.name
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.method.bounds
+
+    @property
+    def is_enumerated(self) -> bool:
+        return self.method.enumerated
+
+    @property
+    def details(self) -> dict[str, object]:
+        return {}
+
+    def parts(self) -> tuple[()]:
+        return ()
+
+    def policy(self) -> BatchedPolicy | MemoryPolicy:
+        if self.dynamics.view.name == "hidden":
+            return remembering_policy(self.method, self.dynamics)
+        return BatchedPolicy(partial(one_or_many, partial(self._answer, self.method.decide)))
+
+    def values(self, observations: Floats) -> Floats:
+        return self._answer(self.method.values, observations)
+
+    def advantages(self, observations: Floats) -> Floats:
+        return self._answer(self.method.advantages, observations)
+
+    def thresholds(self) -> Thresholds:
+        return self.method.thresholds()
+
+    def _answer(self, question: Callable[[int, States], Array], observations: Floats) -> Array:
+        method = self.method
+        hidden, belief = ((len(each.view.names),) for each in (self.dynamics, method.dynamics))
+        if hidden != belief and observations.shape[1:] == hidden:
+            raise ValueError("a hidden observation does not determine a value; pass a belief observation")
+        states = method.dynamics.view.read(observations)
+        return by_step(states, lambda step, at_step: question(step, method.complete(step, at_step)))

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import gymnasium as gym
 import numpy as np
 
-from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.single import ProblemDynamics
@@ -142,11 +141,10 @@ class EnvFactory:
     def reward_scale(self) -> float:
         """One over the size of a typical reward, judged from the constant policies alone."""
         dynamics = self._settings.dynamics
-        if isinstance(dynamics, NetworkDynamics):
+        if dynamics.action_shape:  # the sensors' rewards add up
             return 1 / sum(float(np.exp(_log_of_typical_reward(sensor))) for sensor in dynamics.sensors)
-        if isinstance(dynamics, FamilyDynamics):
-            return float(np.exp(-dynamics.weights @ list(map(_log_of_typical_reward, dynamics.members))))
-        return float(np.exp(-_log_of_typical_reward(dynamics)))
+        logs = [_log_of_typical_reward(member.sensors[0]) for member in dynamics.members]
+        return float(np.exp(-dynamics.weights @ logs))
 
 
 def name_exactly(factory: EnvFactory, usual_id: str) -> None:

@@ -22,10 +22,13 @@ def test_each_copy_moves_as_its_member_does(view):
         asked, (bob, eve) = generator.integers(3, size=40), generator.integers(4, size=(2, 40))
         bob, eve, actions = bob * dynamics.sees_bob, eve * dynamics.sees_eve, dynamics.afford(states, asked)
         before, states = states, dynamics.advance(states, actions, bob, eve)
-        costs, seen = dynamics.stage_cost(before, states, False), dynamics.view.observe(states)
+        costs, seen = (
+            dynamics.stage_cost(before, actions, dynamics.errors(before, actions)),
+            dynamics.view.observe(states),
+        )
         for row, (own, state) in enumerate(alone):
             ran = own.afford(state, asked[[row]])
-            assert costs[row] == pytest.approx(own.stage_cost(*own.errors(state, ran), own.costs[ran])[0])
+            assert costs[row] == pytest.approx(own.stage_cost(state, ran, own.errors(state, ran))[0])
             alone[row] = own, own.advance(state, ran, bob[[row]], eve[[row]])
             assert seen[row, : dynamics.view.width] == pytest.approx(own.view.observe(alone[row][1])[0])
 

@@ -20,11 +20,8 @@ def test_stage_costs_against_the_equations(seed):
         wanted = sum(
             oracle.move(n, own, actions[0, n])[0] for n, own in enumerate(zip(bob, eve, strict=True))
         )
-        assert dynamics.stage_cost(*dynamics.errors(states, actions), actions) == pytest.approx(wanted)
-        bob = dynamics.bob.events(states.bob_channel, actions, rng.random(4))
-        states = dynamics.advance(
-            states, actions, bob, dynamics.eve.events(states.eve_channel, actions, rng.random(4))
-        )
+        assert dynamics.stage_cost(states, actions, dynamics.errors(states, actions)) == pytest.approx(wanted)
+        states = dynamics.advance(states, actions, *dynamics.events(states, actions, rng.random((2, 1, 4))))
 
 
 def test_refusals():

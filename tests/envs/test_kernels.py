@@ -15,13 +15,12 @@ def test_the_compiled_step_is_that_of_the_dynamics(view, options):
         np.random.default_rng(3),
     )
     envs.reset(seed=3)
-    states, nothing = dynamics.draw_starts(50, generator), np.zeros(50, int)
+    states = dynamics.draw_starts(50, generator)
     for asked in np.random.default_rng(0).integers(dynamics.actions, size=(8, 50)):
         actions = dynamics.afford(states, asked)
-        costs = dynamics.stage_cost(*dynamics.errors(states, actions), dynamics.costs[actions])
-        bob = dynamics.bob.draw(states.bob_channel, actions, generator) if dynamics.sees_bob else nothing
-        eve = dynamics.eve.draw(states.eve_channel, actions, generator) if dynamics.sees_eve else nothing
-        states = dynamics.advance(states, actions, bob, eve)
+        costs = dynamics.stage_cost(states, actions, dynamics.errors(states, actions))
+        uniforms = generator.random((dynamics.sees_bob + dynamics.sees_eve, len(actions)))
+        states = dynamics.advance(states, actions, *dynamics.events(states, actions, uniforms))
         observations, rewards, *_ = envs.step(asked)
         np.testing.assert_allclose(observations, dynamics.view.observe(states), rtol=1e-6)
         np.testing.assert_allclose(rewards, -costs, rtol=1e-11, atol=1e-12)

@@ -1,6 +1,6 @@
 """Exact evaluation at a finite horizon: carry the whole distribution over states and memories forwards.
 
-`walk` does the carrying. What differs is when two episodes count as the same, which a `Merge` decides:
+`Enumeration` does the carrying. What differs is when two episodes count as the same, which a `Merge` decides:
 
 - `by_history` keeps apart all that the optimum tells apart, so that regret is a sum of its advantages.
 - `by_sight` merges all that the policy cannot tell apart, and averages the moments of those out of view.
@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Floats, Ints, group_rows, number_rows
+from encsched_gym.arrays import Bools, Floats, Ints, group_rows, number_rows
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.single import Outcomes, ProblemDynamics
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.evaluation.exact.negligible import Negligible
-from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
-from encsched_gym.solvers.method import Method
 
+MAX_STATES = 600_000
 _MAX_ENTRIES = 4e7
 _LONGEST_HISTORY = 2**40
 MAX_TOTAL = 80
@@ -40,78 +40,71 @@ class StateDistribution:
     memory: Floats
     weights: Floats
 
-
-@dataclass(frozen=True, eq=False)
-class Moves:
-    """The actions that run at a step: a row for each state and action of positive probability."""
-
-    states: States
-    actions: Ints
-    weights: Floats
-    memory: Floats
-    """After the action."""
-
-    def mean(self, values: Floats) -> float:
-        return float((self.weights * values).sum())  # a dot product would wake BLAS's threads, for a loss
+    def take(self, rows: Bools) -> "StateDistribution":
+        return StateDistribution(self.states.take(rows), self.memory[rows], self.weights[rows])
 
 
-Merge = Callable[[ProblemDynamics, Moves], StateDistribution]
+Merge = Callable[[ProblemDynamics, Visits], StateDistribution]
 
 
 def _successors(
-    dynamics: ProblemDynamics, moves: Moves, also: list[Ints]
+    dynamics: ProblemDynamics, visits: Visits, also: list[Ints]
 ) -> tuple[StateDistribution, Outcomes, Ints]:
-    """Group all outcomes by what is in view, by the memory, and by the columns `also` [move].
+    """Group all outcomes by what is in view, by the memory, and by the columns `also` [row].
 
     Returns the groups, each with the state of one member; the outcomes; and each outcome's group.
     """
-    states, actions, outcomes = moves.states, moves.actions, dynamics.branch(moves.states, moves.actions)
+    states, actions, outcomes = (
+        visits.states,
+        visits.actions,
+        dynamics.successors(visits.states, visits.actions),
+    )
     source, bob_event, eve_event, probabilities = outcomes
-    per_move = [*also]
+    per_visit = [*also]
     if "last_action" in dynamics.view.columns:
-        per_move.append(actions)
+        per_visit.append(actions)
     if "budget_left" in dynamics.view.columns:
-        per_move.append(states.left - dynamics.energy.price[actions])
-    if moves.memory.size:
-        per_move.append(number_rows(moves.memory))
+        per_visit.append(states.left - dynamics.energy.price[actions])
+    if visits.memory.size:
+        per_visit.append(number_rows(visits.memory))
     keys = [*arrive(states.bob_age[source], bob_event), *arrive(states.eve_age[source], eve_event)]
-    groups, members = group_rows([*keys, *(column[source] for column in per_move)])
+    groups, members = group_rows([*keys, *(column[source] for column in per_visit)])
 
     kept = source[members]
     after = dynamics.advance(states.take(kept), actions[kept], bob_event[members], eve_event[members])
-    weights = np.bincount(groups, moves.weights[source] * probabilities).astype(float, copy=False)
-    return StateDistribution(after, moves.memory[kept], weights), outcomes, groups
+    weights = np.bincount(groups, visits.weights[source] * probabilities).astype(float, copy=False)
+    return StateDistribution(after, visits.memory[kept], weights), outcomes, groups
 
 
-def by_history(dynamics: ProblemDynamics, moves: Moves) -> StateDistribution:
+def by_history(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
     if dynamics.sees_eve:
-        return _successors(dynamics, moves, [])[0]
-    history = moves.states.node
+        return _successors(dynamics, visits, [])[0]
+    history = visits.states.node
     if history.max() >= _LONGEST_HISTORY:  # beyond any tree of beliefs, so it need only stay distinct
         history = np.unique(history, return_inverse=True)[1]
-        moves = replace(moves, states=replace(moves.states, node=history))
-    return _successors(dynamics, moves, [history * dynamics.effects + dynamics.effect[moves.actions]])[0]
+        visits = replace(visits, states=replace(visits.states, node=history))
+    return _successors(dynamics, visits, [history * dynamics.effects + dynamics.effect[visits.actions]])[0]
 
 
-def by_sight(dynamics: ProblemDynamics, moves: Moves) -> StateDistribution:
-    spread, outcomes, groups = _successors(dynamics, moves, [])
+def by_sight(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
+    distribution, outcomes, groups = _successors(dynamics, visits, [])
     shares = (
-        moves.weights[outcomes.source]
+        visits.weights[outcomes.source]
         * outcomes.probabilities
-        / spread.weights[groups].clip(np.finfo(float).tiny)
+        / distribution.weights[groups].clip(np.finfo(float).tiny)
     )
-    nothing = np.zeros_like(moves.actions)
-    each = dynamics.advance(moves.states, moves.actions, nothing, nothing)
+    nothing = np.zeros_like(visits.actions)
+    each = dynamics.advance(visits.states, visits.actions, nothing, nothing)
 
     def averaged(moments: Floats) -> Floats:
-        mean = np.zeros((len(spread.weights), *moments.shape[1:]))
+        mean = np.zeros((len(distribution.weights), *moments.shape[1:]))
         np.add.at(mean, groups, shares[:, None, None] * moments[outcomes.source])
         return mean
 
     states = replace(
-        spread.states, bob_moments=averaged(each.bob_moments), eve_moments=averaged(each.eve_moments)
+        distribution.states, bob_moments=averaged(each.bob_moments), eve_moments=averaged(each.eve_moments)
     )
-    return replace(spread, states=states)
+    return replace(distribution, states=states)
 
 
 def is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
@@ -120,68 +113,58 @@ def is_doomed(before: int, after: int, steps_left: int, limit: float) -> bool:
     return before > 2000 and growth > 1.25 and growth ** min(steps_left, 99) * before > 50 * limit
 
 
-def most_states(spread: StateDistribution, max_states: float) -> float:
+def most_states(distribution: StateDistribution, max_states: float) -> float:
     """`max_states`, or as many as there is room for with memories and tables of this width."""
-    width = spread.memory.shape[1] + sum(values[0].size for values in vars(spread.states).values())
+    width = distribution.memory.shape[1] + sum(
+        values[0].size for values in vars(distribution.states).values()
+    )
     return min(max_states, _MAX_ENTRIES / width)
 
 
-def moves_of(dynamics: ProblemDynamics, actor: Actor, spread: StateDistribution) -> Moves:
-    states = spread.states
-    probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), spread.memory)
-    flows = spread.weights[:, None] * probabilities
+def visits_of(dynamics: ProblemDynamics, actor: Actor, step: int, distribution: StateDistribution) -> Visits:
+    """A row for each state and action of positive probability."""
+    states = distribution.states
+    probabilities, memory = actor.act(
+        dynamics.view.observe(states), dynamics.masks(states), distribution.memory
+    )
+    flows = distribution.weights[:, None] * probabilities
     rows, asked = np.nonzero(flows)
     pairs = states if len(rows) == len(states) and flows.any(axis=1).all() else states.take(rows)
-    return Moves(pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory[rows])
+    return Visits(step, pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory=memory[rows])
 
 
-def walk(
-    dynamics: ProblemDynamics, actor: Actor, merge: Merge, max_states: int, steps: int
-) -> Iterator[Moves]:
-    """The moves of each step. Raises TooManyStatesError."""
-    first, weights = dynamics.starts()
-    spread = StateDistribution(first, actor.start(len(first)), weights)
-    limit, total, negligible = most_states(spread, max_states), 0, Negligible(dynamics)
-    for step in counted(range(steps), steps):
-        before = len(spread.weights)
-        yield (moves := moves_of(dynamics, actor, spread))
-        if step + 1 == steps:
-            return
+@dataclass(frozen=True, eq=False)
+class Enumeration:
+    """An `Estimator`. Going through it raises TooManyStatesError as soon as that is in sight."""
 
-        spread = merge(dynamics, moves)
-        if (matters := negligible.those_that_matter(step + 1, spread.states, spread.weights)) is not None:
-            spread = StateDistribution(
-                spread.states.take(matters), spread.memory[matters], spread.weights[matters]
-            )
-        count, total = len(spread.weights), total + len(spread.weights)
-        if count > limit or total > MAX_TOTAL * limit or is_doomed(before, count, steps - step - 2, limit):
-            raise TooManyStatesError
+    dynamics: ProblemDynamics
+    actor: Actor
+    steps: int
+    max_states: int
+    merge: Merge = by_history
+    groups = 1
+    shares = np.ones(1)
 
+    def __iter__(self) -> Iterator[Visits]:
+        dynamics, steps = self.dynamics, self.steps
+        first, weights = dynamics.starts()
+        distribution = StateDistribution(first, self.actor.start(len(first)), weights)
+        limit, total, negligible = most_states(distribution, self.max_states), 0, Negligible(dynamics)
+        for step in counted(range(steps), steps):
+            before = len(distribution.weights)
+            yield (visits := visits_of(dynamics, self.actor, step, distribution))
+            if step + 1 == steps:
+                return
 
-def add_moves(tally: Totals, dynamics: ProblemDynamics, discount: float, moves: Moves) -> None:
-    bob, eve = dynamics.errors(moves.states, moves.actions)
-    tally.bob_error += discount * moves.mean(bob)
-    tally.eve_error += discount * moves.mean(eve)
-    tally.counts += discount * np.bincount(moves.actions, moves.weights, dynamics.actions)
-
-
-def regrets_of(method: Method, step: int, states: States, actions: Ints) -> Floats:
-    """[copy]: the advantage of the action that runs."""
-    return method.regret_terms(step, states)[np.arange(len(actions)), actions]
-
-
-def enumerate_regret(dynamics: ProblemDynamics, actor: Actor, method: Method, max_states: int) -> Totals:
-    tally, regret = Totals(0.0, 0.0, np.zeros(dynamics.actions)), 0.0
-    for step, moves in enumerate(walk(dynamics, actor, by_history, max_states, dynamics.longest_episode)):
-        discount = dynamics.problem.discount**step
-        add_moves(tally, dynamics, discount, moves)
-        regret += discount * moves.mean(regrets_of(method, step, moves.states, moves.actions))
-    return replace(tally, regret=regret)
-
-
-def enumerate_cost(dynamics: ProblemDynamics, actor: Actor, max_states: int) -> Totals:
-    """For the hidden and the blind view."""
-    tally = Totals(0.0, 0.0, np.zeros(dynamics.actions))
-    for step, moves in enumerate(walk(dynamics, actor, by_sight, max_states, dynamics.longest_episode)):
-        add_moves(tally, dynamics, dynamics.problem.discount**step, moves)
-    return tally
+            distribution = self.merge(dynamics, visits)
+            matters = negligible.those_that_matter(step + 1, distribution.states, distribution.weights)
+            if matters is not None:
+                distribution = distribution.take(matters)
+            count = len(distribution.weights)
+            total += count
+            if (
+                count > limit
+                or total > MAX_TOTAL * limit
+                or is_doomed(before, count, steps - step - 2, limit)
+            ):
+                raise TooManyStatesError

@@ -4,6 +4,7 @@ The sensors' actions and events are independent given the state. So each step br
 time and merges what then agrees, which keeps the rows far fewer than all combinations.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +14,11 @@ from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.network_observations import network_states
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.evaluation.exact.forward import MAX_TOTAL, TooManyStatesError
-from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
 from encsched_gym.solvers.network.joint import log_states
-from encsched_gym.solvers.network.sampling import Yardstick
 
 _WORTH_TRYING = 20
 """Times the most states per step. A policy reaches fewer than all if some outcomes are certain."""
@@ -102,51 +102,52 @@ def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
     return rows
 
 
-def _add(tally: Totals, dynamics: NetworkDynamics, yardstick: Yardstick, step: int, rows: _Rows) -> None:
-    states, actions = rows.states(step), rows.table[_ACTION].T.astype(np.intp)
-    weights, (bob, eve) = dynamics.discounts[step] * rows.weights, dynamics.errors(states, actions)
-    tally.bob_error += float(weights @ bob.sum(axis=1))
-    tally.eve_error += float(weights @ eve.sum(axis=1))
-    tally.counts += sum(np.bincount(column, weights, dynamics.actions) for column in actions.T)
-    tally.regret = (tally.regret or 0.0) + float(weights @ yardstick.regrets(step, states, actions))
-    tally.cost = (tally.cost or 0.0) + float(weights @ dynamics.stage_cost(bob, eve, actions))
+@dataclass(frozen=True, eq=False)
+class JointEnumeration:
+    """An `Estimator`. Going through it raises TooManyStatesError as soon as that is in sight."""
 
+    dynamics: NetworkDynamics
+    actor: Actor
+    max_states: int
+    groups = 1
+    shares = np.ones(1)
 
-def enumerate_network(
-    dynamics: NetworkDynamics, actor: Actor, yardstick: Yardstick, max_states: int
-) -> Totals:
-    """Raises TooManyStatesError."""
-    if (all_states := log_states(dynamics))[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
-        raise TooManyStatesError
-    limit = min(max_states, _MAX_ENTRIES / (len(actor.initial) + dynamics.costs.size))
-    most, total = _MAX_ENTRIES / (5 * len(dynamics.sensors)), 0
-    rows, memories, tally = (
-        _first_rows(dynamics, most),
-        actor.start(1),
-        Totals(0.0, 0.0, np.zeros(dynamics.actions)),
-    )
-    for step in counted(range(dynamics.horizon), dynamics.horizon):
-        count, total = len(rows.weights), total + len(rows.weights)
-        # Once they are many, the states that are reached are taken to stay the same share of all.
-        in_the_end = count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count
-        if count > limit or in_the_end > 2 * limit or total > MAX_TOTAL * limit:
+    @property
+    def steps(self) -> int:
+        return self.dynamics.horizon
+
+    def __iter__(self) -> Iterator[Visits]:
+        dynamics, actor, max_states = self.dynamics, self.actor, self.max_states
+        if (all_states := log_states(dynamics))[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
             raise TooManyStatesError
-        states = rows.states(step)
-        probabilities, memories = actor.act(
-            dynamics.view.observe(states), dynamics.masks(states), memories[rows.memory]
-        )
-        kinds = number_rows(memories) if memories.size else np.zeros(count, np.intp)
-        memories = memories[np.unique(kinds, return_index=True)[1]]
+        limit = min(max_states, _MAX_ENTRIES / (len(actor.initial) + dynamics.costs.size))
+        most, total = _MAX_ENTRIES / (5 * len(dynamics.sensors)), 0
+        rows, memories = _first_rows(dynamics, most), actor.start(1)
+        for step in counted(range(dynamics.horizon), dynamics.horizon):
+            count, total = len(rows.weights), total + len(rows.weights)
+            # Once they are many, the states that are reached are taken to stay the same share of all.
+            in_the_end = (
+                count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count
+            )
+            if count > limit or in_the_end > 2 * limit or total > MAX_TOTAL * limit:
+                raise TooManyStatesError
+            states = rows.states(step)
+            probabilities, memories = actor.act(
+                dynamics.view.observe(states), dynamics.masks(states), memories[rows.memory]
+            )
+            numbers = number_rows(memories) if memories.size else np.zeros(count, np.intp)
+            memories = memories[np.unique(numbers, return_index=True)[1]]
 
-        later, by_sensor = rows.take(np.arange(0)), probabilities.reshape(count, -1, dynamics.actions)
-        for part in np.array_split(np.arange(count), -(-count // _STATES_AT_ONCE)):
-            acting = _with_actions(dynamics, replace(rows.take(part), memory=part), by_sensor, most)
-            _add(tally, dynamics, yardstick, step, acting)
-            if step + 1 < dynamics.horizon:
-                later = later.joined(
-                    _moved(dynamics, replace(acting, memory=kinds[acting.memory]), most)
-                ).merged()
-                if len(later.weights) > limit:
-                    raise TooManyStatesError
-        rows = later
-    return tally
+            later, by_sensor = rows.take(np.arange(0)), probabilities.reshape(count, -1, dynamics.actions)
+            for part in np.array_split(np.arange(count), -(-count // _STATES_AT_ONCE)):
+                acting = _with_actions(dynamics, replace(rows.take(part), memory=part), by_sensor, most)
+                yield Visits(
+                    step, acting.states(step), acting.table[_ACTION].T.astype(np.intp), acting.weights
+                )
+                if step + 1 < dynamics.horizon:
+                    later = later.joined(
+                        _moved(dynamics, replace(acting, memory=numbers[acting.memory]), most)
+                    ).merged()
+                    if len(later.weights) > limit:
+                        raise TooManyStatesError
+            rows = later

@@ -5,26 +5,24 @@ A policy sees the same under every member, so one walk serves them all. Its weig
 M * likelihood[node, m], with the likelihoods scaled to sum to 1.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from encsched_gym.arrays import Floats, group_rows, number_rows
 from encsched_gym.dynamics.link import arrive
+from encsched_gym.estimation.totals import Sums, Totals
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.evaluation.exact.forward import (
     MAX_TOTAL,
-    Moves,
     StateDistribution,
     TooManyStatesError,
-    add_moves,
     is_doomed,
     most_states,
-    moves_of,
-    regrets_of,
+    visits_of,
 )
-from encsched_gym.evaluation.kinds.family_tally import FamilyTally, mean_tally
-from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
 from encsched_gym.solvers.family.solving import SolvedFamily
@@ -38,11 +36,10 @@ def _first(statistic: SufficientStatistic, moving: TrackedMember, actor: Actor) 
     return StateDistribution(states, actor.start(len(states)), probabilities[probabilities > 0])
 
 
-def _next(
-    statistic: SufficientStatistic, moving: TrackedMember, step: int, moves: Moves, likelihoods: Floats
-) -> StateDistribution:
+def _next(statistic: SufficientStatistic, moving: TrackedMember, visits: Visits) -> StateDistribution:
     """Episodes are merged where they agree in the state, the node, the last action and the memory."""
-    dynamics, states, actions = statistic.dynamics, moves.states, moves.actions
+    dynamics, states, actions = statistic.dynamics, visits.states, visits.actions
+    step, likelihoods = visits.step, statistic.likelihoods(visits.step)
     cases, examples = group_rows([states.node, actions, states.bob_channel, states.eve_channel])
     bob = dynamics.bob.probabilities[:, actions[examples], states.bob_channel[examples]]
     eve = dynamics.eve.probabilities[:, actions[examples], states.eve_channel[examples]]
@@ -53,66 +50,88 @@ def _next(
     keys = [statistic.after(step, states.node[source], actions[source], bobs, eves), actions[source]]
     keys += [*arrive(states.bob_age[source], bob_event), *arrive(states.eve_age[source], eve_event)]
     keys += [states.left[source] - moving.energy.price[actions[source]]]
-    if moves.memory.size:
-        keys.append(number_rows(moves.memory)[source])
+    if visits.memory.size:
+        keys.append(number_rows(visits.memory)[source])
     groups, examples = group_rows(keys)
     kept = source[examples]
     after = moving.advance(states.take(kept), actions[kept], bob_event[examples], eve_event[examples])
-    weights = np.bincount(groups, moves.weights[source] * probabilities[probabilities > 0]).astype(
+    weights = np.bincount(groups, visits.weights[source] * probabilities[probabilities > 0]).astype(
         float, copy=False
     )
-    return StateDistribution(after, moves.memory[kept], weights)
+    return StateDistribution(after, visits.memory[kept], weights)
 
 
-def _by_member(moves: Moves, likelihoods: Floats) -> list[Moves]:
+def _by_member(visits: Visits, likelihoods: Floats) -> list[Visits]:
     """The distinct pairs of a full view's state and an action, with their chances under each member."""
-    states = moves.states
+    states = visits.states
     keys = [
         states.left,
         states.bob_channel,
         states.eve_channel,
         states.bob_age,
         states.eve_age,
-        moves.actions,
+        visits.actions,
     ]
     pairs, examples = group_rows(keys)
-    by_node = csr_array((moves.weights, (pairs, states.node)), (len(examples), len(likelihoods)))
-    distinct = Moves(states.take(examples), moves.actions[examples], np.empty(0), np.empty(0))
+    by_node = csr_array((visits.weights, (pairs, states.node)), (len(examples), len(likelihoods)))
+    distinct = Visits(visits.step, states.take(examples), visits.actions[examples], np.empty(0))
     return [replace(distinct, weights=own) for own in likelihoods.shape[1] * (by_node @ likelihoods).T]
 
 
-def enumerate_mixture(solved: SolvedFamily, actor: Actor, max_states: float | None) -> FamilyTally:
-    """Raises TooManyStatesError, unless `max_states` is None."""
-    assert solved.bayes is not None
-    dynamics, statistic = solved.dynamics, solved.bayes.statistic
-    moving = TrackedMember(dynamics.problem.members[0], statistic)  # members differ only in the probabilities
-    tallies = [Totals(0.0, 0.0, np.zeros(dynamics.actions)) for _ in dynamics.members]
-    spread, own_regrets, regret, total = _first(statistic, moving, actor), np.zeros(len(tallies)), 0.0, 0
-    limit = np.inf if max_states is None else most_states(spread, max_states)
-    memories = 1
-    for step in counted(range(dynamics.horizon), dynamics.horizon):
-        total += len(spread.weights)
-        if len(spread.weights) > limit or total > MAX_TOTAL * limit:
-            raise TooManyStatesError
-        moves, likelihoods = moves_of(moving, actor, spread), statistic.likelihoods(step)
-        if (
-            moves.memory.size
-        ):  # the states' own growth slows down, but a recurrent policy's memories' does not
-            before, memories = memories, int(number_rows(moves.memory).max()) + 1
-            if is_doomed(before, memories, dynamics.horizon - step - 1, limit):
+@dataclass(frozen=True, eq=False)
+class _EvenMixture:
+    """An `Estimator` of the visits under the even mixture."""
+
+    statistic: SufficientStatistic
+    actor: Actor
+    max_states: int | None
+    groups = 1
+    shares = np.ones(1)
+
+    @property
+    def steps(self) -> int:
+        return self.statistic.dynamics.horizon
+
+    def __iter__(self) -> Iterator[Visits]:
+        statistic, actor, max_states, horizon = self.statistic, self.actor, self.max_states, self.steps
+        moving = TrackedMember(
+            statistic.dynamics.problem.members[0], statistic
+        )  # members differ only in chances
+        distribution, total, memories = _first(statistic, moving, actor), 0, 1
+        limit = np.inf if max_states is None else most_states(distribution, max_states)
+        for step in counted(range(horizon), horizon):
+            total += len(distribution.weights)
+            if len(distribution.weights) > limit or total > MAX_TOTAL * limit:
                 raise TooManyStatesError
-        discount = moving.problem.discount**step
-        real_share = len(tallies) * (likelihoods @ dynamics.weights)[moves.states.node]
-        advantages = solved.bayes.advantages(step, moves.states)[np.arange(len(moves.actions)), moves.actions]
-        regret += discount * moves.mean(real_share * advantages)
-        for member, own in enumerate(_by_member(moves, likelihoods)):
-            add_moves(tallies[member], dynamics.members[member], discount, own)
-            own_regrets[member] += discount * own.mean(
-                regrets_of(solved.members[member], step, own.states, own.actions)
-            )
-        if step + 1 < dynamics.horizon:
-            spread = _next(statistic, moving, step, moves, likelihoods)
-    with_regrets = [
-        replace(tally, regret=own) for tally, own in zip(tallies, own_regrets.tolist(), strict=True)
+            visits = visits_of(moving, actor, step, distribution)
+            if visits.memory.size:  # states grow ever more slowly, but a recurrent policy's memories do not
+                before, memories = memories, int(number_rows(visits.memory).max()) + 1
+                if is_doomed(before, memories, horizon - step - 1, limit):
+                    raise TooManyStatesError
+            yield visits
+            if step + 1 < horizon:
+                distribution = _next(statistic, moving, visits)
+
+
+def enumerate_mixture(
+    solved: SolvedFamily, actor: Actor, max_states: int | None
+) -> tuple[list[Totals], float]:
+    """Each member's totals against its own optimum, and the regret to the Bayes optimum.
+
+    Raises TooManyStatesError, unless `max_states` is None.
+    """
+    assert solved.bayes is not None
+    dynamics, mixture = solved.dynamics, _EvenMixture(solved.bayes.statistic, actor, max_states)
+    by_member = [
+        Sums(own, mixture, method) for own, method in zip(dynamics.members, solved.members, strict=True)
     ]
-    return replace(mean_tally(solved, with_regrets), regret=regret)
+    regret = 0.0
+    for visits in mixture:
+        likelihoods = mixture.statistic.likelihoods(visits.step)
+        real_share = len(by_member) * (likelihoods @ dynamics.weights)[visits.states.node]
+        regret += dynamics.discount**visits.step * float(
+            visits.sum(real_share * solved.bayes.regrets(visits))[0]
+        )
+        for sums, own in zip(by_member, _by_member(visits, likelihoods), strict=True):
+            sums.add(own)
+    return [sums.totals() for sums in by_member], regret

@@ -16,8 +16,8 @@ from scipy.sparse.linalg import splu
 from encsched_gym.arrays import Array
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.totals import Totals
 from encsched_gym.evaluation.exact.old_ages import AGES, CappedAge
-from encsched_gym.evaluation.tally import Totals
 from encsched_gym.policies.actor import Actor
 from encsched_gym.solvers.iteration import total
 
@@ -75,7 +75,7 @@ def _explore(shown: ProblemDynamics, actor: Actor, caps: list[int], limit: int) 
         rows, asked = np.nonzero(probabilities)
         pairs = states.take(rows)
         actions = dynamics.afford(pairs, asked)
-        source, bob, eve, chances = dynamics.branch(pairs, actions)
+        source, bob, eve, chances = dynamics.successors(pairs, actions)
         after = dynamics.advance(pairs.take(source), actions[source], bob, eve)
         after = replace(
             after, bob_age=after.bob_age.clip(max=caps[0]), eve_age=after.eve_age.clip(max=caps[1])
@@ -172,7 +172,7 @@ def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Array, ca
 
 
 def solve_chain(shown: ProblemDynamics, actor: Actor, max_states: int) -> Totals | None:
-    """The policy's totals, or None if it reaches too many states."""
+    """The policy's errors and counts, from which its cost follows; None if it reaches too many states."""
     receivers = [CappedAge(shown, actor, age) for age in AGES]
     caps = [min(receiver.first_cap, int(np.sqrt(max_states) / 4) + 1) for receiver in receivers]
     while True:
@@ -207,6 +207,5 @@ def solve_chain(shown: ProblemDynamics, actor: Actor, max_states: int) -> Totals
         if np.isinf(error)
     )
     notes += tuple(note for receiver in receivers for note in receiver.notes)
-    return Totals(
-        total(dynamics, errors[0]), total(dynamics, errors[1]), counts * total(dynamics, 1), notes=notes
-    )
+    bob_error, eve_error = (total(dynamics, error) for error in errors)
+    return Totals(math.nan, bob_error, eve_error, counts * total(dynamics, 1), notes=notes)

@@ -1,161 +1,253 @@
-"""Add up a policy's totals on a family's bare env: by enumeration if that is possible, else by splitting."""
+"""Scoring on a family. Where the member is not shown, regret is measured to the Bayes optimum."""
 
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from encsched_gym import baselines
 from encsched_gym.arrays import Floats
-from encsched_gym.dynamics.family_observations import FamilyView
-from encsched_gym.evaluation.exact.forward import TooManyStatesError, enumerate_regret
+from encsched_gym.dynamics.family import family_dynamics
+from encsched_gym.dynamics.single import ProblemDynamics
+from encsched_gym.estimation.standard_errors import Groups
+from encsched_gym.estimation.totals import Regret, Sums, Totals
+from encsched_gym.estimation.visits import Estimator, Optimum, Visits
+from encsched_gym.evaluation.exact.forward import MAX_STATES, TooManyStatesError
 from encsched_gym.evaluation.exact.mixture import enumerate_mixture
-from encsched_gym.evaluation.kinds.family_estimates import FamilySums, moving
-from encsched_gym.evaluation.kinds.family_tally import FamilyTally, mean_tally
-from encsched_gym.evaluation.monte_carlo.splitting import count_populations, require_room_for, split_episodes
-from encsched_gym.evaluation.regret import Regret, regret_as_difference
+from encsched_gym.evaluation.kinds.single import (
+    Baseline,
+    ProblemScorer,
+    regret_as_difference,
+    simple_baselines,
+)
+from encsched_gym.evaluation.monte_carlo.rollouts import Rollouts
+from encsched_gym.evaluation.monte_carlo.splitting import Splitting, on_member, require_room_for
 from encsched_gym.evaluation.result import MemberResult, Result
-from encsched_gym.evaluation.score import Optimum, own_figures, score_of, scored
-from encsched_gym.evaluation.totals import MAX_STATES, exact_totals
+from encsched_gym.evaluation.score import result_of, score_of, why_no_scale
 from encsched_gym.policies.actor import Actor, Choices
 from encsched_gym.policies.adapters.callables import from_callable
+from encsched_gym.policies.interaction import Interaction
 from encsched_gym.progress import in_stages
-from encsched_gym.solvers.family.rules import as_policy
-from encsched_gym.solvers.family.solution import FamilySolution
 from encsched_gym.solvers.family.solving import SolvedFamily
+from encsched_gym.solvers.family.statistic import TrackedMember
 
 _LARGEST_FAMILY, _FEW_STATES = 8, 1000
 """All members together may have this many times `max_states`, or else this few each."""
 _PARTICLES, _FEWEST_EACH, _USUAL_EACH = 8000, 2, 40
-
+_IMPOSSIBLE = 6
+"""Standard errors."""
+_IMMATERIAL = 0.01
+"""Of the price of ignorance, or of a stage cost. Events too rare for the sample may carry that much."""
+_KNOWS_THE_MEMBER = (
+    "the actions tell the members apart better than the observations can, so the policy or a wrapper seems "
+    "to be told the member; the Bayes optimum does not apply to that, and these figures are wrong"
+)
 _TOLD = "this is the optimum of one who is told the member, which no policy in this env can reach"
 
 
-def _on_member(solved: SolvedFamily, member: int, actor: Actor) -> Actor:
-    """The actor as it acts on that member's own observations."""
-    if not isinstance(view := solved.dynamics.view, FamilyView):
-        return actor
-    return replace(actor, act=lambda seen, *rest: actor.act(view.shown_for(member, np.asarray(seen)), *rest))
+class _MemberSums(Sums):
+    """These also keep, for each member apart, the regret to its own optimum."""
+
+    def __init__(self, solved: SolvedFamily, estimator: Estimator, optimum: Optimum) -> None:
+        super().__init__(solved.dynamics, estimator, optimum)
+        self._solved = solved
+        self._mass, self._regrets = np.zeros((2, len(solved.members), estimator.groups, estimator.steps))
+
+    def figures(self, visits: Visits) -> dict[str, Floats]:
+        figures, own = super().figures(visits), self._solved.members[visits.member]
+        return figures | {
+            "own regret": figures["regret"] if self._solved.bayes is None else own.regrets(visits)
+        }
+
+    def add(self, visits: Visits) -> dict[str, Floats]:
+        figures, place, groups = (
+            super().add(visits),
+            np.s_[visits.member, :, visits.step],
+            self.estimator.groups,
+        )
+        self._mass[place] += visits.sum(1.0, groups)
+        self._regrets[place] += self.discounting(visits) * visits.sum(figures["own regret"], groups)
+        return figures
+
+    def _own_regret(self, mass: Floats, regrets: Floats) -> Regret:
+        """From the groups that met this member."""
+        met = mass.any(axis=1)
+        if met.sum() < 2 or not mass.any(axis=0).all():
+            return Regret(math.nan, stderr=math.nan)
+        regret, stderr = Groups(mass[met]).estimate(regrets[met], self.weights)
+        return Regret(regret, stderr=stderr)
+
+    def totals(self) -> Totals:
+        return replace(
+            super().totals(), member_regrets=tuple(map(self._own_regret, self._mass, self._regrets))
+        )
 
 
-def _member_by_member(solved: SolvedFamily, actor: Actor, max_states: int) -> FamilyTally | None:
-    members, tallies = solved.dynamics.members, []
-    most = min(max_states, max(_LARGEST_FAMILY * max_states // len(members), _FEW_STATES))
-    for member, method in in_stages(solved.in_turn(), "scoring member", len(members)):
-        if (tally := exact_totals(members[member], _on_member(solved, member, actor), method, most)) is None:
-            return None
-        tallies.append(tally)
-    return mean_tally(solved, tallies)
+class FamilyScorer:
+    """A `Scorer`. `family_scorer` keeps one for the next call."""
 
+    is_lower_bound = False
 
-def _sampled(solved: SolvedFamily, actor: Actor, episodes: int | None, seed: int | None) -> FamilyTally:
-    """Each member gets the same number of particles."""
-    members, generator = len(solved.members), np.random.default_rng(seed)
-    each = (
-        max(_PARTICLES // members, _USUAL_EACH)
-        if episodes is None
-        else max(episodes // members, _FEWEST_EACH)
-    )
-    require_room_for(each if episodes is None else episodes, solved.dynamics.members[0], actor)
-    sums = FamilySums(solved, count_populations(each), solved.dynamics.weights)
-    for member, _ in in_stages(solved.in_turn(), "sampling member", members):
-        dynamics, own_actor = moving(solved, member), _on_member(solved, member, actor)
-        first = dynamics.draw_starts(each, generator)
-        steps = split_episodes(dynamics, dynamics, own_actor, first, solved.dynamics.horizon, generator)
-        for step, found in enumerate(steps):
-            sums.add(member, step, found.populations, found.weights, found.states, found.actions)
-    return sums.tally(
-        f"the policy cannot be enumerated, so this is estimated from {each * members} weighted episodes"
-    )
+    def __init__(self, solved: SolvedFamily) -> None:
+        self._solved, self._bayes = solved, solved.bayes
+        self.dynamics, self.bounds, self.cost = solved.dynamics, solved.bounds, solved.bounds.cost
+        self._members = list(map(ProblemScorer, solved.dynamics.members, solved.members))
 
+    def regrets(self, visits: Visits) -> Floats:
+        return (self._bayes or self._solved.members[visits.member]).regrets(visits)
 
-def family_totals(
-    solved: SolvedFamily, actor: Actor, max_states: int, episodes: int | None, seed: int | None
-) -> FamilyTally:
-    if solved.bayes is not None:
-        with suppress(TooManyStatesError):
-            return enumerate_mixture(solved, actor, max_states)
-    return _member_by_member(solved, actor, max_states) or _sampled(solved, actor, episodes, seed)
+    @cached_property
+    def _member_scales(self) -> list[tuple[Regret, bool]]:
+        """Each member's own trivial regret, and whether that gives a score."""
+        scorers = (self._members[member] for member, _ in self._solved.in_turn())
+        return [(each.trivial_regret, each.why_no_score() is None) for each in scorers]
 
+    @cached_property
+    def trivial_regret(self) -> Regret:
+        if self._bayes is not None:
+            return Regret(self._bayes.trivial_regret)
+        values, stderrs = np.array([(regret.value, regret.stderr) for regret, _ in self._member_scales]).T
+        weights = self.dynamics.weights
+        return Regret(
+            float(weights @ values), stderr=float(weights @ stderrs)
+        )  # one seed, so errors may add up
 
-@dataclass(frozen=True, eq=False)
-class _Yardsticks:
-    """The family's optimum, and the members' own if they are shown.
+    def why_no_score(self) -> str | None:
+        is_enumerated = self._bayes is not None or self._solved.is_enumerated
+        return why_no_scale(self.trivial_regret, self.bounds, is_enumerated, self.dynamics.unit)
 
-    `own_regrets` [member] are those of the family's optimal policy to each member's own optimum.
-    """
+    @cached_property
+    def _optimums_regrets(self) -> Floats:
+        """[member]: that of the family's optimal policy, to the member's own optimum."""
+        if self._bayes is None:
+            return np.zeros(len(self._members))
+        optimal = from_callable(self._solved.policy(), Choices(self.dynamics.actions))
+        return np.array([regret.value for regret in self._over_the_mixture(optimal, None).member_regrets])
 
-    family: Optimum
-    members: list[Optimum] | None
-    own_regrets: Floats
+    @property
+    def _price_of_ignorance(self) -> float:
+        """The Bayes optimum less the shown one, as a sum of advantages."""
+        return float(self.dynamics.weights @ self._optimums_regrets)
+
+    def member_results(self, totals: Totals) -> tuple[MemberResult, ...]:
+        results = []
+        for member, regret in enumerate(totals.member_regrets):
+            own_optimum, optimums = self._members[member].cost, float(self._optimums_regrets[member])
+            trivial, has_score = self._member_scales[member] if self._bayes is None else (regret, False)
+            result = MemberResult(
+                weight=self.dynamics.problem.weights[member],
+                cost=float(own_optimum + regret.value),
+                optimal_cost=float(own_optimum + optimums),
+                regret=regret.value - optimums,
+                score=score_of(regret.value, trivial.value) if has_score else None,
+                stderr=regret.stderr,
+            )
+            results.append(result)
+        return tuple(results)
+
+    def _mean(self, by_member: Sequence[Totals]) -> Totals:
+        """Of each member's exact totals. The regret is to the members' own optima."""
+        weights = self.dynamics.weights
+        own = tuple(
+            replace(each.regret, value=max(each.regret.value, 0)) for each in by_member if each.regret
+        )
+        return Totals(
+            cost=float(weights @ [each.cost for each in by_member]),
+            bob_error=float(weights @ [each.bob_error for each in by_member]),
+            eve_error=float(weights @ [each.eve_error for each in by_member]),
+            counts=weights @ np.array([each.counts for each in by_member]),
+            regret=Regret(
+                float(weights @ [r.value for r in own]), float(weights @ [r.round_off for r in own])
+            ),
+            member_regrets=own,
+        )
+
+    def _over_the_mixture(self, actor: Actor, max_states: int | None) -> Totals:
+        by_member, regret = enumerate_mixture(self._solved, actor, max_states)
+        return replace(self._mean(by_member), regret=Regret(regret))
+
+    def exact(self, actor: Actor, max_states: int) -> Totals | None:
+        if self._bayes is not None:
+            with suppress(TooManyStatesError):
+                return self._over_the_mixture(actor, max_states)
+        count, by_member = len(self._members), []
+        most = min(max_states, max(_LARGEST_FAMILY * max_states // count, _FEW_STATES))
+        for member, _ in in_stages(self._solved.in_turn(), "scoring member", count):
+            if (own := self._members[member].exact(on_member(actor, self.dynamics, member), most)) is None:
+                return None
+            by_member.append(own)
+        totals = self._mean(by_member)
+        if self._bayes is not None and totals.regret is not None:  # it was enumerated without the posterior
+            totals.regret = regret_as_difference(
+                [totals.regret.value], self._price_of_ignorance, self.dynamics.horizon
+            )
+        return totals
+
+    def _in_turn(self) -> Iterator[tuple[int, ProblemDynamics]]:
+        """Each member with the dynamics that its samples must follow for states to tell their advantages."""
+        for member, _ in in_stages(self._solved.in_turn(), "sampling member", len(self._members)):
+            own = self.dynamics.members[member]
+            yield member, own if self._bayes is None else TrackedMember(own.problem, self._bayes.statistic)
+
+    def sampled(self, actor: Actor, episodes: int | None, seed: int | None) -> Totals:
+        count = len(self._members)
+        each = (
+            max(_PARTICLES // count, _USUAL_EACH)
+            if episodes is None
+            else max(episodes // count, _FEWEST_EACH)
+        )
+        require_room_for(episodes or each, self.dynamics.members[0], actor)
+        splitting = Splitting(self.dynamics, self._in_turn, actor, each, np.random.default_rng(seed))
+        return replace(_MemberSums(self._solved, splitting, self).add_up(), notes=(splitting.origin,))
+
+    def rolled_out(
+        self, interaction: Interaction, episodes: int | None, seed: int | None, why: str
+    ) -> Totals:
+        rollouts = Rollouts(interaction, self._in_turn, episodes, seed)
+        totals = rollouts.add_up(sums := _MemberSums(self._solved, rollouts, self), why)
+        if self._bayes is not None:
+            # Unless a policy knows the member, its two regrets differ by the price of ignorance.
+            found, stderr = sums.estimate(sums.by_name["own regret"] - sums.by_name["regret"])
+            expected = self.cost - self._solved.shown.cost
+            immaterial = _IMMATERIAL * max(expected, self.dynamics.unit) + self.bounds.gap
+            if abs(found - expected) > _IMPOSSIBLE * stderr + immaterial:
+                totals.warnings += (_KNOWS_THE_MEMBER,)
+        return totals
+
+    def baselines(self) -> Iterator[Baseline | tuple[str, Result]]:
+        family, view = self.dynamics.problem, self.dynamics.view.name
+        yield from simple_baselines(self.dynamics)
+        if self._bayes is not None:
+            yield Baseline("posterior mean", baselines.posterior_mean(family), view)
+            yield Baseline("thompson", baselines.thompson(family), view)
+        yield Baseline("optimum", self._solved.policy(), view)
+        if self._bayes is not None:
+            yield "told the member", self._result_if_told()
+
+    def _result_if_told(self) -> Result:
+        """Each member's own optimal policy, set against the Bayes optimum. Its regret is negative."""
+        by_member, choices = [], Choices(self.dynamics.actions)
+        for own in self._solved.parts():
+            totals = ProblemScorer(own.dynamics, own.method).exact(
+                from_callable(own.policy(), choices), MAX_STATES
+            )
+            assert totals is not None  # the Bayes solver has enumerated more states
+            by_member.append(totals)
+        result, regret = (
+            result_of(replace(self._mean(by_member), notes=(_TOLD,)), self),
+            -self._price_of_ignorance,
+        )
+        score = None if result.score is None else score_of(regret, result.trivial_regret)
+        scores = None if score is None else (score, score)
+        return replace(
+            result, regret=regret, score=score, regret_bounds=(regret, regret), score_bounds=scores
+        )
 
 
 @lru_cache(maxsize=4)
-def _yardsticks(solved: SolvedFamily) -> _Yardsticks:
-    dynamics, bayes, weights = solved.dynamics, solved.bayes, solved.dynamics.weights
-    if bayes is not None:
-        optimal = from_callable(as_policy(bayes.statistic, bayes.decide), Choices(dynamics.actions))
-        optimum = Optimum(bayes.bounds, Regret(bayes.trivial_regret), True, dynamics.unit)
-        return _Yardsticks(optimum, None, enumerate_mixture(solved, optimal, None).own_regrets)
-    members = [Optimum.of(method) for _, method in solved.in_turn()]
-    trivial = Regret(
-        float(weights @ [each.trivial.value for each in members]),
-        stderr=float(weights @ [each.trivial.stderr for each in members]),  # they share a seed, so may add up
-    )
-    optimum = Optimum(solved.shown, trivial, solved.is_enumerated, dynamics.unit)
-    return _Yardsticks(optimum, members, np.zeros(len(members)))
-
-
-def _members(solved: SolvedFamily, tally: FamilyTally) -> tuple[MemberResult, ...]:
-    yardsticks, results = _yardsticks(solved), []
-    for member, (weight, method) in enumerate(
-        zip(solved.dynamics.problem.weights, solved.members, strict=True)
-    ):
-        own, optimums = float(tally.own_regrets[member]), float(yardsticks.own_regrets[member])
-        optimum = None if yardsticks.members is None else yardsticks.members[member]
-        score = None if optimum is None or optimum.why_no_score() else score_of(own, optimum.trivial.value)
-        results.append(
-            MemberResult(
-                weight=weight,
-                cost=float(method.bounds.cost + own),
-                optimal_cost=float(method.bounds.cost + optimums),
-                regret=own - optimums,
-                score=score,
-                stderr=float(tally.own_stderrs[member]),
-            )
-        )
-    return tuple(results)
-
-
-def _result(solved: SolvedFamily, tally: FamilyTally, regret: Regret) -> Result:
-    assert tally.cost is not None
-    own = own_figures(tally, tally.cost, solved.dynamics.action_names)
-    return replace(scored(own, regret, _yardsticks(solved).family), members=_members(solved, tally))
-
-
-def _price_of_ignorance(solved: SolvedFamily) -> float:
-    """The Bayes optimum less the shown one, as a sum of advantages."""
-    return float(solved.dynamics.weights @ _yardsticks(solved).own_regrets)
-
-
-def family_result(solved: SolvedFamily, tally: FamilyTally) -> Result:
-    dynamics = solved.dynamics
-    if tally.regret is None:  # the member is not shown, and the policy was enumerated without the posterior
-        own = float(dynamics.weights @ tally.own_regrets)
-        return _result(
-            solved, tally, regret_as_difference([own], _price_of_ignorance(solved), dynamics.horizon)
-        )
-    round_off = float(dynamics.weights @ tally.own_round_off)
-    return _result(solved, tally, Regret(max(tally.regret, 0.0), round_off, tally.stderr.get("cost", 0.0)))
-
-
-def result_if_told(solved: SolvedFamily) -> Result:
-    """Each member's own optimal policy, set against the Bayes optimum. Its regret is negative."""
-    tallies, choices = [], Choices(solved.dynamics.actions)
-    for method, solution in zip(solved.members, FamilySolution(solved).members, strict=True):
-        actor = from_callable(solution.policy, choices)
-        tallies.append(enumerate_regret(method.dynamics, actor, method, MAX_STATES))
-    tally = replace(mean_tally(solved, tallies), notes=(_TOLD,))
-    result = _result(solved, tally, Regret(-_price_of_ignorance(solved)))
-    scores = None if result.score is None else (result.score, result.score)
-    return replace(result, regret_bounds=(result.regret, result.regret), score_bounds=scores)
+def family_scorer(solved: SolvedFamily, view: str) -> FamilyScorer:
+    """The view must share the optimum that was solved, as the hidden view shares the belief view's."""
+    return FamilyScorer(replace(solved, dynamics=family_dynamics(solved.dynamics.problem, view)))

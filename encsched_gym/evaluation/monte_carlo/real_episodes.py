@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from encsched_gym.estimation.standard_errors import mean_and_stderr
 from encsched_gym.evaluation.monte_carlo.endless import LONG_MEMORY, memory_outlasts
 from encsched_gym.policies.actor import Observations, choices_of
 from encsched_gym.policies.interaction import Interaction
@@ -14,8 +15,7 @@ from encsched_gym.policies.players import player_for
 from encsched_gym.policies.wrappers.runner import Runner
 from encsched_gym.policies.wrappers.stack import action_space_of
 from encsched_gym.policies.wrappers.stages import through
-from encsched_gym.policies.wrappers.tap import Episode
-from encsched_gym.standard_errors import mean_and_stderr
+from encsched_gym.policies.wrappers.tap import Episode, Paths
 
 _FEWEST_TO_COMPARE = 30
 _DRIFTING = 5
@@ -36,18 +36,19 @@ class RealEpisodes:
     player: Callable[[int], list[Episode]]
     generator: np.random.Generator
     mean_actions: dict[object, list[float]] = field(default_factory=dict)
-    """Of each episode so far, by the plan that it followed."""
+    """Of each episode so far, by the proposal that it followed."""
 
-    def play(self, count: int) -> list[Episode]:
+    def play(self, count: int) -> Paths:
         episodes = self.player(count)
-        record = self.mean_actions.setdefault(self.runner.lucks[0].plan, [])
+        record = self.mean_actions.setdefault(self.runner.taps[0].proposal, [])
         record += [float(np.mean(np.array(episode.actions))) for episode in episodes]
-        return episodes
+        return Paths(episodes, self.interaction.dynamics.action_shape)
 
     def drift(self) -> tuple[str, ...]:
         """A warning if the first and the last third of like episodes differ, as under an annealed wrapper."""
+        copies = self.runner.copies  # whole rounds are compared, since the copies' wrappers may differ
         for means in self.mean_actions.values():
-            if (third := len(means) // 3) >= _FEWEST_TO_COMPARE:
+            if (third := len(means) // (3 * copies) * copies) >= _FEWEST_TO_COMPARE:
                 (early, first), (late, last) = (
                     mean_and_stderr(np.array(m)) for m in (means[:third], means[-third:])
                 )

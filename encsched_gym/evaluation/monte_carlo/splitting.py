@@ -7,31 +7,27 @@ by p, which leaves every expectation as it was. The p are high where the weight 
 Particles live in populations that are thinned separately, and their spread gives the standard errors.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats
 from encsched_gym.dynamics.link import Link, arrive
+from encsched_gym.dynamics.miss_runs import worst_miss_rate
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
-from encsched_gym.evaluation.exact.forward import regrets_of
-from encsched_gym.evaluation.exact.old_ages import AGES, CappedAge
-from encsched_gym.evaluation.monte_carlo.endless import (
-    LONG_MEMORY,
-    Sums,
-    later_steps_count,
-    memory_outlasts,
-    require_at_most,
-    sampled_steps,
-    worst_growth,
-)
-from encsched_gym.evaluation.tally import Totals
-from encsched_gym.policies.actor import Actor, choose
+from encsched_gym.errors import LimitError
+from encsched_gym.estimation.visits import Visits
+from encsched_gym.policies.actor import Actor, Observations, choose
 from encsched_gym.progress import counted
-from encsched_gym.solvers.method import Method
 
+MembersInTurn = Callable[[], Iterable[tuple[int, ProblemDynamics]]]
+"""Gives each member's number, with the dynamics by which its samples move."""
+_ENDLESS_STEPS = 600
+_NEGLIGIBLE_WEIGHT = 1e-12
 _PARTICLES_PER_POPULATION = 60
 _FEWEST_POPULATIONS, _MOST_POPULATIONS = 10, 64
 _SHARES = (0.4, 0.3, 0.3)
@@ -41,16 +37,25 @@ _LEAST_WEIGHT = 1e-300
 _MAX_ENTRIES, _ENTRIES_PER_SPLIT = 3 * 10**8, 80
 
 
-@dataclass(frozen=True)
-class Particles:
-    """Weighted pairs of a state and the action that runs. A population's weights sum to 1 on average."""
+def require_at_most(episodes: int, most: int) -> None:
+    if episodes > most:
+        raise LimitError(f"episodes is {episodes}, but the limit for this estimate is {most}")
 
-    populations: Array
-    weights: Array
-    states: States
-    actions: Array
-    memory: Array
-    """The actor's, before it chose."""
+
+def worst_growth(dynamics: ProblemDynamics, link: Link) -> float:
+    """The most by which one more miss multiplies what a run of misses adds to the objective."""
+    return worst_miss_rate(link) * max(dynamics.plant.growth, 1) * dynamics.discount
+
+
+def sampled_steps(dynamics: ProblemDynamics) -> int:
+    """The horizon, or as many steps of an endless problem as can matter, up to a limit."""
+    if dynamics.horizon is not None:
+        return dynamics.horizon
+    decay = max(
+        dynamics.problem.discount, worst_growth(dynamics, dynamics.bob), worst_growth(dynamics, dynamics.eve)
+    )
+    needed = 8 + math.ceil(math.log(_NEGLIGIBLE_WEIGHT, decay)) if decay < 1 else _ENDLESS_STEPS
+    return min(needed, _ENDLESS_STEPS, dynamics.longest_episode - 1)
 
 
 def require_room_for(episodes: int, dynamics: ProblemDynamics, actor: Actor) -> None:
@@ -147,19 +152,18 @@ def split_episodes(
     first: States,
     steps: int,
     generator: np.random.Generator,
-) -> Iterator[Particles]:
+) -> Iterator[Visits]:
     """The particles of each step. They move by `dynamics`, and the actor sees them through `shown`'s view."""
     states, memory, count = first, actor.start(len(first)), count_populations(len(first))
     populations = np.arange(len(first)) % count
     weights = _shares(np.ones(len(first)), populations)
     for step in counted(range(steps), steps, "sampled step"):
-        before = memory
         probabilities, memory = actor.act(shown.view.observe(states), shown.masks(states), memory)
         parents, asked = np.nonzero(probabilities)
         pairs = states.take(parents)
         actions = dynamics.afford(pairs, asked)
         populations, weights = populations[parents], weights[parents] * probabilities[parents, asked]
-        yield Particles(populations, weights, pairs, actions, before[parents])
+        yield Visits(step, pairs, actions, weights, populations, memory=memory[parents])
         if step + 1 == steps:
             return
 
@@ -187,42 +191,57 @@ def split_episodes(
         populations, memory = populations[rows], memory[parents[rows]]
 
 
-def sample_episodes(
-    dynamics: ProblemDynamics, actor: Actor, method: Method | None, episodes: int, seed: int | None
-) -> Totals:
-    """`episodes` is the number of particles. Without a `method` there is no regret."""
-    require_room_for(episodes, dynamics, actor)
-    generator = np.random.default_rng(seed)
-    first = dynamics.draw_starts(episodes, generator)
-    origin = f"the policy cannot be enumerated, so this is estimated from {episodes} weighted episodes"
-    sums = _sums(dynamics, actor, method, first, generator)
-    if sums.is_still_spending and dynamics.problem.discount == 1:
-        first = replace(first, left=np.zeros(episodes, np.intp))
-        sums, origin = (
-            _sums(dynamics, actor, method, first, generator),
-            f"{origin} with the budget already spent",
+def on_member(actor: Actor, dynamics: Dynamics, member: int) -> Actor:
+    """The actor as it acts on that member's own observations."""
+
+    def act(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
+        return actor.act(dynamics.view.shown_for(member, np.asarray(observations)), masks, memory)
+
+    return replace(actor, act=act)
+
+
+@dataclass(frozen=True, eq=False)
+class Splitting:
+    """An `Estimator` for one sensor. Each member gets so many `particles`. Populations are its groups."""
+
+    dynamics: Dynamics
+    members: MembersInTurn
+    actor: Actor
+    particles: int
+    generator: np.random.Generator
+    length: int | None = None
+    """In place of `sampled_steps`."""
+    starts_spent: bool = False
+    """Whether episodes start with no energy left."""
+
+    @property
+    def steps(self) -> int:
+        return self.length or sampled_steps(self.dynamics.sensors[0])
+
+    @property
+    def groups(self) -> int:
+        return count_populations(self.particles)
+
+    @property
+    def shares(self) -> Floats:
+        return self.dynamics.weights
+
+    @property
+    def origin(self) -> str:
+        """For a note."""
+        count, spent = (
+            self.particles * len(self.shares),
+            " with the budget already spent" if self.starts_spent else "",
         )
-    return sums.tally(None if method is None else method.bounds.cost, origin)
+        return f"the policy cannot be enumerated, so this is estimated from {count} weighted episodes{spent}"
 
-
-def _sums(
-    dynamics: ProblemDynamics,
-    actor: Actor,
-    method: Method | None,
-    first: States,
-    generator: np.random.Generator,
-) -> Sums:
-    sums = Sums(dynamics, count_populations(len(first)), sampled_steps(dynamics))
-    watches_memory, calls = later_steps_count(dynamics, sums.steps), []
-    for step, each in enumerate(split_episodes(dynamics, dynamics, actor, first, sums.steps, generator)):
-        regrets = None if method is None else regrets_of(method, step, each.states, each.actions)
-        sums.add(step, each.populations, each.weights, each.states, each.actions, regrets)
-        if watches_memory and step < sums.steps // 2:
-            likeliest = each.states.take(each.weights.argmax(axis=0, keepdims=True))
-            calls.append((dynamics.view.observe(likeliest), dynamics.masks(likeliest)))
-    if watches_memory and memory_outlasts(actor, calls):
-        sums.warnings += (LONG_MEMORY,)
-    if dynamics.horizon is None:  # a mistake at ages that these steps do not reach
-        ages = (CappedAge(dynamics, actor, age) for age in AGES)
-        sums.neglect = [age.neglected_from(each.states, each.memory, sums.steps // 2) for age in ages]
-    return sums
+    def __iter__(self) -> Iterator[Visits]:
+        for member, moving in self.members():
+            first, actor = (
+                moving.draw_starts(self.particles, self.generator),
+                on_member(self.actor, self.dynamics, member),
+            )
+            if self.starts_spent:
+                first = replace(first, left=np.zeros_like(first.left))
+            for visits in split_episodes(moving, moving, actor, first, self.steps, self.generator):
+                yield replace(visits, member=member)

@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.kinds import Dynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.envs.settings import appended_names
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.wrappers.stack import (

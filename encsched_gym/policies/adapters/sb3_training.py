@@ -6,7 +6,7 @@ from dataclasses import replace
 import gymnasium as gym
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
-from encsched_gym.dynamics.kinds import Dynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.envs.inspection import ClassName
 from encsched_gym.envs.settings import observation_space
 from encsched_gym.errors import PolicyError

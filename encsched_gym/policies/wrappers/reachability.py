@@ -18,21 +18,24 @@ from types import CodeType, FrameType, FunctionType, ModuleType
 
 import numpy as np
 
-from encsched_gym.dynamics.kinds import Dynamics
+from encsched_gym.dynamics.family import FamilyDynamics
+from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs.metering import Meter
 from encsched_gym.envs.out_of_view import BeliefTable
 from encsched_gym.envs.settings import Settings
 from encsched_gym.envs.single import StepTables
 from encsched_gym.policies.generators import is_generator
 from encsched_gym.policies.libraries import is_algorithm, is_foreign
-from encsched_gym.policies.wrappers.runner import AnyLuck
+from encsched_gym.policies.wrappers.tap import RecordingTap
 from encsched_gym.problems.kinds import AnyProblem
 
 MANY = 20_000
 """A container with more entries than this is data, such as a replay buffer, and is not searched."""
 _MAX_OBJECTS = 5 * MANY  # the nearest come first, so this cuts short only the insides of large tables
 _ATOMS = (int, float, str, bytes, type(None), np.generic, CodeType)
-_FIXTURES = Settings | StepTables | BeliefTable | Meter | Dynamics | AnyProblem | AnyLuck
+_DYNAMICS = ProblemDynamics | NetworkDynamics | FamilyDynamics
+_FIXTURES = Settings | StepTables | BeliefTable | Meter | RecordingTap | AnyProblem | _DYNAMICS
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib"))
 
 

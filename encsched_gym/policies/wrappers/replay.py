@@ -2,11 +2,11 @@
 
 Three things must hold at every step: the policy is shown what the stages make of the base env's state, the
 base env gets the action that they make of the policy's, and the policy answers as it does with the env at
-rest. Events and actions are ordered in runs, so that old ages and long streaks are tried too.
+rest. Events and actions are forced in runs, so that old ages and long streaks are tried too.
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from types import FunctionType
@@ -24,7 +24,7 @@ from encsched_gym.policies.wrappers.loan import Loan, reached_by
 from encsched_gym.policies.wrappers.runner import Runner
 from encsched_gym.policies.wrappers.stack import Stack, with_own_step
 from encsched_gym.policies.wrappers.stages import through
-from encsched_gym.policies.wrappers.tap import Episode, retrace
+from encsched_gym.policies.wrappers.tap import Episode, Paths, Proposal
 
 _FEW_EPISODES = 6
 """Most departures show at once, and the libraries' wrappers get no more than these."""
@@ -145,7 +145,8 @@ def _check_stages(
 
     dynamics, assumed = stack.dynamics, through(stack.path, Actor(as_recorded))
     memory, inside = assumed.start(len(places)), replace(choices, actions=dynamics.actions)
-    for states, ran, _ in retrace(dynamics, [each.episodes[lane] for each, lane in places]):
+    paths = Paths([each.episodes[lane] for each, lane in places], dynamics.action_shape)
+    for states, ran, _ in paths.retrace(dynamics):
         probabilities, memory = assumed.act(dynamics.view.observe(states), dynamics.masks(states), memory)
         if not np.array_equal(dynamics.afford(states, inside.likeliest(probabilities)), ran):
             raise _Departure("the action that runs depends on more than the policy's action")
@@ -164,16 +165,16 @@ def _check_policy(rounds: list[_Round], actor: Actor) -> None:
             raise _Departure("the policy's answers depend on more than its observations")
 
 
-def _plans(steps: int, generator: np.random.Generator) -> Callable[[], Array]:
-    """Orders for each episode: first the extremes, then runs."""
+def _proposal(steps: int, generator: np.random.Generator) -> Proposal:
+    """What is forced in each episode: first the extremes, then runs."""
     extremes = [(MISS, MISS), (CHANCE, CHANCE), (HIT, MISS), (MISS, HIT)]
 
-    def plan() -> Array:
+    def draw() -> Array:
         if extremes:
             return np.tile(extremes.pop(0), (steps, 1))
         return np.column_stack([_runs(steps, 3, generator) for _ in range(2)])
 
-    return plan
+    return draw
 
 
 def _numbers(stack: Stack) -> dict[tuple[int, str], object]:
@@ -218,7 +219,7 @@ class Replay:
         """How the env departs from the stages, under the policy or else under a script."""
         self._loan.stepped.append(self._stack)
         runner, verdict = Runner(self._stack, self._length, self._generator), Verdict(self._stack, chooser)
-        runner.follow(_plans(self._steps, self._generator))
+        runner.follow(_proposal(self._steps, self._generator))
         witness = _Witness(runner, self._actor, self._choices, follows_policy, self._steps, self._generator)
         try:
             with runner.watched(lambda *_: verdict.find_counters(self._stack)):

@@ -10,25 +10,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from encsched_gym.arrays import Array
-from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import Dynamics
-from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Observations, collate, split
 from encsched_gym.policies.libraries import is_vec_env
 from encsched_gym.policies.wrappers.stack import Stack, names
-from encsched_gym.policies.wrappers.tap import Episode, FamilyLuck, Luck, NetworkLuck
+from encsched_gym.policies.wrappers.tap import Episode, Proposal, RecordingTap
 
-AnyLuck = Luck | NetworkLuck
 _IDLE_STEPS = 1000  # how long a wrapper may go without stepping its env
-
-
-def _luck(dynamics: Dynamics, generator: np.random.Generator) -> AnyLuck:
-    if isinstance(dynamics, NetworkDynamics):
-        return NetworkLuck(dynamics, generator)
-    return (
-        FamilyLuck(dynamics, generator) if isinstance(dynamics, FamilyDynamics) else Luck(dynamics, generator)
-    )
 
 
 class Player(Protocol):
@@ -51,25 +39,27 @@ class Runner:
         self.length = length
         self._watcher: Callable[[int, Observations], None] | None = None
         self._is_vector = isinstance(self.env, VectorEnv) or is_vec_env(self.env)
-        self.lucks: list[AnyLuck] = []
+        self.taps: list[RecordingTap] = []
         for base in stack.bases:
             batch = vars(base).get("batch")
-            lucks = [_luck(self.dynamics, generator) for _ in range(1 if batch is None else batch.copies)]
-            (batch or base).attach_taps(lucks, length)  # type: ignore[union-attr]  # a base is one of ours
-            self.lucks += lucks
+            taps = [
+                RecordingTap(self.dynamics, generator) for _ in range(1 if batch is None else batch.copies)
+            ]
+            (batch or base).attach_taps(taps, length)  # type: ignore[union-attr]  # a base is one of ours
+            self.taps += taps
         for layer in stack.layers:
             if length is not None and isinstance(layer, gym.wrappers.TimeLimit):
                 layer._max_episode_steps = sys.maxsize
-        self.copies = len(self.lucks)
-        self._seeds: set[tuple[AnyLuck, int]] = set()
+        self.copies = len(self.taps)
+        self._seeds: set[tuple[RecordingTap, int]] = set()
         self._endless_length: int | None = None
         self._after_autoreset: Observations | None = None
 
-    def follow(self, plan: Callable[[], Array] | None) -> None:
-        """From now on, draw events to the orders that `plan` gives for each episode."""
+    def follow(self, proposal: Proposal | None) -> None:
+        """From now on, draw each episode's events by this proposal, or by chance."""
         self._after_autoreset = None
-        for luck in self.lucks:
-            luck.plan = plan
+        for tap in self.taps:
+            tap.proposal = proposal
 
     @contextmanager
     def watched(self, watcher: Callable[[int, Observations], None]) -> Iterator[None]:
@@ -96,8 +86,8 @@ class Runner:
                 observations, ended, terminated = self._step(player.act(observations))
                 for lane in ended:
                     if lane not in finished:
-                        finished[lane] = self._take_episode(self.lucks[lane], lane in terminated)
-                slowest = next((luck for n, luck in enumerate(self.lucks) if n not in finished), None)
+                        finished[lane] = self._take_episode(self.taps[lane], lane in terminated)
+                slowest = next((tap for n, tap in enumerate(self.taps) if n not in finished), None)
                 if slowest is not None:
                     heard = sum(len(episode.actions) for episode in slowest.episodes)
                     idle, steps_heard = (idle + 1 if heard == steps_heard else 0), heard
@@ -122,8 +112,8 @@ class Runner:
         raise self._changed("it has no action masks")
 
     def _reset(self) -> Observations:
-        for luck in self.lucks:
-            luck.episodes.clear()
+        for tap in self.taps:
+            tap.episodes.clear()
         returned = self.env.reset()
         observation = returned if is_vec_env(self.env) else cast(tuple[object, object], returned)[0]
         return split(observation) if self._is_vector else [observation]
@@ -147,22 +137,22 @@ class Runner:
             np.flatnonzero(terminated).tolist(),
         )
 
-    def _take_episode(self, luck: AnyLuck, terminated: bool) -> Episode:
+    def _take_episode(self, tap: RecordingTap, terminated: bool) -> Episode:
         """The base env's episode that has just ended, which must be one of the problem as it is stated."""
-        played = next((index for index, episode in enumerate(luck.episodes) if episode.actions), None)
+        played = next((index for index, episode in enumerate(tap.episodes) if episode.actions), None)
         if played is None:
             raise self._changed("the env at its base is not the one that it steps")
-        episode = luck.episodes[played]
-        del luck.episodes[: played + 1]
+        episode = tap.episodes[played]
+        del tap.episodes[: played + 1]
         steps, horizon = len(episode.actions), self.dynamics.horizon
         if episode.is_altered:
             raise self._changed("it alters the env's state between steps")
-        if episode.seed is not None and (self.dynamics.sees_bob or isinstance(luck, FamilyLuck)):
-            if (luck, episode.seed) in self._seeds:
+        if episode.seed is not None and (self.dynamics.sees_bob or len(self.dynamics.members) > 1):
+            if (tap, episode.seed) in self._seeds:
                 raise self._changed(
-                    f"it resets with the seed {episode.seed} again, which fixes the packets' luck"
+                    f"it resets with the seed {episode.seed} again, which fixes which packets arrive"
                 )
-            self._seeds.add((luck, episode.seed))
+            self._seeds.add((tap, episode.seed))
         if horizon is not None and steps != horizon:
             raise self._changed(f"it ends an episode after {steps} steps, before the horizon of {horizon}")
         if horizon is None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import gymnasium as gym
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from encsched_gym.dynamics.kinds import Dynamics, any_dynamics
+from encsched_gym.dynamics.protocol import Dynamics, any_dynamics
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.inspection import ClassName, is_named
 from encsched_gym.envs.settings import Settings, settings_for

@@ -1,161 +1,118 @@
-"""Draw an env's random events for it, by chance or to order, and keep a record of each episode."""
+"""Draw an env's random events for it, by chance or by an importance proposal, and record each episode."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
-from encsched_gym.dynamics.family import FamilyDynamics
-from encsched_gym.dynamics.kinds import Dynamics
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.link import CHANCE, Link, arrive, edges_of, proposal_probabilities
-from encsched_gym.dynamics.network import NetworkDynamics
-from encsched_gym.dynamics.single import ProblemDynamics
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.states import States
 
+Proposal = Callable[[], Ints]
+"""Gives what is forced in one episode: [step, receiver], or [step, receiver, sensor]."""
 
-@lru_cache(maxsize=1024)
+
+@lru_cache(maxsize=4096)
 def _edges(link: Link) -> list[list[list[list[float]]]]:
+    """[forced outcome][action][channel]. Lists are several times faster than arrays for one copy."""
     return edges_of(proposal_probabilities(link)).tolist()
+
+
+def member_probabilities(dynamics: Dynamics) -> Floats:
+    """With which a tap draws each member: half way from the weights to even, so that rare ones are met."""
+    return (dynamics.weights + 1 / len(dynamics.weights)) / 2
 
 
 @dataclass
 class Episode:
-    """What happened at the base env. `events` holds Bob's and Eve's at each step.
+    """What happened at the base env. Channels and events are flat: Bob's of each sensor, then Eve's."""
 
-    On a network each number here is a sequence, by sensor.
-    """
-
-    channels: Sequence[object]
+    member: int
+    channels: list[int]
     seed: int | None
-    actions: list[object] = field(default_factory=list)
-    events: list[Sequence[object]] = field(default_factory=list)
+    actions: list[list[int]] = field(default_factory=list)
+    events: list[list[int]] = field(default_factory=list)
     is_altered: bool = False
     """Whether the env was ever in another state than the one that these lead to."""
-    member: int = 0
-    """Of a family."""
 
 
-class Luck:
-    """The tap on one copy of an env. `plan` gives each episode's orders [step, receiver]."""
+class RecordingTap:
+    """The `Tap` on one copy of an env of any kind."""
 
-    def __init__(self, dynamics: ProblemDynamics, generator: np.random.Generator) -> None:
-        self._generator = generator
-        self._use(dynamics)
-        self._orders: list[list[int]] = []
-        self._position = (0, 0, 0, 0, 0)
-        self.plan: Callable[[], Array] | None = None
-        self.episodes: list[Episode] = []
-
-    def _use(self, dynamics: ProblemDynamics, member: int = 0) -> None:
-        self._dynamics, self._member = dynamics, member
-        self._bob_edges, self._eve_edges = _edges(dynamics.bob), _edges(dynamics.eve)
-
-    def __deepcopy__(self, memo: dict[int, object]) -> None:
-        """A planner's copy of the env gets no tap, and so cannot foresee this one's draws."""
-
-    def start(self, seed: int | None = None) -> tuple[int, int]:
-        dynamics = self._dynamics
-        bob, eve = (
-            bisect_right(link.start_edges, self._generator.random()) for link in (dynamics.bob, dynamics.eve)
-        )
-        bob, eve = bob * dynamics.sees_bob, eve * dynamics.sees_eve
-        self._position = (0, 0, 0, bob, eve)
-        self.episodes.append(Episode((bob, eve), seed, member=self._member))
-        return bob, eve
-
-    def step(self, position: tuple[int, ...], action: int) -> list[float]:
-        dynamics, episode, uniform = self._dynamics, self.episodes[-1], self._generator.random
-        episode.is_altered |= position != self._position
-        step, bob_age, eve_age, bob_channel, eve_channel = self._position
-        if step == 0:
-            self._orders = [] if self.plan is None else self.plan().tolist()
-        bob_order, eve_order = self._orders[step] if step < len(self._orders) else (CHANCE, CHANCE)
-        bob = eve = 0
-        if dynamics.sees_bob:
-            bob = bisect_right(self._bob_edges[bob_order][action][bob_channel], uniform())
-            bob_age, bob_channel = arrive(bob_age, bob)
-        if dynamics.sees_eve:
-            eve = bisect_right(self._eve_edges[eve_order][action][eve_channel], uniform())
-            eve_age, eve_channel = arrive(eve_age, eve)
-        self._position = (step + 1, bob_age, eve_age, bob_channel, eve_channel)
-        episode.actions.append(action)
-        episode.events.append((bob, eve))
-        # An event's lower edge is the least uniform number that gives it.
-        return [
-            self._bob_edges[CHANCE][action][position[3]][bob - 1] if bob else 0.0,
-            self._eve_edges[CHANCE][action][position[4]][eve - 1] if eve else 0.0,
-        ]
-
-
-def member_chances(family: FamilyDynamics) -> Floats:
-    """With which a tap draws each member: half way from the weights to even, so that rare ones are met."""
-    return (family.weights + 1 / len(family.members)) / 2
-
-
-class FamilyLuck(Luck):
-    def __init__(self, family: FamilyDynamics, generator: np.random.Generator) -> None:
-        super().__init__(family.members[0], generator)
-        self._family, self._member_edges = family, edges_of(member_chances(family))
-
-    def member(self) -> int:
-        member = bisect_right(self._member_edges, self._generator.random())
-        self._use(self._family.members[member], member)
-        return member
-
-
-def retrace(dynamics: Dynamics, episodes: list[Episode]) -> Iterator[tuple[States, Array, Array]]:
-    """Step by step through episodes of one length: the states, the actions, and events [receiver, copy]."""
-    bob, eve = np.array([episode.channels for episode in episodes], np.intp).swapaxes(0, 1)
-    if isinstance(dynamics, FamilyDynamics):
-        states = dynamics.start(bob, eve, np.array([episode.member for episode in episodes], np.intp))
-    else:
-        states = dynamics.start(bob, eve)
-    actions = np.array([episode.actions for episode in episodes], np.intp).swapaxes(0, 1)
-    events = np.moveaxis(np.array([episode.events for episode in episodes], np.intp), 0, 2)
-    for ran, happened in zip(actions, events, strict=True):
-        yield states, ran, happened
-        states = dynamics.advance(states, ran, *happened)
-
-
-class NetworkLuck:
-    """`plan` gives each episode's orders: [step, receiver, sensor], or [step, receiver] for all sensors."""
-
-    def __init__(self, dynamics: NetworkDynamics, generator: np.random.Generator) -> None:
-        self._links, self._generator = (dynamics.bob, dynamics.eve), generator
-        self._orders: Array = np.empty(0)
-        self.plan: Callable[[], Array] | None = None
+    def __init__(self, dynamics: Dynamics, generator: np.random.Generator) -> None:
+        self._dynamics, self._generator = dynamics, generator
+        self._member_edges = edges_of(member_probabilities(dynamics)).tolist()
+        self.proposal: Proposal | None = None
         self.episodes: list[Episode] = []
 
     def __deepcopy__(self, memo: dict[int, object]) -> None:
         """A planner's copy of the env gets no tap, and so cannot foresee this one's draws."""
 
-    def start(self, seed: int | None = None) -> Ints:
-        channels = np.concatenate([links.draw_starts(1, self._generator) for links in self._links])
-        self._step, self._ages, self._channels = 0, np.zeros_like(channels), channels
-        self.episodes.append(Episode(channels.tolist(), seed))
-        return channels.copy()
+    def start(self, seed: int | None = None) -> tuple[int, list[int]]:
+        dynamics, uniform = self._dynamics, self._generator.random
+        member = bisect_right(self._member_edges, uniform()) if self._member_edges else 0
+        sensors = dynamics.members[member].sensors
+        links = [sensor.bob for sensor in sensors] + [sensor.eve for sensor in sensors]
+        seen = len(sensors) * (dynamics.sees_bob + dynamics.sees_eve)  # Eve is in view only where Bob is
+        self._edges = [_edges(link) for link in links[:seen]]
+        self._step, self._ages = 0, [0] * len(links)
+        channels = [bisect_right(link.start_edges, uniform()) for link in links]
+        self._channels = channels[:seen] + [0] * (len(links) - seen)
+        self.episodes.append(Episode(member, self._channels.copy(), seed))
+        return member, self._channels.copy()
 
-    def step(self, states: States, copy: int, actions: Ints) -> Floats:
-        episode = self.episodes[-1]
-        found = [
-            each[copy] for each in (states.bob_age, states.eve_age, states.bob_channel, states.eve_channel)
-        ]
-        is_expected = states.step[copy] == self._step and np.array_equal(
-            found, [*self._ages, *self._channels]
-        )
-        episode.is_altered |= not is_expected
+    def step(self, position: list[int], actions: list[int]) -> list[float]:
+        episode, ages, channels = self.episodes[-1], self._ages, self._channels
+        episode.is_altered |= position != [self._step, *ages, *channels]
         if self._step == 0:
-            self._orders = np.empty(0) if self.plan is None else self.plan()
-        orders = self._orders[self._step] if self._step < len(self._orders) else np.full(2, CHANCE)
-        drawn, events, uniforms = self._generator.random(self._ages.shape), [], []
-        for receiver, (links, channels) in enumerate(zip(self._links, self._channels, strict=True)):
-            events.append(links.events(channels, actions, drawn[receiver], orders[receiver]))
-            uniforms.append(links.uniforms(channels, actions, events[-1]))
-        self._ages, self._channels = arrive(self._ages, np.array(events))
+            self._forced = [] if self.proposal is None else _flattened(self.proposal(), len(actions))
+        forced = self._forced[self._step] if self._step < len(self._forced) else [CHANCE] * len(ages)
+
+        events, uniforms = [0] * len(ages), [0.0] * len(ages)
+        for link, drawn in enumerate(self._generator.random(len(self._edges)).tolist()):
+            edges, action, channel = self._edges[link], actions[link % len(actions)], channels[link]
+            events[link] = event = bisect_right(edges[forced[link]][action][channel], drawn)
+            if event:  # its lower edge is the least uniform number with which the env draws it by chance
+                uniforms[link] = edges[CHANCE][action][channel][event - 1]
+            ages[link], channels[link] = arrive(ages[link], event)
         self._step += 1
-        episode.actions.append(actions.tolist())
+        episode.actions.append(actions)
         episode.events.append(events)
-        return np.array(uniforms)
+        return uniforms
+
+
+def _flattened(forced: Ints, sensors: int) -> list[list[int]]:
+    steps = len(forced)
+    return np.broadcast_to(forced.reshape(steps, 2, -1), (steps, 2, sensors)).reshape(steps, -1).tolist()
+
+
+class Paths:
+    """Episodes of one length as arrays, each with the axes of `action_shape` last."""
+
+    def __init__(self, episodes: list[Episode], action_shape: tuple[int, ...]) -> None:
+        count, steps = len(episodes), len(episodes[0].actions)
+        self.members = np.array([each.member for each in episodes], np.intp)
+        """[episode]"""
+        channels = np.array([each.channels for each in episodes], np.intp).reshape(count, 2, *action_shape)
+        self.first_channels = channels.swapaxes(0, 1)
+        """[receiver, episode]"""
+        actions = np.array([each.actions for each in episodes], np.intp).reshape(count, steps, *action_shape)
+        self.actions = actions.swapaxes(0, 1)
+        """[step, episode]"""
+        events = np.array([each.events for each in episodes], np.intp).reshape(count, steps, 2, *action_shape)
+        self.events = np.moveaxis(events, 0, 2)
+        """[step, receiver, episode]"""
+
+    def retrace(
+        self, dynamics: Dynamics, rows: Ints | slice = slice(None)
+    ) -> Iterator[tuple[States, Ints, Ints]]:
+        """Step by step through these episodes: the states, the actions, and events [receiver, episode]."""
+        bob, eve = self.first_channels[:, rows]
+        states = dynamics.start(bob, eve, self.members[rows])
+        for actions, events in zip(self.actions[:, rows], self.events[:, :, rows], strict=True):
+            yield states, actions, events
+            states = dynamics.advance(states, actions, *events)

@@ -18,6 +18,7 @@ import numpy as np
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.policy_types import trivial_policies
 from encsched_gym.progress import backwards
 from encsched_gym.solvers.bounds import Bounds
@@ -42,7 +43,8 @@ _LEAST_WORK = 2000
 
 def _require_room(dynamics: FamilyDynamics, nodes: list[int]) -> None:
     """`nodes` are the numbers at the first steps."""
-    channels, levels = dynamics.bob.states * dynamics.eve.states, dynamics.members[0].energy.supply + 1
+    first = dynamics.members[0]
+    channels, levels = first.bob.states * first.eve.states, first.energy.supply + 1
     by_channels = np.array(nodes, float) * levels * np.arange(1, len(nodes) + 1) ** 2
     pairs = max(dynamics.actions * channels * by_channels.sum(), len(dynamics.members) * sum(nodes))
     work = dynamics.actions * 4 * channels**2 * np.maximum(by_channels, _LEAST_WORK).sum()
@@ -82,6 +84,9 @@ class Bayes:
     def advantages(self, step: int, states: States) -> Floats:
         """[copy, action]: Q - V."""
         return np.moveaxis(self.tables[step], 0, -1)[cells_of(states)]
+
+    def regrets(self, visits: Visits) -> Floats:
+        return self.advantages(visits.step, visits.states)[np.arange(len(visits.actions)), visits.actions]
 
     def decide(self, step: int, states: States) -> Ints:
         return self.advantages(step, states).argmin(axis=1)

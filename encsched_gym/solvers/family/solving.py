@@ -4,22 +4,27 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NoReturn
 
 import numpy as np
 
+from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.family import FamilyDynamics, family_dynamics
+from encsched_gym.dynamics.family_observations import FamilyView
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import LimitError
+from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.parts import naming
 from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.belief import tree
 from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds
 from encsched_gym.solvers.family.bayes import Bayes, solve_bayes
+from encsched_gym.solvers.family.rules import as_policy, ask_members, by_member
 from encsched_gym.solvers.full.finite import MAX_WORK
 from encsched_gym.solvers.full.sweep import work
 from encsched_gym.solvers.method import Method
-from encsched_gym.solvers.single import solve_problem, solved_view
+from encsched_gym.solvers.single import SolvedProblem, solve_problem, solved_view
 
 _LARGEST_TREES = 4
 """All members' trees of beliefs together may be as large as this many of the largest."""
@@ -42,12 +47,52 @@ def _full_work(dynamics: FamilyDynamics) -> float:
 
 @dataclass(frozen=True, eq=False)
 class SolvedFamily:
-    """`members` are the members' own optima, and `shown` their mean. `bayes` is None if they are shown."""
+    """A `Solved`. `members` are their own optima, and `shown` the mean. `bayes` is None if they are shown."""
 
     dynamics: FamilyDynamics
     members: Sequence[Method]
     shown: Bounds
     bayes: Bayes | None
+    stderr = 0.0
+
+    @property
+    def name(self) -> str:
+        if self.bayes is not None:
+            return "backward induction over posteriors"
+        return f"{' or '.join(sorted({member.name for member in self.members}))}, for each member"
+
+    @property
+    def details(self) -> dict[str, object]:
+        return {"shown_cost": self.shown.cost}
+
+    def parts(self) -> list[SolvedProblem]:
+        """Each member as a single problem."""
+        alone = self.dynamics.members if self.bayes is None else [each.dynamics for each in self.members]
+        return list(map(SolvedProblem, alone, self.members))
+
+    def policy(self) -> BatchedPolicy | MemoryPolicy:
+        if self.bayes is not None:
+            return as_policy(self.bayes.statistic, self.bayes.decide)
+        return by_member(self._shown_view, [part.policy() for part in self.parts()])
+
+    def values(self, observations: Floats) -> Floats:
+        parts = self.parts()
+        return ask_members(self._shown_view, observations, lambda member, _, own: parts[member].values(own))
+
+    def advantages(self, observations: Floats) -> Floats:
+        parts = self.parts()
+        return ask_members(
+            self._shown_view, observations, lambda member, _, own: parts[member].advantages(own)
+        )
+
+    def thresholds(self) -> NoReturn:
+        raise TypeError("a family has no threshold tables; each of solution.members has its own")
+
+    @property
+    def _shown_view(self) -> FamilyView:
+        if not isinstance(view := self.dynamics.view, FamilyView):
+            raise TypeError("with shown=False an observation does not determine a value; use policy")
+        return view
 
     @property
     def bounds(self) -> Bounds:

@@ -169,7 +169,7 @@ class TrackedMember(ProblemDynamics):
         super().__init__(member, "full", shows_last_action=True)
         self._statistic = statistic
 
-    def start(self, bob_channel: Ints, eve_channel: Ints) -> States:
+    def start(self, bob_channel: Ints, eve_channel: Ints, member: Ints | None = None) -> States:
         first = super().start(bob_channel, eve_channel)
         return replace(first, node=self._statistic.first(bob_channel, eve_channel))
 

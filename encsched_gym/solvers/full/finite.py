@@ -91,7 +91,7 @@ class FiniteFull(Method):
     def thresholds(self) -> Thresholds:
         sweep, ages = self._extended.sweep, self._horizon + 1
         if sweep.unclear and not self.bounds.notes:
-            warnings.warn("round-off decides some thresholds at very old ages", AccuracyWarning, stacklevel=4)
+            warnings.warn("round-off decides some thresholds at very old ages", AccuracyWarning, stacklevel=5)
         return full_thresholds(
             self.dynamics, (runs.table()[..., :ages, :ages] for runs in sweep.policy), ages
         )

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Floats
-from encsched_gym.dynamics.network import NetworkDynamics, stacked
+from encsched_gym.arrays import Floats, stacked
+from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
 from encsched_gym.solvers.exact import Shaped, largest, shape

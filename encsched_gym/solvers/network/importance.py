@@ -21,16 +21,23 @@ from typing import TypeAlias
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.link import CHANCE, MISS
+from encsched_gym.dynamics.link import CHANCE, MISS, Links
 from encsched_gym.dynamics.miss_runs import worst_miss_rate
-from encsched_gym.dynamics.network import Links, NetworkDynamics
+from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.standard_errors import MANY_GROUPS
+from encsched_gym.estimation.visits import Visits
+from encsched_gym.progress import report
+from encsched_gym.solvers.network.rules import Rule
 
 Steps: TypeAlias = Iterable[tuple[States, Ints, Ints]]
 """Episodes side by side. By step: the states, the actions that ran, and events [receiver, copy, sensor]."""
 _FORCED = 0.3
-"""The share of the episodes that have a run of ordered misses."""
+"""The share of the episodes that have a run of forced misses."""
 _LARGEST_GAIN = 1e290
+
+_SENSOR_STEPS, _FEWEST_EPISODES, _MOST_EPISODES = 3_840_000, 256, 5000
+_SENSORS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +57,7 @@ class ForcedRuns:
         return cls(dynamics, _FORCED * (1 / potential.size + potential / potential.sum()) / 2)
 
     def first_steps(self, copies: int, generator: np.random.Generator) -> Ints:
-        """[receiver, copy, sensor]: the step from which misses are ordered, or the horizon for none."""
+        """[receiver, copy, sensor]: the step from which misses are forced, or the horizon for none."""
         first = np.full((2, copies, len(self.dynamics.sensors)), self.dynamics.horizon)
         drawn = np.searchsorted(np.cumsum(self.starts), generator.random(copies))
         forced = np.flatnonzero(drawn < self.starts.size)
@@ -58,10 +65,31 @@ class ForcedRuns:
         first[receiver, forced, sensor] = step
         return first
 
-    def plan(self, generator: np.random.Generator) -> Ints:
-        """One episode's orders [step, receiver, sensor]."""
-        is_ordered = np.arange(self.dynamics.horizon)[:, None, None] >= self.first_steps(1, generator)[:, 0]
-        return np.where(is_ordered, MISS, CHANCE)
+    def draw(self, generator: np.random.Generator) -> Ints:
+        """[step, receiver, sensor]: what is forced in one episode."""
+        is_forced = np.arange(self.dynamics.horizon)[:, None, None] >= self.first_steps(1, generator)[:, 0]
+        return np.where(is_forced, MISS, CHANCE)
+
+    def _play(self, choose: Rule, copies: int, generator: np.random.Generator) -> Steps:
+        dynamics, first_steps = self.dynamics, self.first_steps(copies, generator)
+        states = dynamics.draw_starts(copies, generator)
+        for step in range(dynamics.horizon):
+            actions = dynamics.afford(states, choose(step, states))
+            uniforms, forced = (
+                generator.random(first_steps.shape),
+                np.where(step >= first_steps, MISS, CHANCE),
+            )
+            bob = dynamics.bob.events(dynamics.each, states.bob_channel, actions, uniforms[0], forced[0])
+            eve = dynamics.eve.events(dynamics.each, states.eve_channel, actions, uniforms[1], forced[1])
+            yield states, actions, np.stack([bob, eve])
+            states = dynamics.advance(states, actions, bob, eve)
+
+    def play(self, choose: Rule, episodes: int, generator: np.random.Generator) -> Iterator[Steps]:
+        """Episodes in batches. `choose` is asked for one batch's steps in order, and then for the next's."""
+        at_once = max(1, _SENSORS_AT_ONCE // len(self.dynamics.sensors))
+        for done in range(0, episodes, at_once):
+            report(f"sampling episode {done + 1} of {episodes}")
+            yield self._play(choose, min(at_once, episodes - done), generator)
 
     def weighted(self, steps: Steps) -> Iterator[tuple[States, Ints, Ints, Floats]]:
         """Each step with its weights [copy], which do not yet depend on its events."""
@@ -89,7 +117,7 @@ def _losses(dynamics: NetworkDynamics, links: Links, weights: Floats) -> list[Fl
     return tables[::-1]
 
 
-class PacketLuck:
+class ControlVariates:
     def __init__(self, dynamics: NetworkDynamics) -> None:
         self._dynamics = dynamics
         self._bob = _losses(dynamics, dynamics.bob, dynamics.beta)
@@ -104,6 +132,41 @@ class PacketLuck:
             (dynamics.eve, self._eve, states.eve_channel, states.eve_age, events[1]),
         ):
             surprise = (happened & 1) - links.miss_chance[dynamics.each, actions, channels]
-            luck = surprise * losses[step][dynamics.each, actions, ages]
-            sums.append(np.bincount(places, luck.ravel(), dynamics.actions * len(actions)))
+            variates = surprise * losses[step][dynamics.each, actions, ages]
+            sums.append(np.bincount(places, variates.ravel(), dynamics.actions * len(actions)))
         return np.reshape(sums, (-1, len(actions)))
+
+
+def usual_episodes(dynamics: NetworkDynamics) -> int:
+    return int(np.clip(_SENSOR_STEPS // dynamics.by_age[:, 1:].size, _FEWEST_EPISODES, _MOST_EPISODES))
+
+
+@dataclass(frozen=True, eq=False)
+class ImportanceSampling:
+    """An `Estimator`, from so many `episodes` that were played under `runs`. It can be gone through once."""
+
+    runs: ForcedRuns
+    batches: Iterable[Steps]
+    episodes: int
+    shares = np.ones(1)
+
+    @property
+    def steps(self) -> int:
+        return self.runs.dynamics.horizon
+
+    @property
+    def groups(self) -> int:
+        return min(MANY_GROUPS, self.episodes)
+
+    def __iter__(self) -> Iterator[Visits]:
+        variates, done = ControlVariates(self.runs.dynamics), 0
+        for batch in self.batches:
+            controls = np.zeros((2 * self.runs.dynamics.actions, 1))
+            for step, (states, actions, events, weights) in enumerate(self.runs.weighted(batch)):
+                rows = done + np.arange(len(states))
+                # Neighbours share a group, in case a wrapper carries its state from one episode to the next.
+                groups = rows * self.groups // self.episodes
+                yield Visits(step, states, actions, weights, groups, episodes=rows, controls=controls)
+                # A packet's variate counts a step later, when the weights allow for its having been forced.
+                controls = variates.of(step, states, actions, events)
+            done += len(states)

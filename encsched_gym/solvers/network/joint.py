@@ -17,6 +17,7 @@ from encsched_gym.dynamics.link import Link, arrive
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.progress import backwards
 from encsched_gym.solvers.network.costs import SensorCosts
 from encsched_gym.solvers.network.open_loop import Requests
@@ -139,12 +140,12 @@ class Joint:
             + self.shaped_values[step][_cells(self.costs.dynamics, step, states)]
         )
 
-    def regrets(self, step: int, states: States, actions: Ints) -> Floats:
+    def regrets(self, visits: Visits) -> Floats:
         """[copy]: the advantage of the actions that run."""
         dynamics = self.costs.dynamics
         digits = dynamics.actions ** dynamics.each[::-1]
-        rows = np.searchsorted(self.allocations @ digits, actions @ digits)
-        return self.advantages[step][rows, _cells(dynamics, step, states)]
+        rows = np.searchsorted(self.allocations @ digits, visits.actions @ digits)
+        return self.advantages[visits.step][rows, _cells(dynamics, visits.step, visits.states)]
 
     def regret_of(self, requests: Requests) -> float:
         """That of a policy that ignores the state: its advantages, summed backwards."""

@@ -22,6 +22,7 @@ from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.solvers.network.costs import SensorCosts
 from encsched_gym.solvers.network.kernels import add_expected, back_up, push
 from encsched_gym.solvers.network.open_loop import Requests
@@ -105,9 +106,10 @@ class LagrangianRelaxation:
         )
         return self.costs.baselines(step, states) + self._q_at(step, states).min(axis=0).sum(axis=1) - rent
 
-    def regrets(self, step: int, states: States, actions: Ints) -> Floats:
+    def regrets(self, visits: Visits) -> Floats:
         """[copy]: the step's term of cost - bound, for the actions that run."""
-        dynamics, q = self.costs.dynamics, self._q_at(step, states)
+        dynamics, step, actions = self.costs.dynamics, visits.step, visits.actions
+        q = self._q_at(step, visits.states)
         advantages = np.take_along_axis(q, actions[None], axis=0)[0] - q.min(axis=0)
         unused = dynamics.problem.capacity - dynamics.capacity.energy[dynamics.each, actions].sum(axis=1)
         return advantages.sum(axis=1) + self.prices[step] * np.maximum(unused, 0)

@@ -5,19 +5,23 @@ import time
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from operator import or_
+from typing import NoReturn
 
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
 from encsched_gym.errors import LimitError
+from encsched_gym.estimation.totals import Regret, Sums
+from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.problems.network import Network
 from encsched_gym.solvers.bounds import TIME_LIMIT, Bounds, Goal
 from encsched_gym.solvers.exact import MATERIAL
-from encsched_gym.solvers.network import joint, rules, sampling
+from encsched_gym.solvers.method import by_step
+from encsched_gym.solvers.network import joint, rules
 from encsched_gym.solvers.network.allocation import best_allocation
 from encsched_gym.solvers.network.costs import SensorCosts, sensor_costs
-from encsched_gym.solvers.network.importance import ForcedRuns
+from encsched_gym.solvers.network.importance import ForcedRuns, ImportanceSampling, usual_episodes
 from encsched_gym.solvers.network.open_loop import constant, uniform
 from encsched_gym.solvers.network.prices import best_prices
 from encsched_gym.solvers.network.relaxation import LagrangianRelaxation, at_prices
@@ -32,11 +36,11 @@ _SURE = 4
 
 @dataclass(frozen=True, eq=False)
 class SolvedNetwork:
-    """`yardstick` is the optimum if `is_exact`, and else the bound. `rule` is the best policy known."""
+    """A `Solved`. `optimum` is only a lower bound unless `is_enumerated`. `rule` is the best policy known."""
 
     name: str
-    yardstick: joint.Joint | LagrangianRelaxation
-    is_exact: bool
+    optimum: joint.Joint | LagrangianRelaxation
+    is_enumerated: bool
     rule: rules.Rule
     allocation: Ints
     """The best fixed one."""
@@ -51,36 +55,59 @@ class SolvedNetwork:
 
     @property
     def dynamics(self) -> NetworkDynamics:
-        return self.yardstick.costs.dynamics
+        return self.optimum.costs.dynamics
+
+    @property
+    def details(self) -> dict[str, object]:
+        return {
+            "prices": tuple(self.optimum.prices.tolist())
+            if isinstance(self.optimum, LagrangianRelaxation)
+            else None
+        }
+
+    def parts(self) -> tuple[()]:
+        return ()
+
+    def policy(self) -> BatchedPolicy:
+        return rules.as_policy(self.dynamics, self.rule)
+
+    def values(self, observations: Floats) -> Floats:
+        return by_step(self.dynamics.view.read(observations), self.optimum.values)
+
+    def advantages(self, observations: Floats) -> NoReturn:
+        raise TypeError("a network has too many joint actions to list their values; use value and policy")
+
+    def thresholds(self) -> NoReturn:
+        raise TypeError("a network's policy has no threshold tables; use policy")
 
     @cached_property
     def trivial_regret(self) -> float:
         """The lesser of the best fixed allocation's and that of uniformly random requests. It is exact."""
         trivial = constant(self.allocation, self.dynamics.actions), uniform(self.dynamics.capacity)
-        return min(map(self.yardstick.regret_of, trivial))
+        return min(map(self.optimum.regret_of, trivial))
 
     @property
     def gap(self) -> float:
-        """The most by which the optimum lies above the yardstick."""
-        if self.is_exact:
+        """The most by which the optimum lies above the bound."""
+        if self.is_enumerated:
             return 0.0
         return min(np.inf if self.sample_notes else self.regret + _SURE * self.stderr, self.trivial_regret)
 
     @cached_property
     def bounds(self) -> Bounds:
-        costs, least = self.yardstick.costs, self.yardstick.cost
-        notes, in_regret = self.limit_notes + self.sample_notes, costs.slack * self.yardstick.size
+        costs, least = self.optimum.costs, self.optimum.cost
+        notes, in_regret = self.limit_notes + self.sample_notes, costs.slack * self.optimum.size
         round_off = in_regret + costs.slack * costs.baseline_size
-        if in_regret > MATERIAL * max(self.dynamics.unit, 0 if self.is_exact else self.trivial_regret):
+        if in_regret > MATERIAL * max(self.dynamics.unit, 0 if self.is_enumerated else self.trivial_regret):
             notes += (f"round-off may move a regret by {in_regret:.2g}; a shorter horizon avoids this",)
         elif round_off > MATERIAL * max(abs(least), self.dynamics.unit):
             notes += (
                 f"Bob's and Eve's errors nearly cancel, so costs are only known to within {round_off:.3g}",
             )
-        elif self.is_exact:
+        elif self.is_enumerated:
             return Bounds(least, least, least, 0.0)
-        notes += () if self.is_exact else _needless_slack(self.dynamics)
-        upper = least + round_off + (0.0 if self.is_exact else self.trivial_regret)
+        notes += () if self.is_enumerated else _needless_slack(self.dynamics)
+        upper = least + round_off + (0.0 if self.is_enumerated else self.trivial_regret)
         return Bounds(least + self.regret, least - round_off, upper, self.gap, not self.limit_notes, notes)
 
 
@@ -110,23 +137,22 @@ def _with_best_known(relaxation: LagrangianRelaxation, allocation: Ints) -> Solv
     """Another rule displaces the index only if it is surely better."""
     dynamics, runs = relaxation.costs.dynamics, ForcedRuns.of(relaxation.costs.dynamics)
 
-    def estimate(rule: rules.Rule, episodes: int, seed: int) -> sampling.Estimates:
-        batches = sampling.play(runs, rule, episodes, np.random.default_rng(seed))
-        return sampling.estimate(runs, relaxation, batches, episodes)
+    def estimate(rule: rules.Rule, episodes: int, seed: int) -> tuple[Regret, tuple[str, ...]]:
+        batches = runs.play(rule, episodes, np.random.default_rng(seed))
+        totals = Sums(dynamics, ImportanceSampling(runs, batches, episodes), relaxation).add_up()
+        assert totals.regret is not None
+        return totals.regret, totals.warnings
 
-    episodes, candidates = (
-        sampling.usual_episodes(dynamics),
-        [rules.index(relaxation), rules.myopic(dynamics)],
-    )
-    index, myopic = (estimate(rule, episodes // 4, seed=1).regret for rule in candidates)
-    rule = candidates[myopic[0] + _SURE * math.hypot(index[1], myopic[1]) < index[0]]
-    measured = estimate(rule, episodes, seed=2)  # afresh, so that the winner's luck does not flatter it
-    regret, stderr = measured.regret
+    episodes, candidates = usual_episodes(dynamics), [rules.index(relaxation), rules.myopic(dynamics)]
+    index, myopic = (estimate(rule, episodes // 4, seed=1)[0] for rule in candidates)
+    rule = candidates[myopic.value + _SURE * math.hypot(index.stderr, myopic.stderr) < index.value]
+    measured, doubts = estimate(rule, episodes, seed=2)  # afresh, so that winning does not flatter it
+    regret, stderr = measured.value, measured.stderr
 
     solved = SolvedNetwork("priced sensors", relaxation, False, rule, allocation)
     if (of_fixed := relaxation.regret_of(constant(allocation, dynamics.actions))) <= regret - _SURE * stderr:
         return replace(solved, rule=rules.fixed(allocation), regret=of_fixed)
-    notes = (f"for the best known policy {sampling.HEAVY_TAIL}",) * measured.is_heavy_tailed
+    notes = tuple(f"for the best known policy {doubt}" for doubt in doubts)
     return replace(solved, regret=max(regret, 0.0), stderr=stderr, sample_notes=notes)
 
 

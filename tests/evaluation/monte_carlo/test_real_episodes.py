@@ -10,7 +10,7 @@ from encsched_gym.policies.inputs import interaction_of
 def test_a_seed_repeats_the_episodes_and_the_policys_coins():
     def actions(seed):
         with interaction_of(lambda _: np.random.randint(2), "balanced") as interaction:  # noqa: NPY002
-            return [episode.actions for episode in real_episodes(interaction, 12, seed).play(3)]
+            return real_episodes(interaction, 12, seed).play(3).actions.tolist()
 
     assert actions(0) == actions(0) != actions(1)
 

@@ -5,27 +5,27 @@ import pytest
 import encsched_gym as es
 from encsched_gym.dynamics.link import HIT, MISS
 from encsched_gym.dynamics.single import dynamics_for
-from encsched_gym.policies.wrappers.tap import Luck, NetworkLuck, retrace
+from encsched_gym.policies.wrappers.tap import Paths, RecordingTap
 from tests.networks import ID, random_network
 
 
-def test_the_env_follows_orders_and_the_record_retraces_it():
+def test_the_env_follows_a_proposal_and_the_record_retraces_it():
     dynamics, env = dynamics_for(es.task("bursty"), "full"), gym.make("EncSched/Bursty-Full-v0")
-    luck = Luck(dynamics, np.random.default_rng(0))
-    luck.plan = lambda: np.tile([MISS, HIT], (12, 1))
-    env.attach_taps([luck], None)
+    tap = RecordingTap(dynamics, np.random.default_rng(0))
+    tap.proposal = lambda: np.tile([MISS, HIT], (12, 1))
+    env.attach_taps([tap], None)
     seen = [env.reset()[0], *(env.step(step % 2)[0] for step in range(11))]
-    assert seen[-1][:3].tolist() == [11, 11, 0] and not luck.episodes[0].is_altered
+    assert seen[-1][:3].tolist() == [11, 11, 0] and not tap.episodes[0].is_altered
     np.testing.assert_array_equal(
-        seen[:-1], [dynamics.view.observe(s)[0] for s, _, _ in retrace(dynamics, luck.episodes)]
+        seen[:-1], [dynamics.view.observe(s)[0] for s, _, _ in Paths(tap.episodes, ()).retrace(dynamics)]
     )
 
 
-def test_the_env_follows_the_orders():
+def test_a_network_follows_a_proposal():
     env = gym.make(ID, problem=random_network(2, 4))
-    luck = NetworkLuck(env.settings.dynamics, np.random.default_rng(0))
-    luck.plan = lambda: np.tile([MISS, HIT], (3, 1))
-    env.attach_taps([luck], None)
+    tap = RecordingTap(env.settings.dynamics, np.random.default_rng(0))
+    tap.proposal = lambda: np.tile([MISS, HIT], (3, 1))
+    env.attach_taps([tap], None)
     env.reset()
     for _ in range(3):
         seen = dict(zip(env.observation_names, env.step([0] * 4)[0], strict=True))

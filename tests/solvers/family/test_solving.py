@@ -35,4 +35,4 @@ def test_large_tables_are_freed_between_members(monkeypatch):
     kept = es.evaluate(lambda _: 1, family, solution=es.solve(family))
     monkeypatch.setattr("encsched_gym.solvers.family.solving._WORTH_KEEPING", 0)
     assert es.evaluate(lambda _: 1, family, solution=(solution := es.solve(family))) == kept
-    assert not any(member._method._reachable.values._tables for member in solution.members)
+    assert not any(member._solved.method._reachable.values._tables for member in solution.members)

@@ -12,5 +12,5 @@ def test_the_cost_of_random_requests_against_brute_force(seed):
     network = random_network(seed, 3, 2)
     costs, odds = costs_of(network), np.random.default_rng(seed).dirichlet([1] * (2 + seed % 2), 3)
     wanted = JointOracle(network).cost(lambda _: odds)
-    for yardstick in (solve_joint(costs), at_prices(costs, np.array([0.3, 1.0]))):
-        assert yardstick.cost + yardstick.regret_of(Requests(odds)) == pytest.approx(wanted, rel=1e-10)
+    for optimum in (solve_joint(costs), at_prices(costs, np.array([0.3, 1.0]))):
+        assert optimum.cost + optimum.regret_of(Requests(odds)) == pytest.approx(wanted, rel=1e-10)

@@ -10,15 +10,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from encsched_gym.arrays import Floats
 
-WORST_RELATIVE_ERROR = 0.2
+_WORST_RELATIVE_ERROR = 0.2
 """Beyond it a few groups carry a positive sum, and its spread says little."""
+MANY_GROUPS, _DOMINANT = 128, 0.5
+"""If one of so many groups makes this share of the variance, the variance is not known."""
 _FEW_DIFFERENT = 10
 _GROUPS_PER_SLOPE = 10
-_SAME_LUCK = 1e-6
+_SAME_SUM = 1e-6
 """Sums that agree to this share count as one."""
 _EPSILON = float(np.finfo(float).eps)
 
@@ -35,17 +36,19 @@ def nearly_all_agree(values: Floats) -> bool:
 
 
 def _widening(degrees_of_freedom: int) -> float:
+    from scipy.special import ndtri, stdtrit  # slow to load, and no exact score needs it
+
     return float(stdtrit(degrees_of_freedom, 0.975) / ndtri(0.975))
 
 
-def mass_of_the_others(mass: Floats) -> Floats:
+def _mass_of_the_others(mass: Floats) -> Floats:
     """For each group, along the first axis: the mean mass of all the other groups.
 
     A group's residual over this is the jackknife's deviation of a ratio. Over the mean of all it would be
     too small where one group outweighs the rest, since the estimate then follows that group.
     """
     total = mass.sum(axis=0)
-    return np.maximum(total - mass, _SAME_LUCK * total) / max(len(mass) - 1, 1)
+    return np.maximum(total - mass, _SAME_SUM * total) / max(len(mass) - 1, 1)
 
 
 def stderrs_of(deviations: Floats) -> Floats:
@@ -61,11 +64,15 @@ class Groups:
 
     mass: Floats
 
+    def ratios(self, sums: Floats) -> tuple[Floats, Floats]:
+        """From sums [group, column]: each column's weighted mean, and each group's deviation from it."""
+        means = sums.sum(axis=0) / self.mass.sum(axis=0)
+        return means, (sums - means * self.mass) / _mass_of_the_others(self.mass)
+
     def deviations(self, sums: Floats, weights: Floats) -> tuple[float, Floats, float]:
         """The total of sums [group, step] over the steps, each group's deviation, and the round-off."""
-        mass = self.mass
-        means = sums.sum(axis=0) / mass.sum(axis=0)
-        deviations = (sums - means * mass) / mass_of_the_others(mass) @ weights
+        means, by_step = self.ratios(sums)
+        deviations = by_step @ weights
         round_off = 8 * _EPSILON * len(weights) * float(np.abs(means) @ np.abs(weights))
         return float(means @ weights), deviations, round_off
 
@@ -74,37 +81,47 @@ class Groups:
         total, deviations, round_off = self.deviations(sums, weights)
         return total, max(_widening(len(self.mass) - 1) * mean_and_stderr(deviations)[1], round_off)
 
+    def is_heavy_tailed(self, sums: Floats, weights: Floats) -> bool:
+        """Whether a few groups carry a positive total, so that their spread says little."""
+        total, stderr = self.estimate(sums, weights)
+        _, deviations, round_off = self.deviations(sums, weights)
+        if (largest := np.abs(deviations).max()) <= 1e3 * round_off:
+            return False
+        is_dominated = len(deviations) >= MANY_GROUPS and 1 / ((deviations / largest) ** 2).sum() > _DOMINANT
+        return bool(is_dominated or stderr > _WORST_RELATIVE_ERROR * total)
+
     def regret(
         self,
         regrets: Floats,
         costs: Floats,
         optimal_cost: float,
         weights: Floats,
-        more_luck: Sequence[Floats] = (),
+        controls: Sequence[Floats] = (),
     ) -> tuple[float, float]:
-        """The sum of advantages and its standard error, with the sample's luck regressed out.
+        """The sum of advantages and its standard error, by regression on control variates.
 
-        The costs' sum is the optimum plus the advantages' sum plus a term whose mean is 0: the luck.
+        The first of those is the costs' sum less the optimum and the advantages' sum, whose mean is 0.
         Advantages alone vary little near the optimum, but a poor policy's vary as much as its costs.
-        `more_luck` are further sums whose means are 0.
+        `controls` are further sums whose means are 0.
         """
-        groups, (regret, spread, round_off) = len(self.mass), self.deviations(regrets, weights)
-        cost, cost_spread, cost_round_off = self.deviations(costs, weights)
-        lucks = [(cost - optimal_cost - regret, cost_spread - spread, cost_round_off)]
-        lucks += [self.deviations(sums, weights) for sums in more_luck]
+        groups = len(self.mass)
+        regret, regret_deviations, round_off = self.deviations(regrets, weights)
+        cost, cost_deviations, cost_round_off = self.deviations(costs, weights)
+        variates = [(cost - optimal_cost - regret, cost_deviations - regret_deviations, cost_round_off)]
+        variates += [self.deviations(sums, weights) for sums in controls]
         # Each is scaled to a largest deviation of 1, and left out if that is near its round-off.
         scaled = [
             (total / scale, deviations / scale, error / scale)
-            for total, deviations, error in lucks[: groups // _GROUPS_PER_SLOPE]
+            for total, deviations, error in variates[: groups // _GROUPS_PER_SLOPE]
             if (scale := float(np.abs(deviations).max())) > 1e4 * error
         ]
         if not scaled:
             return self.estimate(regrets, weights)
         totals, design, errors = map(np.array, zip(*scaled, strict=True))
-        inverse = np.linalg.pinv(design.T, rcond=_SAME_LUCK)
-        slopes, freedom = inverse @ spread, groups - 1 - len(scaled)
-        residual = mean_and_stderr(spread - slopes @ design)[1]
-        # The textbook error of a fitted plane's intercept.
+        inverse = np.linalg.pinv(design.T, rcond=_SAME_SUM)
+        slopes, freedom = inverse @ regret_deviations, groups - 1 - len(scaled)
+        residual = mean_and_stderr(regret_deviations - slopes @ design)[1]
+        # The textbook error of a linear regression's intercept.
         inflation = (groups - 1) / freedom * (1 + groups * float(((totals @ inverse) ** 2).sum()))
         stderr = _widening(freedom) * residual * math.sqrt(inflation)
         return regret - float(slopes @ totals), max(stderr, round_off + float(np.abs(slopes) @ errors))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from encsched_gym.standard_errors import Groups
+from encsched_gym.estimation.standard_errors import Groups
 
 
 def test_one_step_of_equal_weights_is_students_interval():
