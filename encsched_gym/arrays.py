@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
+Float32s = NDArray[np.float32]
+"""As the envs give observations."""
+SmallInts = NDArray[np.integer]
+"""Tables of actions, in the least dtype that holds them."""
 Array = NDArray[Any]
 """Where the dtype varies, or is the user's."""
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Ints
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.family_observations import FamilyView
 from encsched_gym.dynamics.network import NetworkDynamics
@@ -166,7 +166,7 @@ def threshold(env: EnvLike, bob_age: int = 2, *, view: str | None = None) -> Bat
     )
 
 
-def _cheapest(dynamics: ProblemDynamics, states: States) -> Array:
+def _cheapest(dynamics: ProblemDynamics, states: States) -> Ints:
     actions = [np.full(len(states), action) for action in range(dynamics.actions)]
     bob, eve = np.array([dynamics.errors(states, action) for action in actions]).transpose(1, 2, 0)
     costs = dynamics.weighted_sum(bob - bob[:, :1], eve - eve[:, :1], dynamics.costs)
@@ -203,7 +203,7 @@ def _myopic(dynamics: ProblemDynamics) -> BatchedPolicy | MemoryPolicy:
     return _cheapest_by_memory(dynamics)
 
 
-def _cheapest_by_belief(dynamics: ProblemDynamics, observations: Array) -> Array:
+def _cheapest_by_belief(dynamics: ProblemDynamics, observations: Array) -> Ints:
     states = dynamics.view.read(observations)
     steps = int(states.step.max()) if dynamics.horizon else dynamics.view.belief_ages - 1
     return _cheapest(

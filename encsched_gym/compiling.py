@@ -15,14 +15,13 @@ def _compile(
     import numba
     from numba.extending import register_jitable
 
-    from encsched_gym.code_cache import keep_on_disk
-
     for helper in helpers:
         register_jitable(inline="always")(helper)
     liberties = {"contract"} if fused else False
-    dispatcher = numba.njit(fastmath=liberties)(function)
-    keep_on_disk(dispatcher)
-    return dispatcher
+    try:
+        return numba.njit(fastmath=liberties, cache=True)(function)
+    except RuntimeError:  # there is no folder that the cache can be written to
+        return numba.njit(fastmath=liberties)(function)
 
 
 class _Compiler(Protocol):

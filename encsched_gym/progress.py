@@ -40,7 +40,7 @@ class Bar:
     def show_running(self, names: Sequence[str], is_news: bool) -> None:
         shown = [
             *map(printable, names[-_MOST_NAMED:]),
-            *[f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED),
+            *([f"and {len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []),
         ]
         self._display.update(self._task, description="\n".join(f"running {name}" for name in shown))
         if is_news and not self._display.console.is_terminal:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.protocol import single
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.envs.length import EPISODE_STEPS
@@ -55,27 +55,27 @@ class Trajectories:
     """
 
     problem: Problem
-    actions: Array
-    bob_ages: Array
-    eve_ages: Array
-    states: Array
-    measurements: Array
-    sensor_errors: Array
-    bob_errors: Array
-    eve_errors: Array
+    actions: Ints
+    bob_ages: Ints
+    eve_ages: Ints
+    states: Floats
+    measurements: Floats
+    sensor_errors: Floats
+    bob_errors: Floats
+    eve_errors: Floats
     notes: tuple[str, ...] = ()
 
     @property
-    def bob_estimates(self) -> Array:
+    def bob_estimates(self) -> Floats:
         """Bob's estimates of the state."""
         return self.states - self.bob_errors
 
     @property
-    def eve_estimates(self) -> Array:
+    def eve_estimates(self) -> Floats:
         """Eve's estimates of the state."""
         return self.states - self.eve_errors
 
-    def totals(self) -> dict[str, Array]:
+    def totals(self) -> dict[str, Floats]:
         """Each episode's sums, weighted like the objective.
 
         Returns:
@@ -88,12 +88,12 @@ class Trajectories:
         return {"cost": cost, "bob_error": bob, "eve_error": eve, "encryptions": (self.actions > 0) @ weights}
 
 
-def _step_weights(problem: Problem, steps: int) -> Array:
+def _step_weights(problem: Problem, steps: int) -> Floats:
     is_mean = problem.horizon is None and problem.discount == 1
     return np.full(steps, 1 / steps) if is_mean else problem.discount ** np.arange(steps, dtype=float)
 
 
-def _root(covariance: Array) -> Array:
+def _root(covariance: Floats) -> Floats:
     """S with S S' = covariance, which may be singular or badly scaled."""
     scale = np.sqrt(np.abs(np.diag(covariance)))
     divisor = np.where(scale > 0, scale, 1)
@@ -222,7 +222,7 @@ def _run(
 
 
 def error_out_of_reach(
-    shown: ProblemDynamics, actor: Actor, weights: Array, episodes: int, generator: np.random.Generator
+    shown: ProblemDynamics, actor: Actor, weights: Floats, episodes: int, generator: np.random.Generator
 ) -> list[float]:
     """For Bob and Eve: the error beyond that at the oldest age in reach, summed over steps by `weights`."""
     dynamics, steps = dynamics_for(shown.problem, "full"), len(weights)

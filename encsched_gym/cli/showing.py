@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 import encsched_gym as es
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import emit, find_problem
 from encsched_gym.dynamics.miss_runs import critical_miss_rate
@@ -34,7 +34,7 @@ def _time_base(problem: es.Problem) -> str:
     return "discrete time" + ("" if base.period is None else f", with the period {base.period:g}")
 
 
-def _matrix(title: str, matrix: Array) -> str:
+def _matrix(title: str, matrix: Floats) -> str:
     cells = [[f"{value + 0.0:.6g}" for value in row] for row in matrix]
     width = max(len(cell) for row in cells for cell in row)
     rows = ["  " + "  ".join(cell.rjust(width) for cell in row) for row in cells]
@@ -63,7 +63,7 @@ def describe(problem: es.Problem) -> str:
     derived = [
         f"Spectral radius of A: {facts['spectral_radius']:.6g}",
         f"Critical arrival rate: {facts['critical_rate']:.6g}"
-        + " (errors are unbounded up to it)" * bool(facts["critical_rate"]),
+        + (" (errors are unbounded up to it)" if facts["critical_rate"] else ""),
         _matrix("P*, the posterior covariance of the sensor's filter", problem.steady_state_covariance),
         _matrix("Kalman gain K, in: estimate = prediction + K (y - C prediction)", facts["kalman_gain"]),
     ]

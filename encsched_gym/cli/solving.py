@@ -29,7 +29,7 @@ def _describe_network(solution: "es.Solution") -> list[str]:
 def _describe_family(solution: "es.Solution") -> list[str]:
     assert isinstance(solution.problem, es.Family)
     told = f"Optimal cost if told the member: {solution.shown_cost:.10g}"
-    return _describe(solution) + [told] * (not solution.problem.shown)
+    return _describe(solution) + ([told] if not solution.problem.shown else [])
 
 
 def _describe(solution: "es.Solution") -> list[str]:

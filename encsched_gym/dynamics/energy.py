@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.problems.problem import Problem
 
 _MOST_UNITS = 10**14
@@ -17,7 +17,7 @@ _MOST_UNITS = 10**14
 class Energy:
     """Each action's `price` and the `supply`, in multiples of `unit`. Without a budget all are zero."""
 
-    price: Array
+    price: Ints
     supply: int = 0
     unit: float = 1.0
     budget: float = 0.0
@@ -26,7 +26,7 @@ class Energy:
         """`budget_left` in the user's units."""
         return budget_left(self.budget, self.supply - left, self.unit)
 
-    def counted(self, shown: Array) -> Array:
+    def counted(self, shown: Floats) -> Ints:
         """The units that `budget_left` can buy, up to the supply, which is all that an episode can use.
 
         They are counted up from zero: float32 cannot show a few units missing from a large budget.
@@ -48,7 +48,7 @@ class Energy:
         """Whether the budget is more than an episode can use."""
         return units_in(self.budget, self.unit) >= self.supply + 1
 
-    def afford(self, left: Array, actions: Array) -> Array:
+    def afford(self, left: Ints, actions: Ints) -> Ints:
         """The actions that really run."""
         return actions * (self.price[actions] <= left)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.arrays import Bools, Float32s, Floats, Ints
 from encsched_gym.dynamics.energy import budget_left
 from encsched_gym.dynamics.observations import View
 from encsched_gym.dynamics.states import States
@@ -37,7 +37,7 @@ class FamilyView(View):
     """
 
     own: Sequence[View]
-    parameters: NDArray[np.float32]
+    parameters: Float32s
     least: Floats
 
     @property
@@ -46,7 +46,7 @@ class FamilyView(View):
         return len(self.own[0].names)
 
     @property
-    def lower_bounds(self) -> NDArray[np.float32]:
+    def lower_bounds(self) -> Float32s:
         return self.least.astype(np.float32)
 
     @cached_property
@@ -58,14 +58,14 @@ class FamilyView(View):
         """[:, member]: the budget, the supply and the unit."""
         return np.array([(view.energy.budget, view.energy.supply, view.energy.unit) for view in self.own]).T
 
-    def observe(self, states: States) -> NDArray[np.float32]:
+    def observe(self, states: States) -> Float32s:
         observations = np.hstack([self.own[0].observe(states), self.parameters[states.member]])
         if (column := self.columns.get("budget_left")) is not None:
             budget, supply, unit = self._energies[:, states.member]
             observations[:, column] = budget_left(budget, supply - states.left, unit)
         return observations
 
-    def shown_for(self, member: int, observations: Array) -> Array:
+    def shown_for(self, member: int, observations: Float32s) -> Float32s:
         return np.hstack([observations, np.tile(self.parameters[member], (len(observations), 1))])
 
     @cached_property
@@ -99,7 +99,7 @@ def _bound(family: Family, name: str) -> float:
     return float(10 ** np.ceil(np.log10(max(values.max(), 10))))
 
 
-def _require_told_apart(family: Family, shown: NDArray[np.float32]) -> None:
+def _require_told_apart(family: Family, shown: Float32s) -> None:
     first_with: dict[bytes, int] = {}
     for member, row in enumerate(shown):
         twin = first_with.setdefault(row.tobytes(), member)

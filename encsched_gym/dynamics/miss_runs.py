@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Bools
 from encsched_gym.dynamics.energy import Energy
 from encsched_gym.dynamics.link import Link
 from encsched_gym.problems.plant import spectral_radius
@@ -32,7 +32,7 @@ def critical_miss_rate(problem: Problem) -> float:
     return 1 / growth if growth else np.inf
 
 
-def runaway_states(problem: Problem, link: Link) -> Array:
+def runaway_states(problem: Problem, link: Link) -> Bools:
     """[state]: the channel's transient states, if a receiver's error could be unbounded among them.
 
     A channel starts in its stationary law, so these never occur and must not decide anything.

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Float32s, Floats, Ints
 from encsched_gym.dynamics.observations import View
 from encsched_gym.dynamics.states import States
 
@@ -36,7 +36,7 @@ class NetworkView:
             self.columns[VARIABLES.index(name), sensor] = column
         self._has_channels = bool(self.columns[2:].any())
 
-    def observe(self, states: States) -> NDArray[np.float32]:
+    def observe(self, states: States) -> Float32s:
         """[copy, column]"""
         observations = np.empty((len(states), len(self.names)), np.float32)
         if self._has_channels:
@@ -47,7 +47,7 @@ class NetworkView:
         observations[:, 0] = states.step
         return observations
 
-    def shown_for(self, member: int, observations: Array) -> Array:
+    def shown_for(self, member: int, observations: Float32s) -> Float32s:
         return observations
 
     def check(self, observations: ArrayLike) -> Floats:

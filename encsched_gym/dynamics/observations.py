@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array, Bools, Floats
+from encsched_gym.arrays import Bools, Float32s, Floats
 from encsched_gym.dynamics.energy import Energy
 from encsched_gym.dynamics.link import Link
 from encsched_gym.dynamics.miss_runs import worst_miss_bound
@@ -49,11 +49,11 @@ class View:
         return len(self.names) - len(self.columns)
 
     @property
-    def lower_bounds(self) -> NDArray[np.float32]:
+    def lower_bounds(self) -> Float32s:
         return np.zeros(len(self.names), np.float32)
 
     @property
-    def upper_bounds(self) -> NDArray[np.float32]:
+    def upper_bounds(self) -> Float32s:
         """For the observation space, which wants them above the lower bounds."""
         return np.maximum(self.largest, 1).astype(np.float32)
 
@@ -62,7 +62,7 @@ class View:
         """[column]: whether it holds whole numbers."""
         return np.array([name in self.columns and name != "budget_left" for name in self.names])
 
-    def observe(self, states: States) -> NDArray[np.float32]:
+    def observe(self, states: States) -> Float32s:
         """[copy, column]"""
         observations = np.empty((len(states), len(self.names)), np.float32)
         for name, column in self.columns.items():
@@ -75,7 +75,7 @@ class View:
             )
         return observations
 
-    def shown_for(self, member: int, observations: Array) -> Array:
+    def shown_for(self, member: int, observations: Float32s) -> Float32s:
         """From observations [copy, column] in a member's own view. Only a shown family's differ."""
         return observations
 
@@ -144,7 +144,7 @@ def view_of(
     }  # None where the problem has no such entry
     names: list[str] = []
     belief = slice(0, 0)
-    for entry in _SHOWN[name] + ("last_action",) * shows_last_action:
+    for entry in _SHOWN[name] + (("last_action",) if shows_last_action else ()):
         if entry == "belief":
             belief = slice(len(names), len(names) + _belief_ages(problem, eve, energy))
             names += [f"belief_{age}" for age in range(belief.stop - belief.start)]

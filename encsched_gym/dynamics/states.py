@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class States:
     def concatenate(cls, parts: Sequence["States"]) -> "States":
         return cls(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
 
-    def take(self, rows: Array) -> "States":
+    def take(self, rows: Ints | Bools) -> "States":
         """The copies at these indices, or where this mask is true."""
         return States(**{name: values[rows] for name, values in vars(self).items()})
 

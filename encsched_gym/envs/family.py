@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from encsched_gym.arrays import Float32s
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.family_observations import FamilyView
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs.out_of_view import MovingBelief
-from encsched_gym.envs.single import EncSchedEnv, Observation, State
+from encsched_gym.envs.single import EncSchedEnv, State
 from encsched_gym.problems.tasks import ProblemLike
 
 
@@ -63,6 +64,6 @@ class FamilyEnv(EncSchedEnv):
         self._use(family.members[member])
         self._parameters = family.view.parameters[member] if isinstance(family.view, FamilyView) else None
 
-    def _observe(self, state: State) -> Observation:
+    def _observe(self, state: State) -> Float32s:
         own = super()._observe(state)
         return own if self._parameters is None else np.concatenate([own, self._parameters])

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from encsched_gym.arrays import Array, Bools
+from encsched_gym.arrays import Array, Bools, Float32s, Ints
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.envs.inspection import Inspectable, Tap, tapped_starts, tapped_uniforms
@@ -15,8 +15,6 @@ from encsched_gym.envs.network_batch import actions_that_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
 from encsched_gym.envs.specs import SelfContainedSpec
 from encsched_gym.problems.tasks import ProblemLike
-
-Observation = NDArray[np.float32]
 
 
 class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
@@ -60,12 +58,12 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         self._states: States | None = None
         self._running, self._length = False, settings.length
         self._tap: Tap | None = None
-        self._last_actions: Array | None = None
+        self._last_actions: Ints | None = None
         join_current_run(self)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
-    ) -> tuple[Observation, dict[str, object]]:
+    ) -> tuple[Float32s, dict[str, object]]:
         super().reset(seed=plain_seed(seed))
         if options:
             raise ValueError(f"reset takes no options, got {options!r}; pass settings to gym.make")
@@ -76,7 +74,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         self._running, self._last_actions = True, None
         return self._dynamics.view.observe(self._states)[0], {}
 
-    def step(self, action: object) -> tuple[Observation, float, bool, bool, dict[str, object]]:
+    def step(self, action: object) -> tuple[Float32s, float, bool, bool, dict[str, object]]:
         if not self._running or self._states is None:
             raise gym.error.ResetNeeded("call reset() before the first step and after an episode ends")
         dynamics, states = self._dynamics, self._states

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Float32s, Ints
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.observations import View
 from encsched_gym.dynamics.protocol import Dynamics
@@ -20,7 +20,7 @@ _BELIEF_HEIGHT = 80
 
 
 def render(
-    dynamics: Dynamics, observation: Array, last: Array | int | None, mode: str | None
+    dynamics: Dynamics, observation: Float32s, last: Ints | int | None, mode: str | None
 ) -> str | NDArray[np.uint8] | None:
     """`last` is the action that ran last, or a network's by sensor. It is None at the start."""
     if mode is None:
@@ -38,7 +38,7 @@ def render(
     return (_text if mode == "ansi" else _picture)(member, observation, printable(action), parameters)
 
 
-def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
+def _entries(view: View, observation: Float32s) -> Iterator[tuple[str, Float32s]]:
     """In order, with the belief as one entry and without the last action."""
     for column, name in enumerate(view.names):
         if name in view.columns and name != "last_action":
@@ -47,19 +47,21 @@ def _entries(view: View, observation: Array) -> Iterator[tuple[str, Array]]:
             yield "belief", observation[view.belief]
 
 
-def _label(dynamics: ProblemDynamics, name: str, value: Array) -> str:
+def _label(dynamics: ProblemDynamics, name: str, value: Float32s) -> str:
     if name == "belief":
         return f"Eve's mean age {value @ np.arange(len(value)):.2f}"
     words = name.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
     return f"{words} {value:g}" + (f" of {dynamics.horizon}" if name == "step" else "")
 
 
-def _text(dynamics: ProblemDynamics, observation: Array, action: str, parameters: list[str]) -> str:
+def _text(dynamics: ProblemDynamics, observation: Float32s, action: str, parameters: list[str]) -> str:
     labels = [_label(dynamics, name, value) for name, value in _entries(dynamics.view, observation)]
     return " | ".join([*labels, action, *parameters])
 
 
-def _picture(dynamics: ProblemDynamics, observation: Array, action: str, parameters: list[str]) -> Array:
+def _picture(
+    dynamics: ProblemDynamics, observation: Float32s, action: str, parameters: list[str]
+) -> NDArray[np.uint8]:
     from PIL import Image, ImageDraw, ImageFont
 
     image = Image.new("RGB", (_WIDTH, _HEIGHT + _LINE * math.ceil(len(parameters) / 2)), "white")

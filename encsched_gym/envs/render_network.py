@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Float32s, Ints
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.tables import printable
 
@@ -12,7 +12,7 @@ _ACTIONS = ("#009E73", "#CC79A7", "#E69F00")
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _MIDDLE, _REACH = 640, 304, 16, 624, 156, 116
 
 
-def text(dynamics: NetworkDynamics, observation: Array, last: Array | int | None) -> str:
+def text(dynamics: NetworkDynamics, observation: Float32s, last: Ints | int | None) -> str:
     lines = [f"step {observation[0]:g} of {dynamics.horizon}"]
     for sensor, columns in enumerate(dynamics.view.columns.T):
         labels = zip(("Bob's age", "Eve's age", "Bob's channel", "Eve's channel"), columns, strict=True)
@@ -23,7 +23,7 @@ def text(dynamics: NetworkDynamics, observation: Array, last: Array | int | None
     return "\n".join(lines)
 
 
-def picture(dynamics: NetworkDynamics, observation: Array, last: Array | int | None) -> NDArray[np.uint8]:
+def picture(dynamics: NetworkDynamics, observation: Float32s, last: Ints | int | None) -> NDArray[np.uint8]:
     """A bar per sensor, upwards for Bob's age and downwards for Eve's. The horizon fills either half."""
     from PIL import Image, ImageDraw, ImageFont
 

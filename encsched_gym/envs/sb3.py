@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Wrapper
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Float32s
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.metering import Metered, join_current_run
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
@@ -54,7 +54,7 @@ class SB3VecEnv(Metered, VecEnv):
     def use_generator(self, generator: np.random.Generator) -> None:
         self._generator = generator
 
-    def reset(self) -> Array:
+    def reset(self) -> Float32s:
         if any(self._options):
             raise ValueError("reset takes no options; pass settings to the constructor")
         if self._seeds[0] is not None:
@@ -66,7 +66,7 @@ class SB3VecEnv(Metered, VecEnv):
     def step_async(self, actions: Array) -> None:
         self._actions = self.batch.check(actions)
 
-    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, object]]]:
+    def step_wait(self) -> tuple[Float32s, Float32s, Bools, list[dict[str, object]]]:
         batch = self.batch
         rewards = batch.step(self._actions, self._generator, self.meters) * self.reward_scale
         if not np.abs(rewards).max() < float(np.finfo(np.float32).max) and not batch.taps:
@@ -82,7 +82,7 @@ class SB3VecEnv(Metered, VecEnv):
         done = np.zeros(self.num_envs, bool) if ended is None else ended
         return observations, rewards.astype(np.float32), done, infos
 
-    def action_masks(self) -> Array:
+    def action_masks(self) -> Bools:
         """For MaskablePPO.
 
         Returns:

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
-from encsched_gym.arrays import Array, Bools
+from encsched_gym.arrays import Array, Bools, Float32s
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.protocol import single
 from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, ProblemDynamics
@@ -28,7 +28,6 @@ State = tuple[int, int, int, int, int, int, float]
 """The values of `VARIABLES`."""
 _REMEMBERED = 8192
 
-Observation = NDArray[np.float32]
 _DRAWS = 256
 """Uniform numbers are drawn in blocks of this size, and used from the end."""
 
@@ -153,7 +152,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
-    ) -> tuple[Observation, dict[str, object]]:
+    ) -> tuple[Float32s, dict[str, object]]:
         if seed is not None:
             super().reset(seed=plain_seed(seed))
         if options:
@@ -176,7 +175,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
         self._left, self._running = dynamics.energy.supply, True
         return self._observe(self._state), {}
 
-    def step(self, action: object) -> tuple[Observation, float, bool, bool, dict[str, object]]:
+    def step(self, action: object) -> tuple[Float32s, float, bool, bool, dict[str, object]]:
         if not self._running or self._state is None:
             raise gym.error.ResetNeeded("call reset() before the first step and after an episode ends")
         dynamics, tables, is_sampled = self._dynamics, self._tables, self.settings.sampled
@@ -233,7 +232,7 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
             return int(value.item())
         raise ValueError(f"action must be a whole number from 0 to {actions - 1}, got {action!r}")
 
-    def _observe(self, state: State) -> Observation:
+    def _observe(self, state: State) -> Float32s:
         if self._belief is not None:
             return self._belief.observe(self._tables.columns, state)
         known = self._tables.observations.get(state)

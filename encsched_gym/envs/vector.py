@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Bools, Float32s, Floats
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.protocol import single
@@ -52,7 +52,7 @@ class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
         )
         settings.warn_about_float32()
         self.batch = batch_for(settings, num_envs)
-        self._ended: Array | None = None
+        self._ended: Bools | None = None
         self.metadata = METADATA | {"autoreset_mode": self._mode}
         self.num_envs, self.render_mode = self.batch.copies, settings.render_mode
         self.problem, self.view = settings.dynamics.problem, settings.dynamics.view.name
@@ -65,7 +65,7 @@ class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict]:
+    ) -> tuple[Float32s, dict]:
         options = dict(options or {})
         mask = options.pop("reset_mask", None)
         if options:
@@ -86,7 +86,7 @@ class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
         self._ended = self.batch.ended()
         return self.batch.observe(), {}
 
-    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, object]]:
+    def step(self, actions: ArrayLike) -> tuple[Float32s, Floats, Bools, Bools, dict[str, object]]:
         batch = self.batch
         if self._ended is not None and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
@@ -116,7 +116,7 @@ class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
         terminated, truncated = (ended, never) if batch.settings.terminates else (never, ended)
         return observations, rewards, terminated, truncated, info
 
-    def action_masks(self) -> Array:
+    def action_masks(self) -> Bools:
         """[env, action]: which actions the budget can still afford."""
         return self.batch.masks()
 

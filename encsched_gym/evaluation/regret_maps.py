@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.protocol import single
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.estimation.standard_errors import Groups, stderrs_of
@@ -39,13 +39,13 @@ class RegretMap:
 
     actions: list[str]
     step: int | None
-    learned: Array
-    optimal: Array
-    regret: Array
-    by_step: Array | None = None
+    learned: Ints
+    optimal: Ints
+    regret: Floats
+    by_step: Floats | None = None
     folded: tuple[bool, bool] = (False, False)
     exact: bool = True
-    stderr: Array | None = None
+    stderr: Floats | None = None
 
 
 def _steps(dynamics: ProblemDynamics, step: int | None) -> int:

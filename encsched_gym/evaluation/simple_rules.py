@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import encsched_gym.baselines as baselines
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.family_observations import FamilyView
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.protocol import Dynamics
@@ -28,12 +28,12 @@ _SEED_OF_THE_SEARCH = 1000
 """Not that of a later score, which would else profit from the luck that chose the rule."""
 
 
-def _only(name: str, names: tuple[str, ...]) -> Array:
+def _only(name: str, names: tuple[str, ...]) -> Floats:
     """The weights that pick this entry of an observation."""
     return np.array([each == name for each in names], float)
 
 
-def _x_as_weights(names: tuple[str, ...]) -> tuple[str, Array]:
+def _x_as_weights(names: tuple[str, ...]) -> tuple[str, Floats]:
     """Its name, and its weight on each entry of the observation."""
     for name in ("eve_age", "last_action"):
         if name in names:
@@ -46,7 +46,7 @@ def _plus(term: str, number: int) -> str:
     return f"{term} {'+' if number > 0 else '-'} {abs(number)}" if number else term
 
 
-def _line(weights: Array, offset: int, while_below: int, otherwise: int) -> BatchedPolicy:
+def _line(weights: Floats, offset: int, while_below: int, otherwise: int) -> BatchedPolicy:
     return BatchedPolicy(lambda seen: np.where(seen @ weights <= offset, while_below, otherwise))
 
 

@@ -113,7 +113,7 @@ def generalisation(
             alpha=0.8,
             zorder=2 + len(envs) - index,
             label=f"{literal(name)}: mean {result.regret:.3g}"
-            + f" +/- {result.stderr:.2g}" * (not result.exact),
+            + (f" +/- {result.stderr:.2g}" if not result.exact else ""),
         )
     ax.set(xlabel=parameter, ylabel="Regret on a member", title="Regret by member")
     legend(ax, markerscale=1.6)

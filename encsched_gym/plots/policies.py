@@ -1,6 +1,6 @@
 """Pictures of the optimal policy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
@@ -62,7 +62,7 @@ def _actions(
 ) -> Ints:
     """[Bob's age, Eve's age], in the full view."""
     view, (bob_age, eve_age) = method.dynamics.view, np.meshgrid(bob_ages, range(eve_ages), indexing="ij")
-    state: dict[str, Array | float] = {
+    state: dict[str, Floats | float] = {
         **values,
         "step": step,
         "bob_age": bob_age.ravel(),
@@ -75,7 +75,7 @@ def _actions(
 def _title(start: str, method: Method, values: dict[str, float]) -> str:
     is_bounded = not method.enumerated and not method.dynamics.sees_eve
     held = ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in values.items())
-    return "\n".join(filter(None, [start, held, "(bounded, on a grid of beliefs)" * is_bounded]))
+    return "\n".join(filter(None, [start, held, ("(bounded, on a grid of beliefs)" if is_bounded else "")]))
 
 
 def _edges_around(points: Floats) -> Floats:
@@ -116,7 +116,7 @@ def policy_map(
     ages = min(horizon or _MAPPED_AGES, most) if ages is None else whole("ages", ages, low=1)
     if ages > _MOST_AGES:
         raise LimitError(f"ages is {ages}, and the limit is {_MOST_AGES}")
-    across: Array
+    across: Floats | Ints
     if dynamics.sees_eve:
         table, across = _actions(method, step, range(ages), ages, values), np.arange(ages)
         ax, edges, lines = (
@@ -157,12 +157,12 @@ def policy_map(
     return ax
 
 
-def _first(switches: Array, axis: int) -> Ints:
+def _first(switches: Bools, axis: int) -> Ints:
     return np.where(switches.any(axis=axis), switches.argmax(axis=axis), _NO_SWITCH)
 
 
 def _draw_thresholds(
-    ax: Axes, lines: dict[str, tuple[Array, Ints]], beyond: str, are_joined: bool = True
+    ax: Axes, lines: Mapping[str, tuple[Floats | Ints, Ints]], beyond: str, are_joined: bool = True
 ) -> None:
     """Each line is narrower than the one beneath it, so that equal ones all show.
 

@@ -140,7 +140,10 @@ def draw_regret_map(found: regret_maps.RegretMap, ax: Axes, key: bool = True, da
         lw=0.3 * is_marked,
     )
     ax.figure.colorbar(
-        mesh, ax=ax, label="Regret" + " arising here" * (not is_narrow(ax)) if key else None, shrink=0.85
+        mesh,
+        ax=ax,
+        label="Regret" + (" arising here" if not is_narrow(ax) else "") if key else None,
+        shrink=0.85,
     )
     if is_marked:
         box, points = ax.get_window_extent(), 72 / ax.figure.dpi

@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory, offset_copy
 
-from encsched_gym.arrays import Array, Ints
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.plots.output import PaperFigure
 from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.problems.problem import Problem
@@ -97,15 +97,17 @@ def panel_above(ax: Axes, gap: float, height: float) -> Axes:
 
 def age_label(ax: Axes, receiver: str, is_explained: bool = True) -> str:
     name, own = ("Bob", "his") if receiver == "bob" else ("Eve", "her")
-    return f"{name}'s age" + f" (steps since {own} last packet)" * (is_explained and not is_narrow(ax))
+    return f"{name}'s age" + (
+        f" (steps since {own} last packet)" if is_explained and not is_narrow(ax) else ""
+    )
 
 
 def summed_or_per_step(ax: Axes, problem: AnyProblem) -> str:
     is_mean = isinstance(problem, Problem) and problem.horizon is None and problem.discount == 1
-    return "per step" if is_mean else "summed" + " over the episode" * (not is_narrow(ax))
+    return "per step" if is_mean else "summed" + (" over the episode" if not is_narrow(ax) else "")
 
 
-def log_if_wide(ax: Axes, axis: str, values: Array) -> bool:
+def log_if_wide(ax: Axes, axis: str, values: Floats) -> bool:
     """Give the axis "x" or "y" a log scale if the values span a wide range, and say so in its label."""
     if is_wide := bool(0 < _WIDE * np.min(values) < np.max(values)):
         ax.set(**{f"{axis}scale": "log", f"{axis}label": f"{getattr(ax, f'get_{axis}label')()}, log scale"})

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import encsched_gym.baselines as baselines
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Floats
 from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.evaluation.result import Result
 from encsched_gym.plots.output import record
@@ -48,7 +48,7 @@ def _yardsticks(problem: AnyProblem, view: str) -> Result:
     return evaluate(quickest(problem, view=view), problem, view=view)
 
 
-def _mark_infinite(ax: Axes, points: Array, costs: Array) -> None:
+def _mark_infinite(ax: Axes, points: Array, costs: Floats) -> None:
     """On the frame, and unlike the marks of finite costs."""
     for label, shape, height, found in (
         ("optimum is +inf", "^", 1, costs == np.inf),
@@ -71,7 +71,7 @@ def _as_number(value: object) -> float | None:
 def _axis_label(key: str, problem: AnyProblem) -> str:
     words = key.replace("bob_", "Bob's ").replace("eve_", "Eve's ").replace("_", " ")
     is_continuous = key in TIMED and isinstance(problem, Problem) and time_base_of(problem).is_continuous
-    return words[0].upper() + words[1:] + " (continuous time)" * is_continuous
+    return words[0].upper() + words[1:] + (" (continuous time)" if is_continuous else "")
 
 
 @solving()
@@ -138,7 +138,7 @@ def sweep(
     weighting = ", or\n".join(dict.fromkeys(summed_or_per_step(ax, each) for each in problems))
     ax.set(
         xlabel=_axis_label(key, problems[0]),
-        ylabel=f"Cost, {weighting}" + " (lower is better)" * (not is_narrow(ax)),
+        ylabel=f"Cost, {weighting}" + (" (lower is better)" if not is_narrow(ax) else ""),
     )
     legend(ax)
     costs_by_name = {"optimal_cost": best, "gap": gaps, "trivial_cost": optimum + regrets}

@@ -66,7 +66,7 @@ def _label_betas(ax: Axes, betas: Sequence[float], results: Sequence[Result]) ->
     ax.figure.figure.draw_without_rendering()  # which settles where things are
     taken: list[Bbox] = []
     for own, point in [*runs[-1:], *runs[:-1]]:
-        text = f"{own[0]:g}" + f"\N{EN DASH}{own[-1]:g}" * (len(own) > 1)
+        text = f"{own[0]:g}" + (f"\N{EN DASH}{own[-1]:g}" if len(own) > 1 else "")
         label = ax.annotate(
             text,
             point,

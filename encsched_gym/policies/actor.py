@@ -9,7 +9,7 @@ from typing import TypeAlias, cast
 import gymnasium as gym
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.dynamics.capacity import Capacity
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.protocol import Dynamics
@@ -23,8 +23,8 @@ Observations: TypeAlias = Array | list
 class Actor:
     """`act(observations, masks, memory)` returns probabilities [n, action] and the next memory [n, :]."""
 
-    act: Callable[[Observations, Array, Array], tuple[Array, Array]]
-    initial: Array = field(default_factory=lambda: np.zeros(0))
+    act: Callable[[Observations, Bools, Floats], tuple[Floats, Floats]]
+    initial: Floats = field(default_factory=lambda: np.zeros(0))
     trusted: bool = False
     """Whether it is known to depend on nothing but its arguments."""
     batched: bool = True
@@ -33,21 +33,21 @@ class Actor:
     recent: int = 0
     """How many of the first columns of its memory hold only the last few observations."""
 
-    def start(self, copies: int) -> Array:
+    def start(self, copies: int) -> Floats:
         return np.tile(self.initial, (copies, 1))
 
 
-def fixed(probabilities: Array) -> Actor:
+def fixed(probabilities: Floats) -> Actor:
     return Actor(lambda _, masks, memory: (np.broadcast_to(probabilities, masks.shape), memory), trusted=True)
 
 
-def choose(probabilities: Array, generator: np.random.Generator) -> Array:
+def choose(probabilities: Floats, generator: np.random.Generator) -> Ints:
     """Draw an action from each row."""
     edges = probabilities.cumsum(axis=1)
     return (generator.random((len(edges), 1)) * edges[:, -1:] >= edges[:, :-1]).sum(axis=1)
 
 
-def take(observations: Observations, rows: Array) -> Observations:
+def take(observations: Observations, rows: Ints) -> Observations:
     return [observations[row] for row in rows] if isinstance(observations, list) else observations[rows]
 
 
@@ -90,14 +90,14 @@ class Choices:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def certain(self, actions: Array) -> Floats:
+    def certain(self, actions: Ints) -> Floats:
         """The probabilities of taking just these."""
         return np.eye(self.actions)[actions].reshape(len(actions), -1)
 
-    def likeliest(self, probabilities: Array) -> Ints:
+    def likeliest(self, probabilities: Floats) -> Ints:
         return probabilities.reshape(-1, *self.shape).argmax(axis=-1)
 
-    def draw(self, probabilities: Array, generator: np.random.Generator) -> Ints:
+    def draw(self, probabilities: Floats, generator: np.random.Generator) -> Ints:
         return choose(probabilities.reshape(-1, self.actions), generator).reshape(-1, *self.shape[:-1])
 
 

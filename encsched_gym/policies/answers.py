@@ -90,7 +90,9 @@ def _table(values: Array, choices: Choices) -> Array | None:
 
 def _fault(answer: object, choices: Choices) -> str:
     if (values := _numbers(answer)) is None:
-        hint = " (pass a Stable-Baselines3 model itself, not its predict)" * isinstance(answer, tuple)
+        hint = (
+            " (pass a Stable-Baselines3 model itself, not its predict)" if isinstance(answer, tuple) else ""
+        )
         return f"that is neither an action nor probabilities{hint}"
     if np.isnan(values).any():
         return "that holds NaN"
@@ -101,8 +103,10 @@ def _fault(answer: object, choices: Choices) -> str:
             )
         own = Choices(choices.actions)
         sensor = next(n for n, each in enumerate(values) if _table(each[None], own) is None)
-        hint = '; for priorities pass an env with control="priority"' * (
-            values.ndim == 1 and values.dtype.kind == "f"
+        hint = (
+            '; for priorities pass an env with control="priority"'
+            if values.ndim == 1 and values.dtype.kind == "f"
+            else ""
         )
         return f"for sensor {sensor}, {_fault(values[sensor], own)}{hint}"
     if values.size == 1:

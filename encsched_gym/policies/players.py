@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, choices_of, collate, split, take
 from encsched_gym.policies.answers import one_each
@@ -63,7 +63,7 @@ class ActorPlayer:
         actions = self._choices.draw(probabilities, self._generator)
         return actions if self.leader is None else actions.repeat(self._runner.copies, axis=0)
 
-    def _ask(self, observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+    def _ask(self, observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         """A network is slow on one observation at a time, so its answers are kept."""
         if not self._actor.trusted or len(masks) > 1:
             return self._actor.act(observations, masks, memory)

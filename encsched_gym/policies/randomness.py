@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Observations, take
 from encsched_gym.policies.answers import describe
@@ -34,20 +34,20 @@ class Query:
     """Some rows of a call, with what the policy answered: its probabilities, then its next memory."""
 
     observations: Observations
-    masks: Array
-    memory: Array
-    answers: Array
+    masks: Bools
+    memory: Floats
+    answers: Floats
 
     def __len__(self) -> int:
         return len(self.masks)
 
-    def take(self, rows: Array) -> "Query":
+    def take(self, rows: Ints) -> "Query":
         return Query(take(self.observations, rows), self.masks[rows], self.memory[rows], self.answers[rows])
 
     def asked_again(self, actor: Actor) -> "Query":
         return replace(self, answers=np.hstack(actor.act(self.observations, self.masks, self.memory)))
 
-    def differs(self, other: "Query", tolerance: float = _OTHER_BATCH_TOLERANCE) -> Array:
+    def differs(self, other: "Query", tolerance: float = _OTHER_BATCH_TOLERANCE) -> Ints:
         """The rows with other answers."""
         is_close = np.isclose(self.answers, other.answers, rtol=1e-6, atol=tolerance)
         return np.flatnonzero(~is_close.all(axis=1))
@@ -63,7 +63,7 @@ class RandomnessCheck:
         self._drawing: list[Query] = []
         self.actor = actor if actor.trusted else replace(actor, act=self._act)
 
-    def _act(self, observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+    def _act(self, observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         before = self._generators.fingerprints()
         probabilities, after = self._inner.act(observations, masks, memory)
         query = Query(observations, masks, memory, np.hstack([probabilities, after]))

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Bools, Floats
 from encsched_gym.errors import brief, unknown
 from encsched_gym.problems.fields import fraction, number, real_array, square
 from encsched_gym.problems.precision import mended_transition
@@ -66,7 +66,7 @@ class Action:
         object.__setattr__(self, "energy", number(f"energy of action {self.name!r}", self.energy, low=0))
 
 
-def _reaches(transition: Array) -> Array:
+def _reaches(transition: Floats) -> Bools:
     """[old, new]: whether the chain can get there, in any number of steps."""
     reaches = ((transition > 0) | np.eye(len(transition), dtype=bool)).astype(np.float32)
     for _ in range(len(transition).bit_length()):
@@ -75,7 +75,7 @@ def _reaches(transition: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _stationary(transition: tuple[tuple[float, ...], ...]) -> Array:
+def _stationary(transition: tuple[tuple[float, ...], ...]) -> Floats:
     # Squaring the lazy chain uses no subtraction, so rare states keep their relative accuracy.
     power = np.array(transition) + np.eye(len(transition))
     for _ in range(100):
@@ -130,6 +130,6 @@ class MarkovChannel:
         object.__setattr__(self, "rates", delivery)
 
     @property
-    def stationary(self) -> Array:
+    def stationary(self) -> Floats:
         """The long-run share of time in each state."""
         return _stationary(self.transition).copy()

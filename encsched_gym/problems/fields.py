@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.errors import LimitError, brief
 from encsched_gym.problems.matrix_text import (
     MAX_ENTRIES,
@@ -63,7 +63,7 @@ def _as_text(value: object) -> str | None:
     return value if isinstance(value, str) else None
 
 
-def real_array(name: str, value: object) -> Array:
+def real_array(name: str, value: object) -> Floats:
     """A fresh float array of at most two dimensions, from numbers, lists, arrays or text."""
     if (text := _as_text(value)) is not None:
         value = rows[0] if len(rows := parse_matrix(name, text)) == 1 else rows
@@ -92,12 +92,12 @@ def real_array(name: str, value: object) -> Array:
     return np.array(array, dtype=float, order="C")
 
 
-def _require_small(name: str, array: Array, most: int) -> None:
+def _require_small(name: str, array: Floats, most: int) -> None:
     if max(array.shape, default=1) > most:
         raise LimitError(f"{name} has the shape {array.shape}, and the limit is {most} rows and columns")
 
 
-def square(name: str, value: object, most: int = MAX_SIDE) -> Array:
+def square(name: str, value: object, most: int = MAX_SIDE) -> Floats:
     """A square matrix; a number is 1x1."""
     array = np.atleast_2d(real_array(name, value))
     if array.shape[0] != array.shape[1]:
@@ -107,16 +107,16 @@ def square(name: str, value: object, most: int = MAX_SIDE) -> Array:
     return array
 
 
-def _by_state(name: str, value: object, states: int, axis: int) -> Array:
+def _by_state(name: str, value: object, states: int, axis: int) -> Floats:
     """A matrix with an entry per state along `axis`. A flat list runs along it, unless there is one state."""
 
-    def shaped(array: Array) -> Array:
+    def shaped(array: Floats) -> Floats:
         is_row = (axis == 1) == (states > 1)
         return array if array.ndim == 2 else array.reshape((1, -1) if is_row else (-1, 1))
 
     array, along = shaped(real_array(name, value)), ("row", "column")[axis]
     if array.shape[axis] != states:
-        hint = decimal_comma_hint(value) or "; transpose it" * (array.shape[1 - axis] == states)
+        hint = decimal_comma_hint(value) or ("; transpose it" if array.shape[1 - axis] == states else "")
         raise ValueError(
             f"{name} must have {states} {along}(s), one per state of A, got shape {array.shape}{hint}"
         )
@@ -134,24 +134,24 @@ def _by_state(name: str, value: object, states: int, axis: int) -> Array:
     return array
 
 
-def output_matrix(value: object, states: int) -> Array:
+def output_matrix(value: object, states: int) -> Floats:
     """C, with one column per state."""
     return _by_state("C", value, states, axis=1)
 
 
-def noise_matrix(value: object, states: int) -> Array:
+def noise_matrix(value: object, states: int) -> Floats:
     """G, with one row per state."""
     return _by_state("G", value, states, axis=0)
 
 
-def process_covariance(Q: object, G: Array | None, states: int) -> Array:
+def process_covariance(Q: object, G: Floats | None, states: int) -> Floats:
     """Q, of the noise on the states or else of that which enters through G."""
     if G is not None:
         return covariance("Q", Q, G.shape[1], "column of G")
     return covariance("Q", Q, states, "state of A (for noise on the inputs, also give G)")
 
 
-def on_the_states(Q: Array, G: Array | None) -> Array:
+def on_the_states(Q: Floats, G: Floats | None) -> Floats:
     """G Q G', or Q if there is no G."""
     if G is None:
         return Q
@@ -162,7 +162,7 @@ def on_the_states(Q: Array, G: Array | None) -> Array:
     return product / 2 + product.T / 2
 
 
-def covariance(name: str, value: object, size: int, per: str, *, definite: bool = False) -> Array:
+def covariance(name: str, value: object, size: int, per: str, *, definite: bool = False) -> Floats:
     """A symmetric positive (semi)definite matrix with a row `per` something. A number n is n I."""
     array = square(name, value)
     if array.size == 1:
@@ -177,7 +177,7 @@ def covariance(name: str, value: object, size: int, per: str, *, definite: bool 
     return (array + array.T) / 2
 
 
-def _fault_of_covariance(array: Array, definite: bool) -> str | None:
+def _fault_of_covariance(array: Floats, definite: bool) -> str | None:
     # Judge correlations, so that units do not matter. The floor admits round-off from products such as
     # G @ Q @ G.T, whose error in a small entry is relative to the large ones.
     variances = np.abs(np.diag(array))

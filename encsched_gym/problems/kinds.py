@@ -34,5 +34,5 @@ def build(keywords: Mapping[str, object], changes: Mapping[str, object] | None =
 
 def not_single(problem: AnyProblem) -> TypeError:
     """The error for what only a `Problem` can do."""
-    hint = "; pass one of its members" * isinstance(problem, Family)
+    hint = "; pass one of its members" if isinstance(problem, Family) else ""
     return TypeError(f"this is for a single sensor's problem, and was given a {kind_of(problem)}{hint}")

@@ -14,7 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Bools, Floats
 
 _RANK_TOLERANCE = 1e-10
 _LARGEST_ERROR = 1e305
@@ -22,11 +22,11 @@ _MANY_STATES, _DOUBLINGS = 60, 40
 """With more states than this, doubling is tried first, since it is ten times faster than SciPy."""
 
 
-def spectral_radius(matrix: Array) -> float:
+def spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
 
-def geometric_sum(matrix: Array, term: Array) -> Array:
+def geometric_sum(matrix: Floats, term: Floats) -> Floats:
     """The sum of M^k X M'^k over k >= 0 for a stable M, by doubling, which does not depend on units."""
     total = term
     for _ in range(80):
@@ -38,7 +38,7 @@ def geometric_sum(matrix: Array, term: Array) -> Array:
     raise np.linalg.LinAlgError("the series does not converge")
 
 
-def _split(matrix: Array, columns: Array) -> tuple[Array, Array]:
+def _split(matrix: Floats, columns: Floats) -> tuple[Floats, Floats]:
     """Orthonormal bases of the least invariant subspace that holds the columns, and of its complement."""
     norms = np.linalg.norm(columns, axis=0)
     block = columns[:, norms > 0] / norms[norms > 0]
@@ -52,7 +52,7 @@ def _split(matrix: Array, columns: Array) -> tuple[Array, Array]:
     return inside, outside
 
 
-def _spread(matrix: Array, start: Array) -> Array:
+def _spread(matrix: Floats, start: Floats) -> Floats:
     """How strongly `start` reaches each state along the entries of `matrix`, in that state's units."""
     step = np.abs(matrix) / max(1.0, spectral_radius(np.abs(matrix)))
     total = start
@@ -62,7 +62,7 @@ def _spread(matrix: Array, start: Array) -> Array:
     return total
 
 
-def _natural_units(A: Array, white_C: Array, Q: Array) -> tuple[Array, Array]:
+def _natural_units(A: Floats, white_C: Floats, Q: Floats) -> tuple[Floats, Bools]:
     """A factor per state that removes the user's units, and which states the sensor sees at all."""
     sight = _spread(A.T, np.abs(white_C).max(axis=0))
     noise = _spread(A, np.sqrt(np.abs(np.diag(Q))))
@@ -71,7 +71,7 @@ def _natural_units(A: Array, white_C: Array, Q: Array) -> tuple[Array, Array]:
     return np.where(seen, sight, 1 / np.where(noise > 0, noise, 1)), seen
 
 
-def _require_detectable(A: Array, C: Array, seen: Array) -> None:
+def _require_detectable(A: Floats, C: Floats, seen: Bools) -> None:
     inner = A[np.ix_(seen, seen)]
     _, dark = _split(inner.T, C[:, seen].T)
     modes = [*np.linalg.eigvals(dark.T @ inner @ dark), *np.linalg.eigvals(A[np.ix_(~seen, ~seen)])]
@@ -84,7 +84,7 @@ def _require_detectable(A: Array, C: Array, seen: Array) -> None:
         )
 
 
-def _uncertain_subspace(A: Array, Q: Array) -> Array:
+def _uncertain_subspace(A: Floats, Q: Floats) -> Floats:
     """A basis without the noise-free modes on the unit circle, which the filter ends up knowing exactly."""
     from scipy.linalg import schur
 
@@ -99,17 +99,17 @@ def _uncertain_subspace(A: Array, Q: Array) -> Array:
     return np.hstack([noisy, quiet @ vectors[:, :unstable]])
 
 
-def _gain(prior: Array, C: Array) -> Array:
-    return np.linalg.solve(C @ prior @ C.T + np.eye(len(C)), C @ prior).T
+def _gain(prior: Floats, C: Floats) -> Floats:
+    return np.linalg.solve(C @ prior @ C.T + np.eye(len(C)), C @ prior).T.astype(float, copy=False)
 
 
-def _by_schur(A: Array, C: Array, Q: Array) -> Array:
+def _by_schur(A: Floats, C: Floats, Q: Floats) -> Floats:
     from scipy.linalg import solve_discrete_are
 
     return solve_discrete_are(A.T, C.T, (Q + Q.T) / 2, np.eye(len(C)))
 
 
-def _by_doubling(A: Array, C: Array, Q: Array) -> Array:
+def _by_doubling(A: Floats, C: Floats, Q: Floats) -> Floats:
     """Each round doubles the number of steps of the Riccati recursion that `prior` has been through."""
     step, information, prior = A, C.T @ C, Q
     for _ in range(_DOUBLINGS):
@@ -122,9 +122,9 @@ def _by_doubling(A: Array, C: Array, Q: Array) -> Array:
     return (prior + prior.T) / 2
 
 
-def _stabilising_prior(A: Array, C: Array, Q: Array) -> Array:
+def _stabilising_prior(A: Floats, C: Floats, Q: Floats) -> Floats:
     """Solve the Riccati equation for R = I. A first answer only seeds Newton's method, which checks it."""
-    solvers = [_by_doubling] * (len(A) > _MANY_STATES) + [_by_schur]
+    solvers = ([_by_doubling] if len(A) > _MANY_STATES else []) + [_by_schur]
     for solver, seed_noise in itertools.product(solvers, (Q, np.eye(len(A)))):
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -152,7 +152,7 @@ def _stabilising_prior(A: Array, C: Array, Q: Array) -> Array:
 class Plant:
     """What the rest of the package needs to know of A, C, Q and R."""
 
-    def __init__(self, A: Array, C: Array, Q: Array, R: Array) -> None:
+    def __init__(self, A: Floats, C: Floats, Q: Floats, R: Floats) -> None:
         whiten = np.linalg.inv(np.linalg.cholesky(R))
         units, seen = _natural_units(A, whiten @ C, Q)
         a, c, q = A * units[:, None] / units, whiten @ C / units, Q * units[:, None] * units
@@ -167,18 +167,18 @@ class Plant:
         innovation = gain @ np.linalg.cholesky(c @ prior @ c.T + np.eye(len(c))) / units[:, None]
         frame = basis if basis.shape[1] == len(a) else np.linalg.qr(basis / units[:, None])[0]
 
-        self.covariance: Array = (posterior + posterior.T) / 2
+        self.covariance: Floats = (posterior + posterior.T) / 2
         self.covariance.setflags(write=False)
-        self.gain: Array = gain @ whiten / units[:, None]
-        self.transition: Array = frame.T @ A @ frame
+        self.gain: Floats = gain @ whiten / units[:, None]
+        self.transition: Floats = frame.T @ A @ frame
         """A on the subspace in which errors live."""
-        self.innovation: Array = frame.T @ innovation
+        self.innovation: Floats = frame.T @ innovation
         """L, in the same coordinates."""
         self.growth: float = spectral_radius(self.transition) ** 2
         """The factor by which an old estimate's error grows per step."""
-        self._increments: Array = np.array([np.trace(self.covariance)])
+        self._increments: Floats = np.array([np.trace(self.covariance)])
 
-    def increments(self, age: int) -> Array:
+    def increments(self, age: int) -> Floats:
         """t[0] and then t[n] - t[n - 1] up to `age`, or fewer where floating point ends."""
         if len(self._increments) <= age:
             found, factor = [float(self._increments[0])], self.innovation
@@ -192,7 +192,7 @@ class Plant:
             self._increments = np.array(found)
         return self._increments[: age + 1]
 
-    def errors(self, age: int) -> Array:
+    def errors(self, age: int) -> Floats:
         """t[0] to t[age], or fewer where floating point ends."""
         return np.cumsum(self.increments(age))
 
@@ -206,7 +206,7 @@ class Plant:
         return rate * float(np.trace(geometric_sum(np.sqrt(rate) * self.transition, factor @ factor.T)))
 
 
-def plant_for(A: Array, C: Array, Q: Array, R: Array) -> Plant:
+def plant_for(A: Floats, C: Floats, Q: Floats, R: Floats) -> Plant:
     """Problems that differ only in other keywords share one, since a large one takes seconds."""
     return _plant_for(len(A), *(matrix.tobytes() for matrix in (A, C, Q, R)))
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.errors import LimitError, brief, unknown
 from encsched_gym.problems.channels import Action, MarkovChannel, from_mapping
 from encsched_gym.problems.fields import (
@@ -113,10 +113,10 @@ class Problem:
         [1.0, 2.0, 3.0]
     """
 
-    A: Array
-    C: Array
-    Q: Array
-    R: Array
+    A: Floats
+    C: Floats
+    Q: Floats
+    R: Floats
     horizon: int | None
     bob_rate: float | MarkovChannel
     eve_rate: float | MarkovChannel
@@ -127,7 +127,7 @@ class Problem:
     actions: tuple[Action, ...]
     budget: float | None
     discount: float
-    G: Array | None
+    G: Floats | None
     _plant: Plant
     _time_base = TimeBase()
 
@@ -234,11 +234,11 @@ class Problem:
         )
 
     @property
-    def steady_state_covariance(self) -> Array:
+    def steady_state_covariance(self) -> Floats:
         """P*, the posterior error covariance of the sensor's filter."""
         return self._plant.covariance
 
-    def errors(self, max_age: int) -> Array:
+    def errors(self, max_age: int) -> Floats:
         """The expected squared error of an estimate of each age.
 
         Args:

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.problems.fields import (
     noise_matrix,
     number,
@@ -107,7 +107,7 @@ def warn_if_q_is_for_inputs(B: object, Q: object) -> None:
         )
 
 
-def discretise(A: ArrayLike, G: ArrayLike | None, Q: ArrayLike, period: float) -> tuple[Array, Array]:
+def discretise(A: ArrayLike, G: ArrayLike | None, Q: ArrayLike, period: float) -> tuple[Floats, Floats]:
     """The sampled A and Q of dx = A x dt + G dw, where w has intensity Q (Van Loan's method)."""
     from scipy.linalg import expm
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.reports.statistics import Estimate
 from encsched_gym.studies.folder import Row
 from encsched_gym.tables import figure
@@ -26,7 +26,7 @@ def budget_mark(rows: list[Row]) -> str:
     return f"{len(ratios)} of {len(rows)} over budget, up to {max(ratios):.4g}x" if ratios else ""
 
 
-def scores(rows: list[Row]) -> Array:
+def scores(rows: list[Row]) -> Floats:
     found = [row.result and row.result.score for row in rows]
     return np.array([-math.inf if score is None else score for score in found])
 
@@ -49,8 +49,8 @@ def cell_text(estimate: Estimate, rows: list[Row], is_sampled: bool = False) -> 
         value = round(value, 3) if is_large else value  # so that all three are written alike
         return "worst" if math.isinf(value) and has_unfinished else figure(value, decimals=3)
 
-    text = show(estimate.value) + "*" * (
-        is_sampled or any(row.result and not row.result.exact for row in rows)
+    text = show(estimate.value) + (
+        "*" if is_sampled or any(row.result and not row.result.exact for row in rows) else ""
     )
     if estimate.low is not None and estimate.high is not None:
         text += f" [{show(estimate.low)}, {show(estimate.high)}]"

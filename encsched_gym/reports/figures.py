@@ -30,7 +30,7 @@ def short(name: str) -> str:
 
 def _line(summary: Summary, agent: str) -> dict[str, Any]:
     index, is_over = summary.agents.index(agent), budget_mark(summary.select(summary.envs, agent))
-    label = short(agent) + " (over budget)" * bool(is_over)
+    label = short(agent) + (" (over budget)" if is_over else "")
     return {"color": colour(index), "linestyle": _DASHES[index % len(_DASHES)], "label": label}
 
 
@@ -114,5 +114,7 @@ def draw_map(ax: Axes, row: Row, beside: list[Row]) -> None:
     record_cells(
         ax, found, {"env": row.env, "agent": row.agent, "seed": row.seed}, over_budget=row.is_over_budget
     )
-    regret = figure(float(row.record["result"]["regret"]), decimals=3) + " (over budget)" * row.is_over_budget
+    regret = figure(float(row.record["result"]["regret"]), decimals=3) + (
+        " (over budget)" if row.is_over_budget else ""
+    )
     ax.set_title(f"{short(row.agent)}\nseed {row.seed}, total regret {regret}", fontsize="medium")

@@ -141,7 +141,7 @@ def _floats(table: Table, caption: str) -> Iterator[str]:
         shares = _shares([header, *rows])
         parts += [(header, shares, page) for page in _pages(rows, shares)]
     for number, (header, shares, rows) in enumerate(parts, 1):
-        title = table.title + f" (part {number} of {len(parts)})" * (len(parts) > 1)
+        title = table.title + (f" (part {number} of {len(parts)})" if len(parts) > 1 else "")
         columns = "".join(
             rf"p{{\dimexpr{math.floor(share * 999) / 1000}\linewidth-2\tabcolsep}}" for share in shares
         )
@@ -165,5 +165,7 @@ def to_latex(summary: Summary) -> str:
     ]
     parts = ["\n".join(f"% {line}" for line in textwrap.wrap(summary.method, 100)), _OPENING]
     for number, each in enumerate(floats, 1):
-        parts += [each] + [r"\clearpage"] * (number % _TABLES_PER_FLUSH == 0)  # LaTeX holds back only so many
+        parts.append(each)
+        if number % _TABLES_PER_FLUSH == 0:
+            parts.append(r"\clearpage")  # LaTeX holds back only so many
     return "\n\n".join([*parts, r"\encschedclose"]) + "\n"

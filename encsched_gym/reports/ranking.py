@@ -53,8 +53,8 @@ def _area_cell(rows: list[Row]) -> str:
 
 def _steps_cell(rows: list[Row]) -> str:
     value, low, high = ("never" if steps == math.inf else f"{steps or 0:,.0f}" for steps in _steps(rows)[:3])
-    star = "*" * any(map(efficiency.is_sampled, rows))
-    text = marked(value + star + f" [{low}, {high}]" * (len(rows) > 1 and low != "never"), rows)
+    star = "*" if any(map(efficiency.is_sampled, rows)) else ""
+    text = marked(value + star + (f" [{low}, {high}]" if len(rows) > 1 and low != "never" else ""), rows)
     return text + _remark(rows, "fell back", efficiency.fell_back)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom, trim_mean
 
-from encsched_gym.arrays import Array, Floats
+from encsched_gym.arrays import Floats
 
 _RESAMPLES, _PROFILE_RESAMPLES = 5000, 2000
 _CONFIDENCE = 0.95
@@ -42,7 +42,7 @@ def median_interval(runs: int) -> tuple[int, float]:
     return left_out, float(coverages[left_out])
 
 
-def median(values: Array) -> Estimate:
+def median(values: Floats) -> Estimate:
     value, ordered = float(np.median(values)), np.sort(values).tolist()
     if len(values) < 2:
         return Estimate(value, None, None)
@@ -51,13 +51,13 @@ def median(values: Array) -> Estimate:
     return Estimate(value, ordered[left_out], ordered[-1 - left_out], kind, coverage)
 
 
-def _resampled(by_env: Sequence[Array], count: int) -> list[Array]:
+def _resampled(by_env: Sequence[Floats], count: int) -> list[Floats]:
     """[resample, run] for each env: the stratified bootstrap."""
     generator = np.random.default_rng(0)
     return [generator.choice(np.sort(runs), (count, len(runs))) for runs in by_env]
 
 
-def interquartile_mean(by_env: Sequence[Array]) -> Estimate:
+def interquartile_mean(by_env: Sequence[Floats]) -> Estimate:
     """The mean of the middle half of all runs, with a percentile interval."""
     value = float(trim_mean(np.concatenate(by_env), 0.25))
     if max(map(len, by_env)) < 2:
@@ -67,7 +67,7 @@ def interquartile_mean(by_env: Sequence[Array]) -> Estimate:
     return Estimate(value, low, high, "bootstrap")
 
 
-def profile(by_env: Sequence[Array], levels: Floats) -> tuple[Floats, Floats, Floats]:
+def profile(by_env: Sequence[Floats], levels: Floats) -> tuple[Floats, Floats, Floats]:
     """At each level: the share of runs strictly above it, averaged over the envs, and a percentile band.
 
     That is the run-score distribution of rliable (Agarwal et al., "Deep Reinforcement Learning at the Edge of

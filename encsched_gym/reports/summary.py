@@ -22,7 +22,7 @@ def _about_brackets(seeds: int) -> str:
     if seeds < 2:
         return ""
     left_out, coverage = median_interval(seeds)
-    span = f"the middle {seeds - 2 * left_out} of " * bool(left_out) + f"its {seeds} seeds"
+    span = (f"the middle {seeds - 2 * left_out} of " if left_out else "") + f"its {seeds} seeds"
     return (
         f"A cell's brackets hold the range of {span}, which covers the true median with chance "
         f"{math.floor(1000 * coverage) / 10:g}%. An aggregate's hold the 2.5th to 97.5th percentile of a "
@@ -144,9 +144,9 @@ class Summary:
         bounded = {row.env for row in self.rows if row.is_to_a_bound}
         labels = [
             env
-            + " (regret)" * (env not in self.scored)
-            + " (to a lower bound)" * (env in bounded)
-            + " (test split)" * any(row.splits for row in self.rows if row.env == env)
+            + (" (regret)" if env not in self.scored else "")
+            + (" (to a lower bound)" if env in bounded else "")
+            + (" (test split)" if any(row.splits for row in self.rows if row.env == env) else "")
             for env in self.envs
         ]
         rows = [
@@ -158,7 +158,7 @@ class Summary:
         for row, envs in zip([*rows, overall], [*([env] for env in self.envs), self.scored], strict=True):
             row += [self._reference_cell(name, envs) for name in names]
         unranked = self.ranking.unranked if self.ranking else {}
-        agents = [agent + " (unranked)" * (agent in unranked) for agent in self.agents]
+        agents = [agent + (" (unranked)" if agent in unranked else "") for agent in self.agents]
         return Table("Final score", ["env", *agents, *names], [*rows, overall])
 
     @cached_property
@@ -194,7 +194,7 @@ class Summary:
     def split_table(self) -> Table:
         rows = [
             [
-                env + " (regret)" * (env not in self.scored),
+                env + (" (regret)" if env not in self.scored else ""),
                 agent,
                 *(cell_text(self._median(env, runs), runs) for runs in by_split.values()),
             ]

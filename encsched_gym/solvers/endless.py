@@ -111,7 +111,7 @@ class Endless(Method):
                 self._wide_tables[reach] = self._widen(reach)
             table, part = self._wide_tables[reach], states.take(rows)
             if len(beyond := np.flatnonzero(~table.covers(part))):
-                eve = f" with eve_age {part.eve_age[beyond[0]]}" * self.dynamics.sees_eve
+                eve = f" with eve_age {part.eve_age[beyond[0]]}" if self.dynamics.sees_eve else ""
                 ages = f"bob_age {part.bob_age[beyond[0]]}{eve}"
                 cause = f"{ages} is past the ages that the endless solver can resolve"
                 if not rough_will_do:

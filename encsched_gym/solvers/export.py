@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
@@ -36,12 +36,12 @@ class MDP:
     """
 
     transitions: "csr_matrix"
-    costs: Array
-    state_indices: Array
-    action_indices: Array
+    costs: Floats
+    state_indices: Ints
+    action_indices: Ints
     states: Array
     state_names: tuple[str, ...]
-    start: Array
+    start: Floats
     horizon: int
     discount: float
 
@@ -111,7 +111,7 @@ def to_mdp(problem: ProblemLike) -> MDP:
         action_indices=actions,
         states=dynamics.view.observe(states)[:, 1:],
         state_names=dynamics.view.names[1:],
-        start=np.bincount(first.cells(shape), first_probabilities, len(states)),
+        start=np.bincount(first.cells(shape), first_probabilities, len(states)).astype(float),
         horizon=horizon,
         discount=dynamics.problem.discount,
     )

@@ -30,7 +30,7 @@ def solve_problem(
     problem, view = dynamics.problem, dynamics.view.name
     can_be_exact = problem.horizon is not None
     can_be_bounded = view == "belief" or problem.horizon is None
-    allowed = ["auto"] + ["exact"] * can_be_exact + ["bounded"] * can_be_bounded
+    allowed = ["auto"] + (["exact"] if can_be_exact else []) + (["bounded"] if can_be_bounded else [])
     if method not in allowed:
         raise ValueError(f"method must be one of {allowed} for this problem and view, got {method!r}")
     deadline = time.monotonic() + time_limit

@@ -60,7 +60,9 @@ class Job:
 
     @property
     def label(self) -> str:
-        return f"{self.agent} on {self.env}" + f", seed {self.config['seed']}" * (not self.is_reference)
+        return f"{self.agent} on {self.env}" + (
+            f", seed {self.config['seed']}" if not self.is_reference else ""
+        )
 
 
 @dataclass(frozen=True)

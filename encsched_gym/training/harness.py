@@ -48,7 +48,7 @@ def release_of(recorded: Mapping[str, str]) -> str:
 
 def over_budget(steps: int, budget: int) -> str:
     """In words, or nothing if it is not."""
-    return f"over budget: {steps:,} of {budget:,} steps" * (steps > budget)
+    return f"over budget: {steps:,} of {budget:,} steps" if steps > budget else ""
 
 
 def seed_global_generators(seed: int) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.problems.family import Family
@@ -53,7 +53,7 @@ class Table(BatchedPolicy):
         return self
 
 
-def _best_thresholds(gain: Array) -> Array:
+def _best_thresholds(gain: Floats) -> Ints:
     """The ranks [row, age] that never rise with age and have the most total gain [row, age, rank]."""
     best = gain.copy()
     for age in range(gain.shape[1] - 2, -1, -1):

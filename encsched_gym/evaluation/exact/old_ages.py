@@ -6,11 +6,9 @@ has an infinite cost. So the policy is asked at every older age that can be tabu
 ages beyond, up to the largest that an observation can hold.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.miss_runs import miss_rate, worst_miss_bound
 from encsched_gym.dynamics.observations import MAX_ENDLESS_AGE
 from encsched_gym.dynamics.single import ProblemDynamics
@@ -46,7 +44,7 @@ class CappedAge:
         self.notes: tuple[str, ...] = ()
 
     def is_enough(
-        self, states: States, memory: Array, answers: Array, next_memory: Array, mass: float
+        self, states: States, memory: Floats, answers: Floats, next_memory: Floats, mass: float
     ) -> bool:
         """Given the states at the cap, what the policy has and does in them, and their share of the time."""
         shown, cap = self._shown, int(getattr(states, self.age)[0])
@@ -79,7 +77,7 @@ class CappedAge:
             stretches.append((ages, self._misses(probe, probabilities).reshape(len(ages), -1).max(axis=1)))
         return is_same or is_negligible or self._dies_out(stretches, cap, mass)
 
-    def neglected_from(self, states: States, memory: Array, sampled: int) -> tuple[int | None, bool]:
+    def neglected_from(self, states: States, memory: Floats, sampled: int) -> tuple[int | None, bool]:
         """For a sample that reached ages up to `sampled`, and ended in these states.
 
         Returns an older age from which runs of misses stop dying out, if there is one; and whether the error
@@ -99,18 +97,18 @@ class CappedAge:
         return found, is_neglected and self._bound is None
 
     def _ask_at(
-        self, ages: Array, states: States, memory: Array, most: int
-    ) -> tuple[Array, States, Array, Array]:
+        self, ages: Ints, states: States, memory: Floats, most: int
+    ) -> tuple[Ints, States, Floats, Floats]:
         """The rows given these ages, the states so made, and the actor's answers and next memory."""
         rows, older = _pairs(len(states), ages, most)
-        probe, shown = replace(states.take(rows), **{self.age: older}), self._shown
+        probe, shown = States(**vars(states.take(rows)) | {self.age: older}), self._shown
         return rows, probe, *self._actor.act(shown.view.observe(probe), shown.masks(probe), memory[rows])
 
-    def _misses(self, states: States, probabilities: Array) -> Array:
+    def _misses(self, states: States, probabilities: Floats) -> Floats:
         """[copy]: the rate at which packets are missed under these answers."""
         return (probabilities * np.where(self._shown.masks(states), self._rates, self._rates[0])).sum(axis=1)
 
-    def _older_ages(self, cap: int) -> list[Array]:
+    def _older_ages(self, cap: int) -> list[Ints]:
         """In stretches: all that can be tabulated, and then some at each further power of two."""
         oldest = max(self._shown.longest_episode, cap + 1)
         firsts = list(range(cap + 1, oldest + 1, _STRETCH))
@@ -118,7 +116,7 @@ class CappedAge:
         firsts += [first for first in far if first > firsts[-1] + _STRETCH]
         return [np.arange(first, first + _STRETCH) for first in firsts]
 
-    def _dies_out(self, stretches: list[tuple[Array, Array]], cap: int, mass: float) -> bool:
+    def _dies_out(self, stretches: list[tuple[Ints, Floats]], cap: int, mass: float) -> bool:
         """Whether runs of misses past the cap are negligible, at the worst chance of a miss at each age."""
         shown, problem = self._shown, self._shown.problem
         ages, rates = map(np.concatenate, zip(*stretches, strict=True))
@@ -137,7 +135,7 @@ class CappedAge:
         return bool(np.log(max(mass, 1e-320)) + log_total <= np.log(_NEGLIGIBLE * shown.unit))
 
 
-def _pairs(states: int, ages: Array, most: int) -> tuple[Array, Array]:
+def _pairs(states: int, ages: Ints, most: int) -> tuple[Ints, Ints]:
     """Each age with every state, or if those are many, with the next few in rotation."""
     each = min(states, most // len(ages))
     return (ages[0] * each + np.arange(each * len(ages))) % states, ages.repeat(each)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
 from encsched_gym.estimation.totals import Totals
@@ -30,11 +30,11 @@ class _Chain:
     """Every pair of a state and a memory that the policy reaches, with what it does there."""
 
     states: States
-    memory: Array
-    probabilities: Array
-    next_memory: Array
+    memory: Floats
+    probabilities: Floats
+    next_memory: Floats
     moves: sparse.csr_array
-    start: Array
+    start: Floats
 
 
 class _Numbering:
@@ -45,7 +45,7 @@ class _Numbering:
         self.pairs: dict[bytes, int] = {}
         self.memories: dict[bytes, int] = {}
 
-    def __call__(self, states: States, memory: Array) -> tuple[Array, Array]:
+    def __call__(self, states: States, memory: Floats) -> tuple[Ints, Ints]:
         """Each pair's number, and the rows of those not met before."""
         known = len(self.pairs)
         columns = [states.bob_age, states.bob_channel, states.eve_age, states.eve_channel, states.left]
@@ -97,7 +97,7 @@ def _explore(shown: ProblemDynamics, actor: Actor, caps: list[int], limit: int) 
     return _Chain(states.take(order), memory, probabilities, next_memory, matrix, start)
 
 
-def _visits(moves: sparse.csr_array, start: Array) -> Array:
+def _visits(moves: sparse.csr_array, start: Floats) -> Floats:
     """start (I - moves)^-1. Pivoting on the diagonal keeps tiny probabilities accurate in relative terms."""
     if not len(start):
         return start
@@ -105,7 +105,7 @@ def _visits(moves: sparse.csr_array, start: Array) -> Array:
     return splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve(start).clip(0)
 
 
-def _occupancy(moves: sparse.csr_array, start: Array, discount: float) -> Array | None:
+def _occupancy(moves: sparse.csr_array, start: Floats, discount: float) -> Floats | None:
     """The discount-weighted share of time in each state, or the long-run share.
 
     None if the chain leaves its passing states so slowly that floating point cannot tell where it ends up.
@@ -154,7 +154,7 @@ def _lasting_rate(stay: sparse.csr_array) -> float:
     return rate
 
 
-def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Array, cap: int) -> float:
+def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Floats, cap: int) -> float:
     """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
     plant, discount = dynamics.plant, dynamics.problem.discount
     if discount * plant.growth >= 1 - 1e-9 and _lasting_rate(stay) * discount * plant.growth >= 1 - 1e-9:

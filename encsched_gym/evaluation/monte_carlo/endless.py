@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats
+from encsched_gym.arrays import Bools, Floats
 from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
@@ -35,7 +35,7 @@ def steps_sampled(dynamics: Dynamics, steps: int) -> str:
     return "" if dynamics.horizon else f", of {steps} steps whose second half stands for all later ones"
 
 
-def memory_outlasts(actor: Actor, calls: Sequence[tuple[Observations, Array]]) -> bool:
+def memory_outlasts(actor: Actor, calls: Sequence[tuple[Observations, Bools]]) -> bool:
     """Whether the actor's memory is still new after these observations and masks have been shown twice.
 
     One that forgets ends the second showing as it did the first, and one that cycles ends as it was at some

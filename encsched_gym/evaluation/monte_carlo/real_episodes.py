@@ -68,7 +68,11 @@ class RealEpisodes:
             through(self.interaction.inherited, self.interaction.own_actor()),
             np.ones((1, choices.size), bool),
         )
-        return (LONG_MEMORY,) * memory_outlasts(actor, [(each, unmasked) for each in seen[: len(seen) // 2]])
+        return (
+            (LONG_MEMORY,)
+            if memory_outlasts(actor, [(each, unmasked) for each in seen[: len(seen) // 2]])
+            else ()
+        )
 
 
 def real_episodes(interaction: Interaction, steps: int, seed: int | None) -> RealEpisodes:

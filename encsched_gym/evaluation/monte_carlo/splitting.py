@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Bools, Floats
+from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.dynamics.link import Link, arrive
 from encsched_gym.dynamics.miss_runs import worst_miss_rate
 from encsched_gym.dynamics.protocol import Dynamics
@@ -71,7 +71,7 @@ def count_populations(particles: int) -> int:
     )
 
 
-def _systematic(chances: Array, groups: Array, generator: np.random.Generator) -> Array:
+def _systematic(chances: Floats, groups: Ints, generator: np.random.Generator) -> Bools:
     """Keep each row with its chance, spread evenly through each group. The rows are sorted by group."""
     ends = np.cumsum(chances)
     starts = np.append(0.0, ends[:-1])
@@ -79,14 +79,14 @@ def _systematic(chances: Array, groups: Array, generator: np.random.Generator) -
     return (np.floor(ends + offsets) > np.floor(starts + offsets)) | (chances >= 1)
 
 
-def _shares(values: Array, groups: Array) -> Array:
+def _shares(values: Floats, groups: Ints) -> Floats:
     totals = np.bincount(groups, values)[groups]
     return values / np.where(totals > 0, totals, 1)
 
 
 def _strata(
-    ages: Array, populations: Array, places: float, generator: np.random.Generator
-) -> tuple[Array, Array]:
+    ages: Ints, populations: Ints, places: float, generator: np.random.Generator
+) -> tuple[Ints, Ints]:
     """Groups for `_systematic` in which each age gets its `places`, and the rows in their order.
 
     Populations are much alike. Were one even comb laid over them in turn, it could keep the same rows of
@@ -100,13 +100,13 @@ def _strata(
 
 
 def _thin(
-    populations: Array,
-    weights: Array,
-    errors: list[Array],
-    guarded_ages: list[Array],
+    populations: Ints,
+    weights: Floats,
+    errors: list[Floats],
+    guarded_ages: list[Ints],
     size: float,
     generator: np.random.Generator,
-) -> tuple[Array, Array]:
+) -> tuple[Ints, Floats]:
     """The rows that are kept, about `size` in each population, and the chance that each had of that.
 
     Half as many again are spread evenly over the `guarded_ages`, at least one each, so that even the
@@ -128,7 +128,7 @@ def _thin(
     return rows, chances[rows]
 
 
-def _outcome_probabilities(link: Link, is_seen: bool, states_channel: Array, actions: Array) -> Array:
+def _outcome_probabilities(link: Link, is_seen: bool, states_channel: Ints, actions: Ints) -> Floats:
     """[row, missed]. A receiver out of view has one outcome."""
     if not is_seen:
         return np.ones((len(actions), 1))
@@ -136,9 +136,7 @@ def _outcome_probabilities(link: Link, is_seen: bool, states_channel: Array, act
     return by_outcome[actions, states_channel]
 
 
-def _events(
-    link: Link, channel: Array, actions: Array, missed: Array, generator: np.random.Generator
-) -> Array:
+def _events(link: Link, channel: Ints, actions: Ints, missed: Ints, generator: np.random.Generator) -> Ints:
     """Draw the channel's next state, given whether the packet was missed."""
     if link.states == 1:
         return missed
@@ -171,23 +169,25 @@ def split_episodes(
         eve = _outcome_probabilities(dynamics.eve, dynamics.sees_eve, pairs.eve_channel, actions)
         flows = weights[:, None, None] * bob[:, :, None] * eve[:, None, :]
         rows, bob_missed, eve_missed = np.nonzero(flows > _LEAST_WEIGHT)
-        errors, guarded = [error[rows] for error in dynamics.errors(pairs, actions)], []
-        seen = [(dynamics.bob, pairs.bob_age, bob_missed)] * dynamics.sees_bob
-        seen += [(dynamics.eve, pairs.eve_age, eve_missed)] * dynamics.sees_eve
-        for side, (link, age, missed) in enumerate(seen):  # Eve is in view only where Bob is
+        errors = [error[rows] for error in dynamics.errors(pairs, actions)]
+        sides = [(dynamics.bob, pairs.bob_age, bob_missed), (dynamics.eve, pairs.eve_age, eve_missed)]
+        in_view, guarded = dynamics.sees_bob + dynamics.sees_eve, []  # Eve is in view only where Bob is
+        for side, (link, age, missed) in enumerate(sides[:in_view]):
             ages = arrive(age[rows], missed)[0]
             errors[side] = dynamics.tables(int(age.max())).by_age[ages]
-            guarded += [ages] * (worst_growth(dynamics, link) >= _NEARLY_CRITICAL)
+            if worst_growth(dynamics, link) >= _NEARLY_CRITICAL:
+                guarded.append(ages)
         weights = flows[rows, bob_missed, eve_missed]
         kept, chances = _thin(populations[rows], weights, errors, guarded, len(first) / count, generator)
 
         rows, weights = rows[kept], weights[kept] / chances
-        pairs, actions, bob, eve = pairs.take(rows), actions[rows], bob_missed[kept], eve_missed[kept]
+        pairs, actions = pairs.take(rows), actions[rows]
+        bob_event, eve_event = bob_missed[kept], eve_missed[kept]
         if dynamics.sees_bob:
-            bob = _events(dynamics.bob, pairs.bob_channel, actions, bob, generator)
+            bob_event = _events(dynamics.bob, pairs.bob_channel, actions, bob_event, generator)
         if dynamics.sees_eve:
-            eve = _events(dynamics.eve, pairs.eve_channel, actions, eve, generator)
-        states = dynamics.advance(pairs, actions, bob, eve)
+            eve_event = _events(dynamics.eve, pairs.eve_channel, actions, eve_event, generator)
+        states = dynamics.advance(pairs, actions, bob_event, eve_event)
         populations, memory = populations[rows], memory[parents[rows]]
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate
 from encsched_gym.policies.answers import as_probabilities, untensor, without_extras
@@ -27,7 +27,7 @@ def from_callable(policy: Callable[..., object], choices: Choices) -> Actor:
     if isinstance(policy, MemoryPolicy):
         return (_with_arrays if policy.batched else _with_objects)(policy, choices)
 
-    def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
+    def act(observations: Observations, _: Bools, memory: Floats) -> tuple[Floats, Floats]:
         given = copy.deepcopy(observations)  # the policy may write to them
         if isinstance(policy, BatchedPolicy):
             answers = policy.function(collate(given))
@@ -75,7 +75,7 @@ def _with_objects(policy: MemoryPolicy, choices: Choices) -> Actor:
             pickles.append(key)
         return numbers[key]
 
-    def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
+    def act(observations: Observations, _: Bools, memory: Floats) -> tuple[Floats, Floats]:
         answers, after = [], np.empty_like(memory)
         for row, observation in enumerate(copy.deepcopy(observations)):
             before = pickle.loads(pickles[int(memory[row, 0])])
@@ -111,7 +111,7 @@ def _with_arrays(policy: MemoryPolicy, choices: Choices) -> Actor:
     """The actor's memory holds the parts of the policy's side by side."""
     initial, first = policy.initial if isinstance(policy.initial, tuple) else (policy.initial,), None
 
-    def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
+    def act(observations: Observations, _: Bools, memory: Floats) -> tuple[Floats, Floats]:
         nonlocal first
         if first is None:
             first = first_memory(policy, collate(copy.deepcopy(observations[:1])))

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate, split, take
 from encsched_gym.policies.adapters.batching import CheckedBatches
@@ -113,7 +113,7 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
     lstm, flags = getattr(network, "lstm_actor", None), int(is_own)
     state_shape = (2, 0, 0) if lstm is None else (2, lstm.num_layers, lstm.hidden_size)
 
-    def ask(observations: Observations, masks: Array, memory: Array, unbatched: bool = False) -> Array:
+    def ask(observations: Observations, masks: Bools, memory: Floats, unbatched: bool = False) -> Array:
         """One call of `predict`. [row, :]: the probabilities, then the next memory."""
         seen, rows = collate(copy.deepcopy(observations)), len(masks)
         by_layer = memory[:, flags:].reshape(rows, *state_shape).transpose(1, 2, 0, 3)
@@ -134,13 +134,13 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
         states = np.asarray(after or by_layer).transpose(2, 0, 1, 3).reshape(rows, math.prod(state_shape))
         return np.hstack([answers, np.zeros((rows, flags)), states])
 
-    def act(observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
-        def at_once(rows: Array) -> Array:
+    def act(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
+        def at_once(rows: Ints) -> Array:
             size = next(size for size in _JAX_BATCHES if size >= len(rows)) if _is_jax(network) else len(rows)
             padded = np.resize(rows, size)
             return ask(take(observations, padded), masks[padded], memory[padded])[: len(rows)]
 
-        def alone(row: Array) -> Array:
+        def alone(row: Ints) -> Array:
             with suppress(Exception):  # it may have been written for batches
                 return ask(take(observations, row), masks[row], memory[row], unbatched=True)
             return ask(take(observations, row), masks[row], memory[row])
@@ -150,7 +150,7 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
                 [*map(at_once, np.split(np.arange(len(masks)), range(_BATCH, len(masks), _BATCH)))]
             )
 
-        def one_by_one(rows: Array) -> Array:
+        def one_by_one(rows: Ints) -> Array:
             return np.vstack([*map(alone, rows[:, None])])
 
         with frozen(network):

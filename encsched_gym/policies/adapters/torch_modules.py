@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate, take
 from encsched_gym.policies.adapters.batching import CheckedBatches, agree
@@ -140,7 +140,7 @@ def outputs_of(module: torch.nn.Module, sensors: int | None = None) -> Callable[
         return found[0] if form is not None and found.shape[:1] == (form.rows,) else found
 
     def outputs(observations: Observations) -> Array:
-        def one_by_one(rows: Array) -> Array:
+        def one_by_one(rows: Ints) -> Array:
             return np.stack([output(observation) for observation in take(observations, rows)])
 
         with frozen(module):
@@ -159,7 +159,7 @@ def from_module(module: torch.nn.Module, choices: Choices, deterministic: bool) 
     call, actions = outputs_of(module, None if choices.by_priority else choices.sensors), choices.actions
     gives_scores: bool | None = None  # the first answers decide, so that all are read in one way
 
-    def act(observations: Observations, _: Array, memory: Array) -> tuple[Array, Array]:
+    def act(observations: Observations, _: Bools, memory: Floats) -> tuple[Floats, Floats]:
         nonlocal gives_scores
         outputs = call(observations)
         has_one_per_action = actions > 1 and outputs.size == len(observations) * choices.size

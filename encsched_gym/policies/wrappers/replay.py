@@ -13,7 +13,7 @@ from types import FunctionType
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.dynamics.link import CHANCE, HIT, MISS
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate
@@ -39,7 +39,7 @@ class _Departure(Exception):
     """The env, or the policy in it, does something that enumeration would miss."""
 
 
-def _runs(steps: int, choices: int, generator: np.random.Generator) -> Array:
+def _runs(steps: int, choices: int, generator: np.random.Generator) -> Ints:
     """[step]: numbers below `choices` in runs, whose typical length is anything up to twice the episode."""
     changes = generator.random(steps) < (2.0 * steps) ** -generator.random()
     return generator.integers(choices, size=steps + 1)[np.cumsum(changes)]
@@ -64,8 +64,8 @@ class _Round:
     """One episode of each copy as the policy's side saw it. The lists have an entry per step."""
 
     shown: list[Observations] = field(default_factory=list)
-    masks: list[Array] = field(default_factory=list)
-    actions: list[Array] = field(default_factory=list)
+    masks: list[Bools] = field(default_factory=list)
+    actions: list[Ints] = field(default_factory=list)
     queries: list[Query] = field(default_factory=list)
     episodes: list[Episode] = field(default_factory=list)
 
@@ -136,7 +136,7 @@ def _check_stages(
     places = [places[index] for index in generator.permutation(len(places))]  # no copy keeps its place
     step = 0
 
-    def as_recorded(observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+    def as_recorded(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         if not _alike(collate(observations), collate([each.shown[step][lane] for each, lane in places])):
             raise _Departure("what the policy is shown depends on more than the env's observations")
         if actor.uses_masks and not np.array_equal(masks, [each.masks[step][lane] for each, lane in places]):
@@ -169,7 +169,7 @@ def _proposal(steps: int, generator: np.random.Generator) -> Proposal:
     """What is forced in each episode: first the extremes, then runs."""
     extremes = [(MISS, MISS), (CHANCE, CHANCE), (HIT, MISS), (MISS, HIT)]
 
-    def draw() -> Array:
+    def draw() -> Ints:
         if extremes:
             return np.tile(extremes.pop(0), (steps, 1))
         return np.column_stack([_runs(steps, 3, generator) for _ in range(2)])

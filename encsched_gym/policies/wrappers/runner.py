@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Observations, collate, split
 from encsched_gym.policies.libraries import is_vec_env
@@ -100,7 +100,7 @@ class Runner:
             self._after_autoreset = observations
         return [finished[lane] for lane in range(self.copies)]
 
-    def masks(self) -> Array:
+    def masks(self) -> Bools:
         """[copy, action], as MaskablePPO would get them."""
         if is_vec_env(self.env):
             return np.stack(self.env.env_method("action_masks"))
@@ -123,7 +123,7 @@ class Runner:
         env = self.env
         if not self._is_vector:
             observation, _, terminated, truncated, _ = env.step(actions[0])  # type: ignore[arg-type, misc]
-            return [observation], [0] * bool(terminated or truncated), [0] * bool(terminated)
+            return [observation], ([0] if terminated or truncated else []), ([0] if terminated else [])
         batch = collate(actions if isinstance(actions, np.ndarray) else list(actions))
         if is_vec_env(env):
             seen, _, done, infos = env.step(batch)

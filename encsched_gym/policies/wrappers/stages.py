@@ -14,7 +14,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import SyncVectorEnv, VectorActionWrapper, VectorObservationWrapper
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Bools, Floats
 from encsched_gym.policies.actor import Actor, Observations, choices_of, collate, split, take
 from encsched_gym.policies.libraries import (
     is_numpy_to_torch,
@@ -80,7 +80,7 @@ def _stacked(outer: Actor, size: int, space: gym.Space, padding: Array | None) -
     shape = space.shape or ()
     width = (size - 1) * int(np.prod(shape))
 
-    def act(observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+    def act(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         newest = np.asarray(observations)[:, None]
         past = memory[:, 1 : width + 1].reshape(len(memory), size - 1, *shape).astype(newest.dtype)
         fresh = memory[:, 0] == 0
@@ -110,7 +110,7 @@ def _act_through(layer: Layer, outer: Actor) -> Actor:
         table = [int(layer.actions(np.full(layer.num_envs, action))[0]) for action in range(asked)]
     becomes = np.eye(passed)[table]
 
-    def act(observations: Observations, masks: Array, memory: Array) -> tuple[Array, Array]:
+    def act(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         probabilities, after = outer.act(observations, masks, memory)
         return probabilities @ becomes, after
 

@@ -77,7 +77,7 @@ def parse_toml(text: str) -> object:
         place = str(error).partition("at line ")[2].partition(",")[0]
         line = text.rstrip().split("\n")[-1] if not place else text.split("\n")[int(place) - 1]
         cause = "a key is repeated; keep one" if "overwrite" in str(error) else "not valid TOML"
-        hint = "; if that is a decimal comma, write a point" * bool(re.search(r"=\s*[-+]?\d+,\d", line))
+        hint = "; if that is a decimal comma, write a point" if re.search(r"=\s*[-+]?\d+,\d", line) else ""
         raise ValueError(f"{cause}: {brief(line.strip())} ({error}){hint}") from None
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.compiling import compiled
 from encsched_gym.solvers.belief.bob_chain import BobChain
 from encsched_gym.solvers.belief.kernels import lowest_alpha
@@ -25,19 +25,19 @@ class AlphaVectors:
     State s has the rows from first[s] up to first[s + 1].
     """
 
-    rows: Array
-    first: Array
-    actions: Array
+    rows: Floats
+    first: Ints
+    actions: Ints
 
     @classmethod
-    def of(cls, rows: Array, states: Array, actions: Array) -> "AlphaVectors":
+    def of(cls, rows: Floats, states: Ints, actions: Ints) -> "AlphaVectors":
         return cls(rows, np.searchsorted(states, np.arange(states[-1] + 2)), actions)
 
     @classmethod
-    def zeros(cls, space: BeliefSpace, states: Array) -> "AlphaVectors":
+    def zeros(cls, space: BeliefSpace, states: Ints) -> "AlphaVectors":
         return cls.of(np.zeros((len(states), space.size + 1)), states, np.zeros(len(states), np.intp))
 
-    def lowest(self, states: Array, points: Array) -> tuple[Array, Array]:
+    def lowest(self, states: Ints, points: Floats) -> tuple[Ints, Floats]:
         """The index and the height of the lowest alpha vector at each state and point."""
         found, least = np.empty(len(states), np.intp), np.empty(len(states))
         flat = np.array(points.reshape(len(states), self.rows.shape[1] - 1), order="C")
@@ -45,7 +45,7 @@ class AlphaVectors:
         return found, least
 
 
-def sample_sites(mass: Array, count: int, generator: np.random.Generator) -> tuple[Array, Array]:
+def sample_sites(mass: Floats, count: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
     """The states and grid points at which to keep alpha vectors: mostly likely ones, some for every state."""
     cells = np.flatnonzero(mass > _LEAST_MASS)
     if len(cells) > count:
@@ -59,8 +59,8 @@ def sample_sites(mass: Array, count: int, generator: np.random.Generator) -> tup
 
 
 def choose_plans(
-    space: BeliefSpace, chain: BobChain, seen_cost: Array, later: AlphaVectors, states: Array, points: Array
-) -> tuple[Array, Array]:
+    space: BeliefSpace, chain: BobChain, seen_cost: Floats, later: AlphaVectors, states: Ints, points: Floats
+) -> tuple[Ints, Ints]:
     """At each site, the best action and for each event the alpha vector to follow afterwards."""
     dynamics, after = space.dynamics, space.successors(points)
     follow = np.empty((dynamics.actions, len(states), chain.target.shape[2]), np.intp)
@@ -75,7 +75,7 @@ def choose_plans(
     return actions, follow[actions, np.arange(len(states))]
 
 
-def cost_plans(space: BeliefSpace, seen_cost: Array, states: Array, actions: Array, later: Array) -> Array:
+def cost_plans(space: BeliefSpace, seen_cost: Floats, states: Ints, actions: Ints, later: Floats) -> Floats:
     """The alpha vectors of plans that take these actions, given the expected alpha vector that follows each.
 
     Eve's cost and the later alpha vector are both affine in her next moments, x @ linear + shift, and so in

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.arrays import Bools, Floats, Ints, SmallInts
 from encsched_gym.dynamics.miss_runs import lasting
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
@@ -69,9 +69,10 @@ def _first_grid(space: BeliefSpace) -> Grid:
     return grid
 
 
-def _from_below(problem: _Capped, grid: Grid, values: Floats) -> tuple[float, Floats, Array]:
+def _from_below(problem: _Capped, grid: Grid, values: Floats) -> tuple[float, Floats, SmallInts]:
     """A lower bound per step, with the grid's values and choices [point, state]."""
-    dynamics, chain, choice = problem.space.dynamics, problem.chain, np.empty(0)
+    dynamics, chain = problem.space.dynamics, problem.chain
+    choice: SmallInts = np.empty(0, np.int8)
     seen = chain.costs(problem.bob.costs(problem.cap, premium=False))
 
     def back_up(later: Floats) -> Floats:
@@ -109,7 +110,7 @@ class _Controller:
     start: Floats
 
 
-def _controller(problem: _Capped, grid: Grid, choice: Array) -> _Controller:
+def _controller(problem: _Capped, grid: Grid, choice: SmallInts) -> _Controller:
     chain, count = problem.chain, len(grid.points)
     states, points = np.indices(choice.T.shape).reshape(2, -1)
     actions = choice.T.flatten().astype(np.intp)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.states import States
 from encsched_gym.solvers.belief.bob_chain import BobChain
@@ -102,7 +102,7 @@ class Grid:
         spread = (weights * distances * np.minimum(distances / reach[:, None], 1)).sum(axis=1)
         return near, weights, penalty, np.abs(residuals @ self.axes).sum(axis=1) / scale + spread
 
-    def back_up(self, chain: BobChain, seen_cost: Floats, later: Floats) -> tuple[Floats, Array]:
+    def back_up(self, chain: BobChain, seen_cost: Floats, later: Floats) -> tuple[Floats, SmallInts]:
         """Lower bounds and their best actions [point, state], from the cost in view [action, state]."""
         dynamics = self.space.dynamics
         value = np.empty((len(self.points), seen_cost.shape[1]))
@@ -111,7 +111,7 @@ class Grid:
         compiled(grid_backup)(later, seen_cost, self.cost, *moves, dynamics.problem.discount, value, choice)
         return value, choice
 
-    def push(self, chain: BobChain, mass: Floats, choice: Array, states: int) -> tuple[Floats, Floats]:
+    def push(self, chain: BobChain, mass: Floats, choice: SmallInts, states: int) -> tuple[Floats, Floats]:
         """Move `mass` [point, state] by the choices: its flow along each link, and the next grid's mass."""
         later = np.zeros((1 if self.next is None else len(self.next.points), states))
         flow = np.zeros(self.cost.shape)
@@ -129,7 +129,7 @@ class EvenLine:
     """
 
     points: Floats
-    choices: Array
+    choices: SmallInts
     chain: BobChain
 
     def decide(self, states: States, points: Ints) -> Ints:

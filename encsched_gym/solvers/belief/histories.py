@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Floats, Ints
 from encsched_gym.dynamics.miss_runs import worst_miss_rate
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.errors import AccuracyWarning
@@ -14,14 +14,14 @@ _LEAST_FLOAT32 = float(np.finfo(np.float32).smallest_subnormal)
 _MATERIAL = 1e-6
 
 
-def actions_of(dynamics: ProblemDynamics, history: Array, step: int) -> Array:
+def actions_of(dynamics: ProblemDynamics, history: Ints, step: int) -> Ints:
     """[copy, step]: an action of each effect in the history, oldest first."""
     return dynamics.example[
         history[:, None] // dynamics.effects ** np.arange(step - 1, -1, -1) % dynamics.effects
     ]
 
 
-def beliefs_of(dynamics: ProblemDynamics, actions: Array) -> Array:
+def beliefs_of(dynamics: ProblemDynamics, actions: Ints) -> Floats:
     """[copy, channel, age]: the belief after each row of actions."""
     belief = dynamics.starts()[0].belief[[0] * len(actions)]
     for column in actions.T:
@@ -29,7 +29,7 @@ def beliefs_of(dynamics: ProblemDynamics, actions: Array) -> Array:
     return belief
 
 
-def moments_by_history(dynamics: ProblemDynamics, step: int) -> Array:
+def moments_by_history(dynamics: ProblemDynamics, step: int) -> Floats:
     """[history, channel, :]: Eve's moments before that step."""
     moments = dynamics.eve_moments.start(1)
     for _ in range(step):
@@ -38,7 +38,7 @@ def moments_by_history(dynamics: ProblemDynamics, step: int) -> Array:
     return moments
 
 
-def recover_effects(dynamics: ProblemDynamics, belief: Array, steps: int) -> Array:
+def recover_effects(dynamics: ProblemDynamics, belief: Array, steps: int) -> Ints:
     """[copy, step]: the effects of the last `steps` actions, oldest first, given beliefs [copy, age].
 
     P(age >= j) depends on the last j actions alone, so they come off one at a time, newest first. Where an
@@ -57,7 +57,7 @@ def recover_effects(dynamics: ProblemDynamics, belief: Array, steps: int) -> Arr
     return effects
 
 
-def recover_history(dynamics: ProblemDynamics, belief: Array, step: int) -> Array:
+def recover_history(dynamics: ProblemDynamics, belief: Array, step: int) -> Ints:
     """The history number of each belief [copy, age], which must be reachable."""
     effects = recover_effects(dynamics, belief, step)
     wrong = np.abs(beliefs_of(dynamics, dynamics.example[effects]).sum(axis=1) - belief).max(axis=1) > 1e-5
@@ -70,11 +70,11 @@ def recover_history(dynamics: ProblemDynamics, belief: Array, step: int) -> Arra
 
 
 @lru_cache(maxsize=8)
-def _moments_by_age(dynamics: ProblemDynamics) -> Array:
+def _moments_by_age(dynamics: ProblemDynamics) -> Floats:
     return dynamics.eve_moments.by_age(dynamics.view.belief_ages - 1)
 
 
-def _warn_of_lost_ages(dynamics: ProblemDynamics, belief: Array, steps: int) -> None:
+def _warn_of_lost_ages(dynamics: ProblemDynamics, belief: Floats, steps: int) -> None:
     """An observation holds no chance below float32's least, yet such ages may carry much of Eve's error."""
     oldest = belief.shape[1] - 1 - (belief[:, ::-1] > 0).argmax(axis=1)
     has_underflowed = belief[np.arange(len(belief)), oldest] < np.finfo(np.float32).smallest_normal
@@ -93,7 +93,7 @@ def _warn_of_lost_ages(dynamics: ProblemDynamics, belief: Array, steps: int) -> 
             return
 
 
-def recover_moments(dynamics: ProblemDynamics, belief: Array, steps: int) -> Array:
+def recover_moments(dynamics: ProblemDynamics, belief: Floats, steps: int) -> Floats:
     """Eve's moments from beliefs [copy, age], after `steps` steps or more."""
     if not np.allclose(belief.sum(axis=1), 1, atol=1e-4):
         raise ValueError("the entries of a belief must sum to 1")

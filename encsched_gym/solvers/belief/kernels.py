@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats, Ints, SmallInts
 
 _NO_MASS = 1e-30
 """Less than this is not followed. Mass only guides refinement."""
 
 
 def grid_backup(
-    later: Array,
-    seen_cost: Array,
-    grid_cost: Array,
-    effect: Array,
-    target: Array,
-    probabilities: Array,
-    neighbours: Array,
-    weights: Array,
+    later: Floats,
+    seen_cost: Floats,
+    grid_cost: Floats,
+    effect: Ints,
+    target: Ints,
+    probabilities: Floats,
+    neighbours: Ints,
+    weights: Floats,
     discount: float,
-    value: Array,
-    choice: Array,
+    value: Floats,
+    choice: SmallInts,
 ) -> None:
     """Fill value and choice [point, state] from the values `later`, interpolated."""
     mixed = np.empty(later.shape[1])
@@ -43,15 +43,15 @@ def grid_backup(
 
 
 def push_mass(
-    mass: Array,
-    choice: Array,
-    effect: Array,
-    target: Array,
-    probabilities: Array,
-    neighbours: Array,
-    weights: Array,
-    flow: Array,
-    later: Array,
+    mass: Floats,
+    choice: SmallInts,
+    effect: Ints,
+    target: Ints,
+    probabilities: Floats,
+    neighbours: Ints,
+    weights: Floats,
+    flow: Floats,
+    later: Floats,
 ) -> None:
     """Add to flow [point, effect] and to the mass one step `later`, under the choices."""
     for point in range(mass.shape[0]):
@@ -69,7 +69,7 @@ def push_mass(
 
 
 def lowest_alpha(
-    alphas: Array, first: Array, states: Array, points: Array, found: Array, least: Array
+    alphas: Floats, first: Ints, states: Ints, points: Floats, found: Ints, least: Floats
 ) -> None:
     """For each state and point, that state's lowest alpha vector [offset, slopes...] and its height."""
     for query in range(len(states)):

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
@@ -117,7 +117,9 @@ def _first_grids(space: BeliefSpace, horizon: int) -> list[Grid]:
     return grids
 
 
-def _from_below(stages: _Stages, grids: list[Grid], status: str) -> tuple[float, list[Array], list[Floats]]:
+def _from_below(
+    stages: _Stages, grids: list[Grid], status: str
+) -> tuple[float, list[SmallInts], list[Floats]]:
     """The lower bound, and each grid's choices and profile."""
     value, choices, profiles = np.zeros((1, len(stages.chain.age))), [], []
     for step in counted(reversed(range(len(grids))), len(grids), f"{status}, lower bound at step"):
@@ -128,7 +130,7 @@ def _from_below(stages: _Stages, grids: list[Grid], status: str) -> tuple[float,
 
 
 def _follow(
-    chain: BobChain, grids: list[Grid], choices: list[Array]
+    chain: BobChain, grids: list[Grid], choices: list[SmallInts]
 ) -> tuple[list[Floats], list[tuple[Ints, Ints]]]:
     """Run the grids' policy forwards. By step: its flow, and sites (states, points) for alpha vectors."""
     mass, flows, sites, generator = chain.start[None].copy(), [], [], np.random.default_rng(0)
@@ -170,7 +172,7 @@ def _refine_all(grids: list[Grid], flows: list[Floats], profiles: list[Floats], 
     return True
 
 
-def _bytes_used(grids: list[Grid], choices: list[Array]) -> int:
+def _bytes_used(grids: list[Grid], choices: list[SmallInts]) -> int:
     space, width = grids[0].space, grids[0].width
     per_link = (4 + 8) * width + 3 * 8  # neighbours and weights; cost, roughness and flow
     return sum(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import report, solving
 from encsched_gym.solvers.belief.bob_chain import BobChain
@@ -67,7 +67,7 @@ class HistorySweep:
     """Each step's best actions and, if kept, shaped values; and the first state's value with its size."""
 
     costs: HistoryCosts
-    choices: list[Array]
+    choices: list[SmallInts]
     values: list[Floats]
     value: float
     size: float
@@ -100,7 +100,7 @@ def _action_values(
     return _Layer(value, size)
 
 
-def _back_up(costs: HistoryCosts, step: int, later: _Layer | None) -> tuple[_Layer, Array, int]:
+def _back_up(costs: HistoryCosts, step: int, later: _Layer | None) -> tuple[_Layer, SmallInts, int]:
     """The step's values, its best actions, and how often round-off hid a material difference."""
     shaped, dynamics, seen = costs.shaped, costs.shaped.dynamics, costs.seen(step)
     shape = (seen.shape[1], dynamics.effects**step)

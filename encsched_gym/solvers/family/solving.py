@@ -37,7 +37,7 @@ def summarised(notes: Sequence[Sequence[str]]) -> tuple[str, ...]:
     noted = [member for member, own in enumerate(notes) if own]
     if not noted:
         return ()
-    others = f" (and {len(noted) - 1} more members have notes)" * (len(noted) > 1)
+    others = f" (and {len(noted) - 1} more members have notes)" if len(noted) > 1 else ""
     return tuple(f"for member {noted[0]}{others}, {note}" for note in notes[noted[0]])
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.single import ProblemDynamics
 
@@ -74,7 +74,7 @@ def _challenge(
     action: int,
     best: Floats,
     best_size: Floats,
-    chosen: Array,
+    chosen: SmallInts,
     slack: float,
     material: float,
 ) -> int:
@@ -93,7 +93,7 @@ def _challenge(
     return -1
 
 
-def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice: Array, q: Floats) -> int:
+def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice: SmallInts, q: Floats) -> int:
     """In place: a row reads only rows of Bob's next age, and those of his age 0, which are read first."""
     levels, bob_states, eve_states, bob_ages, eve_ages = choice.shape
     after_hit = np.empty((2, len(stage.price), bob_states, eve_states, eve_ages))
@@ -150,7 +150,7 @@ def _back_up(stage: Stage, table: Floats, slack: float, material: float, choice:
 class Backup:
     """What a backup finds besides the values. The axes are those of `Layer`."""
 
-    choice: Array
+    choice: SmallInts
     advantages: Floats
     """[action, ...]; empty unless asked for."""
     unclear_from: int

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.arrays import Bools, Floats, Ints, SmallInts
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import LimitError
@@ -35,7 +35,7 @@ class _Capped:
     is_round_off: bool
     """Whether round-off is what keeps the error from falling."""
     values: Floats
-    choice: Array
+    choice: SmallInts
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ class _Receivers:
         if wary and self.bob.rescue is not None:
             bob_cost[np.arange(dynamics.actions) != self.bob.rescue, :, bob_cap] = np.inf
         stage = stage_of(dynamics, bob_cost, self.eve.costs(eve_cap, premium=not wary))
-        layer, choice = Layer.zeros(dynamics, bob_cap + 2, eve_cap + 2), np.empty(0)
+        layer = Layer.zeros(dynamics, bob_cap + 2, eve_cap + 2)
+        choice: SmallInts = np.empty(0, np.int8)
         start = np.outer(dynamics.bob.stationary, dynamics.eve.stationary)
 
         def back_up(later: Floats) -> Floats:

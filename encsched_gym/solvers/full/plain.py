@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats
+from encsched_gym.arrays import Floats, SmallInts
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import counted, solving
@@ -78,7 +78,7 @@ def _minimise(by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats)
 
 
 def _choose(
-    by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats, errors: Floats, choice: Array
+    by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats, errors: Floats, choice: SmallInts
 ) -> int:
     """Returns how often action 1 gains no more than round-off, which is errors[0, b] + errors[1, e]."""
     unclear, weight, eve_gains = 0, both_miss[0] - both_miss[1], by_eve[0] - by_eve[1]

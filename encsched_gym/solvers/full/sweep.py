@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import backwards, solving
 from encsched_gym.solvers.exact import Shaped
@@ -45,12 +45,12 @@ class Runs:
     """A table of actions, flattened into runs of one action."""
 
     shape: tuple[int, ...]
-    ends: Array
+    ends: SmallInts
     """The last cell of each run but the last."""
-    actions: Array
+    actions: SmallInts
 
     @classmethod
-    def of(cls, table: Array) -> "Runs":
+    def of(cls, table: SmallInts) -> "Runs":
         flat = table.ravel()
         ends = np.flatnonzero(flat[1:] != flat[:-1]).astype(np.int32)
         return cls(table.shape, ends, np.append(flat[ends], flat[-1]))
@@ -58,7 +58,7 @@ class Runs:
     def at(self, cells: Ints) -> Ints:
         return self.actions[np.searchsorted(self.ends, cells)].astype(np.intp)
 
-    def table(self) -> Array:
+    def table(self) -> SmallInts:
         lengths = np.diff(self.ends, prepend=-1, append=np.prod(self.shape) - 1)
         return np.repeat(self.actions, lengths).reshape(self.shape)
 

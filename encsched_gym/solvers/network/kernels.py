@@ -6,7 +6,7 @@ channel, event]. `states` [sensor, receiver] counts the channels' states; the re
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 
 
 def add_expected(out: Floats, later: Floats, weight: float, bob: Floats, eve: Floats) -> None:
@@ -27,7 +27,7 @@ def back_up(
     states: Ints,
     discount: float,
     later: Floats,
-) -> tuple[Floats, Floats, Array]:
+) -> tuple[Floats, Floats, SmallInts]:
     """Q [action, ...], its minimum, and the lowest action that attains it.
 
     A stage costs bob_cost + eve_cost, which are [sensor, action, channel, age].
@@ -53,7 +53,7 @@ def back_up(
 
 
 def push(
-    mass: Floats, choice: Array, bob_probabilities: Floats, eve_probabilities: Floats, states: Ints
+    mass: Floats, choice: SmallInts, bob_probabilities: Floats, eve_probabilities: Floats, states: Ints
 ) -> tuple[Floats, Floats]:
     """The probabilities one step later under the chosen actions, and each action's share [sensor, action]."""
     sensors, bob_states, eve_states, ages, _ = mass.shape

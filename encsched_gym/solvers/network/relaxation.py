@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from encsched_gym.arrays import Array, Floats, Ints
+from encsched_gym.arrays import Floats, Ints, SmallInts
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
@@ -36,7 +36,7 @@ def _first_mass(dynamics: NetworkDynamics) -> Floats:
     return np.einsum("ni,nj->nij", dynamics.bob.stationary, dynamics.eve.stationary)[..., None, None].copy()
 
 
-def _push(dynamics: NetworkDynamics, mass: Floats, choice: Array) -> tuple[Floats, Floats]:
+def _push(dynamics: NetworkDynamics, mass: Floats, choice: SmallInts) -> tuple[Floats, Floats]:
     return compiled(push)(
         mass, choice, dynamics.bob.probabilities, dynamics.eve.probabilities, _channel_states(dynamics)
     )
@@ -49,7 +49,7 @@ class LagrangianRelaxation:
     costs: SensorCosts
     prices: Floats
     q: list[Floats]
-    choices: list[Array]
+    choices: list[SmallInts]
 
     @cached_property
     def first_values(self) -> Floats:

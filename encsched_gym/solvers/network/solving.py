@@ -190,7 +190,7 @@ def solve_network(network: Network, tolerance: float | None, time_limit: float, 
     # "bounded" gives the linear programme, which can use a share of an action that never fits.
     is_separate = capacity.is_slack if method == "bounded" and network.capacity else capacity.is_uncontested
     if method == "exact" and longest < network.horizon and not is_separate:
-        shorter = f"the longest horizon that works is {longest}, or " * (longest > 0)
+        shorter = f"the longest horizon that works is {longest}, or " if longest > 0 else ""
         raise LimitError(
             f"{len(network.sensors)} sensors at horizon {network.horizon} have too many joint states for an "
             f'exact solve; {shorter}use method="bounded"'

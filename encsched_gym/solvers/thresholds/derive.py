@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import SmallInts
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.solvers.thresholds.policy import (
     OPTIONAL_AXES,
@@ -16,8 +16,8 @@ from encsched_gym.solvers.thresholds.tables import Thresholds
 
 
 def _cut(
-    dynamics: ProblemDynamics, receiver: str, step: int, actions: Array, other: str, ages: int
-) -> tuple[Array, dict[str, object] | None]:
+    dynamics: ProblemDynamics, receiver: str, step: int, actions: SmallInts, other: str, ages: int
+) -> tuple[SmallInts, dict[str, object] | None]:
     """Thresholds along the last axis of actions [left, Bob's channel, Eve's channel, other, age]."""
     places = np.argsort(ranking(dynamics, receiver))
     is_in_order = np.array_equal(places, np.arange(dynamics.actions))
@@ -42,9 +42,9 @@ def _cut(
     return table[present][..., 0] if dynamics.actions == 2 else table[present], witness
 
 
-def full_thresholds(dynamics: ProblemDynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+def full_thresholds(dynamics: ProblemDynamics, tables: Iterable[SmallInts], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, Eve's channel, Bob's age, Eve's age]."""
-    found: dict[str, list[Array]] = {"bob": [], "eve": []}
+    found: dict[str, list[SmallInts]] = {"bob": [], "eve": []}
     witnesses: dict[str, dict[str, object]] = {}
     for step, actions in enumerate(tables):
         for receiver, other, view in (
@@ -64,7 +64,7 @@ def full_thresholds(dynamics: ProblemDynamics, tables: Iterable[Array], ages: in
     return Thresholds(dynamics.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
 
 
-def belief_thresholds(dynamics: ProblemDynamics, tables: Iterable[Array], ages: int) -> Thresholds:
+def belief_thresholds(dynamics: ProblemDynamics, tables: Iterable[SmallInts], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, history, Bob's age]."""
     cuts = [
         _cut(dynamics, "bob", step, actions[:, :, None], "history", ages)

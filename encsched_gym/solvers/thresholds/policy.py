@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Array, Ints
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import LimitError
 from encsched_gym.policy_types import BatchedPolicy
@@ -25,7 +25,7 @@ UNSOLVED = -1
 OPTIONAL_AXES = ("budget_left", "bob_channel", "eve_channel")
 
 
-def ranking(dynamics: ProblemDynamics, receiver: str) -> Array:
+def ranking(dynamics: ProblemDynamics, receiver: str) -> Ints:
     """The actions from the best for this receiver to the worst."""
     first, second = (dynamics.bob, dynamics.eve) if receiver == "bob" else (dynamics.eve, dynamics.bob)
     return np.lexsort((dynamics.costs, -second.factors, -first.factors))
@@ -80,7 +80,7 @@ class ThresholdPolicy(BatchedPolicy):
             raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
         return cls(record["problem"], record["bob"], record["view"])
 
-    def _act(self, observations: Array) -> Array:
+    def _act(self, observations: Array) -> Ints:
         dynamics = self._dynamics
         states, actions = dynamics.view.read(observations), np.empty(len(observations), np.intp)
         for step in np.unique(states.step):

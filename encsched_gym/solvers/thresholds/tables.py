@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from encsched_gym.arrays import Array
+from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.problems.problem import Problem
 from encsched_gym.solvers.belief.histories import actions_of, beliefs_of, moments_by_history
@@ -75,7 +75,7 @@ class Thresholds:
             raise ValueError(f"the optimum has no thresholds on Bob's age: {self.witness}")
         return ThresholdPolicy(self.problem, self.bob, self.view)
 
-    def beliefs(self, step: int) -> Array:
+    def beliefs(self, step: int) -> Floats:
         """The belief behind each entry of `bob[step]`, in the belief view.
 
         Args:
@@ -93,7 +93,7 @@ class Thresholds:
         return beliefs_of(self._dynamics, actions_of(self._dynamics, histories, step)).sum(axis=1)
 
     @cached_property
-    def _eve_errors(self) -> list[Array]:
+    def _eve_errors(self) -> list[Floats]:
         """By step and history: Eve's expected error before that step."""
         dynamics = self._dynamics
         return [
@@ -102,7 +102,7 @@ class Thresholds:
         ]
 
     @cached_property
-    def _all_beliefs(self) -> list[Array] | None:
+    def _all_beliefs(self) -> list[Floats] | None:
         """By step: `beliefs`, up to the oldest age that can occur. None if they are too many to write."""
         steps = range(self._dynamics.longest_episode)
         if sum(self._dynamics.effects**step * (step + 1) for step in steps) > _MOST_BELIEF_ENTRIES:
@@ -145,7 +145,7 @@ class Thresholds:
         if self.bob is None and self.eve is None:
             raise ValueError(f"the optimum has no thresholds to save: {self.witness}")
         columns = dict.fromkeys((*self.bob_axes, *self.eve_axes[: None if self.view == "full" else 0]))
-        ranks = ["rank"] * (self._dynamics.actions != 2)
+        ranks = ["rank"] if self._dynamics.actions != 2 else []
         text = io.StringIO()
         names = ["threshold_on", *columns, *ranks, "threshold"]
         if self.view == "belief":
@@ -162,7 +162,9 @@ class Thresholds:
             if self._dynamics.energy.is_ample:  # every amount that the rows name is enough for the rest
                 part = np.broadcast_to(part[-1], part.shape)
             for index, threshold in np.ndenumerate(part):
-                row: dict[str, Any] = dict(zip(axes, (step,) * ("step" in axes) + index, strict=True))
+                row: dict[str, Any] = dict(
+                    zip(axes, ((step,) if "step" in axes else ()) + index, strict=True)
+                )
                 if "budget_left" in row:
                     row["budget_left"] = f"{self._dynamics.energy.shown(row['budget_left']):g}"
                 if "history" in row:
