@@ -68,7 +68,7 @@ def network_vector() -> tuple[float, float]:
     return race(*(stepping_together(each, sensors) for each in ("EncSched/Fleet-Full-v0", ENV)), 15, per=520)
 
 
-def solve(with_policy: bool) -> tuple[float, float]:
+def solve() -> tuple[float, float]:
     from quantecon.markov import DiscreteDP, backward_induction
 
     problem = es.task("long").replace(horizon=500)
@@ -76,11 +76,7 @@ def solve(with_policy: bool) -> tuple[float, float]:
     with warnings.catch_warnings(action="ignore"):  # about the discount of 1
         peer = DiscreteDP(-mdp.costs, mdp.transitions, 1, mdp.state_indices, mdp.action_indices)
 
-    def ours() -> object:
-        solution = es.solve(problem)
-        return solution.policy([0, 0, 0]) if with_policy else solution.cost
-
-    return race(ours, lambda: backward_induction(peer, 500), 5)
+    return race(lambda: es.solve(problem).policy([0, 0, 0]), lambda: backward_induction(peer, 500), 5)
 
 
 def belief() -> tuple[float, float]:
@@ -142,8 +138,7 @@ ROWS = {
     **{f"step, {name}": (partial(step, name), "FrozenLake-v1") for name in VIEWS},
     **{f"vector, {name}": (partial(vector, name), "CartPole-v1's native vector env") for name in VIEWS[:2]},
     "vector, Fleet-Full": (network_vector, "as many copies of Balanced-Full"),
-    "full solve": (partial(solve, False), "QuantEcon's backward_induction"),
-    "full solve and policy": (partial(solve, True), "QuantEcon's backward_induction"),
+    "full solve": (solve, "QuantEcon's backward_induction"),
     **({"belief solve": (belief, "Storm's belief unfolding")} if find_spec("stormpy") else {}),
     "score of PPO": (score, "evaluate_policy, 1000 episodes"),
     "score of a callable": (plain_callable, "calling it in every reachable state"),

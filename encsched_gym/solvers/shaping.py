@@ -58,7 +58,11 @@ class Shaping:
         after_miss = sliding_window_view(padded, len(self.errors) - 1)  # [j, age]: t[age + 1 + j]
         after_hit = self.errors[: self.horizon, None]
         chances = self.discounts[:, None] * self._survival[:-1]
-        losses = chances[:, :, None] * (after_miss - after_hit)[:, None, :]
+        losses = np.empty(
+            (self.horizon, self.link.states, after_miss.shape[1])
+        )  # one table, since it is large
+        np.subtract(after_miss[:, None], after_hit[:, None], out=losses)
+        losses *= chances[:, :, None]
         return np.cumsum(losses, axis=0, out=losses)
 
     def excess(self, to_go: int, ages: int) -> Floats:

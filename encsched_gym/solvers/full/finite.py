@@ -1,7 +1,7 @@
 """The exact optimum of the full view at a finite horizon."""
 
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.single import ProblemDynamics
@@ -9,8 +9,8 @@ from encsched_gym.dynamics.states import States
 from encsched_gym.errors import AccuracyWarning, LimitError
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.exact import Shaped, largest, shape, shape_with_unreachable_ages
-from encsched_gym.solvers.full.plain import clear_policy, first_value, is_plain, largest_size
-from encsched_gym.solvers.full.sweep import AgeSweep, Runs, ValueTables, is_worth_compiling, sweep_ages, work
+from encsched_gym.solvers.full.plain import is_plain, largest_size, solve_plain
+from encsched_gym.solvers.full.sweep import Runs, ValueTables, is_worth_compiling, sweep_ages, work
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.thresholds.derive import full_thresholds
 from encsched_gym.solvers.thresholds.tables import Thresholds
@@ -25,20 +25,10 @@ def _fits(dynamics: ProblemDynamics, horizon: int, extra: int) -> bool:
 
 
 class _Tables:
-    """The policy and the values at one range of ages, each computed when it is first needed."""
+    """The policy and the values at one range of ages."""
 
-    def __init__(self, shaped: Shaped) -> None:
-        self.shaped, self.values = shaped, ValueTables(shaped)
-
-    @cached_property
-    def sweep(self) -> AgeSweep:
-        return sweep_ages(self.shaped)
-
-    @cached_property
-    def policy(self) -> list[Runs]:
-        shaped = self.shaped
-        is_quick = is_plain(shaped.dynamics) and is_worth_compiling(shaped) and not shaped.extra
-        return (clear_policy(shaped) if is_quick else None) or self.sweep.policy
+    def __init__(self, shaped: Shaped, policy: list[Runs]) -> None:
+        self.shaped, self.policy, self.values = shaped, policy, ValueTables(shaped)
 
     def cells(self, step: int, states: States) -> Ints:
         dynamics, ages = self.shaped.dynamics, self.shaped.ages(step)
@@ -56,15 +46,16 @@ class FiniteFull(Method):
         self._reachable, self._horizon = reachable, reachable.shaped.horizon
 
     @cached_property
-    def _extended(self) -> _Tables:
-        shaped = self._reachable.shaped
-        return _Tables(
-            shape_with_unreachable_ages(shaped, lambda extra: _fits(self.dynamics, self._horizon, extra))
-        )
+    def _extended(self) -> tuple[_Tables, bool]:
+        """With the ages that cannot be reached, and whether round-off decides any choice there."""
+        fits = partial(_fits, self.dynamics, self._horizon)
+        shaped = shape_with_unreachable_ages(self._reachable.shaped, fits)
+        sweep = sweep_ages(shaped)
+        return _Tables(shaped, sweep.policy), bool(sweep.unclear)
 
     def _tables_for(self, step: int, states: States) -> _Tables:
         oldest = max(states.bob_age.max(), states.eve_age.max())
-        tables = self._reachable if oldest <= step else self._extended
+        tables = self._reachable if oldest <= step else self._extended[0]
         if oldest >= tables.shaped.ages(step):
             raise LimitError(
                 f"age {oldest} cannot occur at step {step}, and is past the limits of the solver"
@@ -89,11 +80,11 @@ class FiniteFull(Method):
         self._reachable.values = ValueTables(self._reachable.shaped)
 
     def thresholds(self) -> Thresholds:
-        sweep, ages = self._extended.sweep, self._horizon + 1
-        if sweep.unclear and not self.bounds.notes:
+        (tables, is_unclear), ages = self._extended, self._horizon + 1
+        if is_unclear and not self.bounds.notes:
             warnings.warn("round-off decides some thresholds at very old ages", AccuracyWarning, stacklevel=5)
         return full_thresholds(
-            self.dynamics, (runs.table()[..., :ages, :ages] for runs in sweep.policy), ages
+            self.dynamics, (runs.table()[..., :ages, :ages] for runs in tables.policy), ages
         )
 
 
@@ -105,13 +96,15 @@ def solve_finite(dynamics: ProblemDynamics) -> FiniteFull:
             f"horizon {horizon} has too many states for the full solver with these options; "
             + (f"the longest horizon that works is {longest}" if longest > 0 else "use smaller channels")
         )
-    tables = _Tables(shaped := shape(dynamics))
+    shaped = shape(dynamics)
     if is_plain(dynamics) and is_worth_compiling(shaped):
         size = largest_size(shaped)
         if shaped.slack * size <= shaped.material:
-            return FiniteFull(tables, shaped.bounds(first_value(shaped), size, undecided=None))
+            value, policy = solve_plain(shaped)
+            tables = _Tables(shaped, policy or sweep_ages(shaped).policy)
+            return FiniteFull(tables, shaped.bounds(value, size, undecided=None))
 
-    sweep, undecided = tables.sweep, None
+    sweep, undecided = sweep_ages(shaped), None
     if sweep.unclear:
         # A state with these steps to go and this age is reachable only at a horizon of their sum.
         longest = min(horizon - step + age for step, age in sweep.unclear) - 1
@@ -120,4 +113,4 @@ def solve_finite(dynamics: ProblemDynamics) -> FiniteFull:
             "apart, so the lower one was taken and regret there is not resolved; the longest horizon "
             f"free of this is {longest}"
         )
-    return FiniteFull(tables, shaped.bounds(sweep.value, sweep.size, undecided))
+    return FiniteFull(_Tables(shaped, sweep.policy), shaped.bounds(sweep.value, sweep.size, undecided))

@@ -7,9 +7,14 @@ the round-off immaterial, then so it is for the cost, and for the regret of any 
 
 The same bound on sizes, taken age by age, shows whether each choice is clear of round-off. If all are, the
 policy is the very one that `sweep` would find.
+
+That policy is stored as a threshold on Eve's age for each of Bob's, which is verified and not assumed. Rank
+Eve's ages from 1, starting at the end where action 1 is less attractive. If it is the better one at n ages,
+the ranks of those where it is clearly better sum to at most that of the n highest. They reach that sum only
+if all n choices are clear and have the highest ranks.
 """
 
-from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +25,6 @@ from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import counted, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.sweep import Runs
-from encsched_gym.solvers.shaping import Shaping
 
 
 def is_plain(dynamics: ProblemDynamics) -> bool:
@@ -65,78 +69,94 @@ def _separate(
     return by_bob, by_eve, discount * actions.bob_miss * actions.eve_miss
 
 
-def _minimise(by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats) -> None:
-    """Each V(b, e) takes the place of the V(b + 1, e + 1) that it reads, so they end in the last corner."""
-    first_weight, second_weight, first_eve, second_eve = both_miss[0], both_miss[1], by_eve[0], by_eve[1]
-    corner = len(values) - len(first_eve)
-    for b in range(by_bob.shape[1]):
-        first_bob, second_bob, row = by_bob[0, b], by_bob[1, b], values[corner + b, corner:]
+def _grow_sizes(
+    actions: _Actions, discount: float, bob_losses: Floats, eve_losses: Floats, sizes: Floats
+) -> None:
+    """One step back for sizes [receiver, age]: the shaped costs to go under each receiver's worst action."""
+    own, bob_miss, eve_miss = np.abs(actions.costs).max(), actions.bob_miss.max(), actions.eve_miss.max()
+    bob_extra, eve_extra = actions.bob_extra.max(), actions.eve_extra.max()
+    bob_after_hit, eve_after_hit = (1 - bob_miss) * sizes[0, 0], (1 - eve_miss) * sizes[1, 0]
+    for age in range(len(bob_losses)):
+        sizes[0, age] = (
+            own + bob_extra * bob_losses[age] + discount * (bob_after_hit + bob_miss * sizes[0, age + 1])
+        )
+        sizes[1, age] = eve_extra * eve_losses[age] + discount * (
+            eve_after_hit + eve_miss * sizes[1, age + 1]
+        )
+
+
+def _minimise(
+    by_bob: Floats,
+    by_eve: Floats,
+    both_miss: Floats,
+    values: Floats,
+    errors: Floats,
+    rises: bool,
+    ends: SmallInts,
+) -> bool:
+    """Each V(b, e) takes the place of the V(b + 1, e + 1) that it reads, so they end in the last corner.
+
+    The ranks rise with Eve's age if `rises`. `ends` gets the last cells of each row's two runs of one action.
+    Returns whether each row is verified, where round-off is errors[0, b] + errors[1, e].
+    """
+    first_weight, second_weight = both_miss[0], both_miss[1]
+    first_eve, second_eve, eve_errors = by_eve[0], by_eve[1], errors[1]
+    ages, is_verified = len(first_eve), True
+    corner = len(values) - ages
+    first_rank, direction = (1, 1) if rises else (ages, -1)
+    for b in range(ages):
+        first_bob, second_bob, bob_error = by_bob[0, b], by_bob[1, b], errors[0, b]
+        row, chosen, ranks = values[corner + b, corner:], 0, 0
         for e in range(len(row)):
             first = first_bob + first_eve[e] + first_weight * row[e]
             second = second_bob + second_eve[e] + second_weight * row[e]
             row[e] = second if second < first else first
+            chosen += second < first
+            ranks += first_rank + direction * e if first - second > bob_error + eve_errors[e] else 0
+        is_verified &= 2 * ranks == chosen * (2 * ages - chosen + 1)
+        ends[2 * b] = b * ages + (ages - chosen if rises else chosen) - 1
+        ends[2 * b + 1] = (b + 1) * ages - 1
+    return is_verified
 
 
-def _choose(
-    by_bob: Floats, by_eve: Floats, both_miss: Floats, values: Floats, errors: Floats, choice: SmallInts
-) -> int:
-    """Returns how often action 1 gains no more than round-off, which is errors[0, b] + errors[1, e]."""
-    unclear, weight, eve_gains = 0, both_miss[0] - both_miss[1], by_eve[0] - by_eve[1]
-    corner = len(values) - len(eve_gains)
-    for b in range(by_bob.shape[1]):
-        bob_gain, bob_error, row = by_bob[0, b] - by_bob[1, b], errors[0, b], values[corner + b, corner:]
-        for e in range(by_eve.shape[1]):
-            gain = bob_gain + eve_gains[e] + weight * row[e]
-            choice[b, e] = gain > 0
-            unclear += (gain > 0) & (gain <= bob_error + errors[1, e])
-    return unclear
-
-
-def _backups(shaped: Shaped, values: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Back up `values` from the last step to the first. Each step's terms of Q are given before it is."""
-    dynamics, bob, eve, horizon = shaped.dynamics, shaped.bob, shaped.eve, shaped.horizon
-    probabilities = (dynamics.bob.miss, dynamics.eve.miss, bob.extra_miss, eve.extra_miss)
-    actions, discount = (
-        _Actions(dynamics.costs, *(table.flatten() for table in probabilities)),
-        dynamics.problem.discount,
-    )
-    separate, minimise = compiled(_separate), compiled(_minimise, fused=True)
-    for ages, bob_losses, eve_losses in zip(
-        counted(range(horizon, 0, -1), horizon), bob.losses[:, 0], eve.losses[:, 0], strict=True
-    ):
-        terms = separate(actions, discount, bob_losses[:ages], eve_losses[:ages], values)
-        yield terms
-        minimise(*terms, values)
-
-
-def first_value(shaped: Shaped) -> float:
-    """The shaped value of the first state."""
-    values = np.zeros((shaped.horizon + 1, shaped.horizon + 1))
-    for _ in _backups(shaped, values):
-        pass
-    return float(values[-1, -1])
-
-
-def _largest_sizes(side: Shaping, own: float, discount: float) -> Iterator[Floats]:
-    """From the last step to the first, by age: the shaped costs to go under the receiver's worst action."""
-    miss, extra, sizes = side.link.miss.max(), side.extra_miss.max(), np.zeros(side.horizon + 1)
-    for losses in side.losses[:, 0]:
-        sizes = own + extra * losses[: len(sizes) - 1] + discount * ((1 - miss) * sizes[0] + miss * sizes[1:])
-        yield sizes
+def _back_up(
+    actions: _Actions,
+    discount: float,
+    slack: float,
+    bob_losses: Floats,
+    eve_losses: Floats,
+    values: Floats,
+    sizes: Floats,
+    rises: bool,
+) -> tuple[SmallInts, bool]:
+    """One step of `values` and `sizes`, in place. Returns the runs' ends, and whether they are verified."""
+    by_bob, by_eve, both_miss = _separate(actions, discount, bob_losses, eve_losses, values)
+    _grow_sizes(actions, discount, bob_losses, eve_losses, sizes)
+    errors = 4 * slack * sizes  # that of both actions' values, here and in `sweep`
+    ends = np.empty(2 * len(bob_losses), np.int32)
+    return ends[:-1], _minimise(by_bob, by_eve, both_miss, values, errors, rises, ends)
 
 
 @solving()
-def clear_policy(shaped: Shaped) -> list[Runs] | None:
-    """The best actions at each step, or None if round-off might decide one."""
-    own, discount = float(np.abs(shaped.dynamics.costs).max()), shaped.dynamics.problem.discount
-    sizes = zip(
-        _largest_sizes(shaped.bob, own, discount), _largest_sizes(shaped.eve, 0, discount), strict=True
+def solve_plain(shaped: Shaped) -> tuple[float, list[Runs] | None]:
+    """The shaped value of the first state, and each step's best actions if they are all verified."""
+    dynamics, bob, eve, horizon = shaped.dynamics, shaped.bob, shaped.eve, shaped.horizon
+    chances = (dynamics.bob.miss, dynamics.eve.miss, bob.extra_miss, eve.extra_miss)
+    actions = _Actions(dynamics.costs, *(table.flatten() for table in chances))
+    rises = bool(actions.eve_miss[1] >= actions.eve_miss[0])  # hiding from Eve pays more as her age grows
+    alternating = np.tile(np.array([0, 1] if rises else [1, 0], np.int8), horizon)
+    values, sizes = np.zeros((horizon + 1, horizon + 1)), np.zeros((2, horizon + 1))
+    back_up = partial(
+        compiled(_back_up, _separate, _grow_sizes, _minimise, fused=True),
+        actions,
+        dynamics.discount,
+        shaped.slack,
     )
-    policy, values = [], np.zeros((shaped.horizon + 1, shaped.horizon + 1))
-    for terms, pair in zip(_backups(shaped, values), sizes, strict=True):
-        errors = 4 * shaped.slack * np.array(pair)  # that of both actions' values, here and in `sweep`
-        choice = np.empty((errors.shape[1],) * 2, np.int8)
-        if compiled(_choose)(*terms, values, errors, choice):
-            return None
-        policy.append(Runs.of(choice[None, None, None]))
-    return policy[::-1]
+    policy, all_verified = [], True
+    for ages, bob_losses, eve_losses in zip(
+        counted(range(horizon, 0, -1), horizon), bob.losses[:, 0], eve.losses[:, 0], strict=True
+    ):
+        ends, is_verified = back_up(bob_losses[:ages], eve_losses[:ages], values, sizes, rises)
+        policy.append(Runs((1, 1, 1, ages, ages), ends, alternating[: 2 * ages]))
+        all_verified &= is_verified
+    return float(values[-1, -1]), policy[::-1] if all_verified else None

@@ -14,8 +14,8 @@ from encsched_gym.progress import backwards, solving
 from encsched_gym.solvers.exact import Shaped
 from encsched_gym.solvers.full.backup import Backup, Layer, stage_of
 
-_WORTH_COMPILING = 2e4
-"""The work below which plain Python is done before Numba has loaded."""
+_WORTH_COMPILING = 3e4
+"""The work below which plain Python is done before Numba has loaded, let alone compiled."""
 _CACHE_BYTES = 2e8
 
 
@@ -42,7 +42,7 @@ def _back_up(shaped: Shaped, layer: Layer, step: int, advantages: bool = False) 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """A table of actions, flattened into runs of one action."""
+    """A table of actions, flattened into runs of one action. A run may be empty."""
 
     shape: tuple[int, ...]
     ends: SmallInts
