@@ -1,10 +1,12 @@
 """How often an estimate's 95% interval holds the exact cost: python benchmarks/error_bars.py [PROBLEMS]
 
 The plants are unstable, and in about half of the problems a receiver's error grows with the horizon.
+Each problem is also made into a network of two sensors, and into a family that is shown or not.
 """
 
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 
 import gymnasium as gym
@@ -27,32 +29,58 @@ def cases(count: int) -> Iterator[tuple[es.Problem, str, es.BatchedPolicy]]:
             encryption_cost=rng.uniform(0, 1),
         )
         young, old = rng.choice([0, 0.1, 0.5, 0.98, 1], 2)
-        odds, age = np.array([[1 - young, young], [1 - old, old]]), rng.integers(1, 4)
-        policy = es.BatchedPolicy(lambda seen, odds=odds, age=age: odds[(seen[:, 1] >= age).astype(int)])
+        table, age = np.array([[1 - young, young], [1 - old, old]]), rng.integers(1, 4)
+        policy = es.BatchedPolicy(lambda seen, table=table, age=age: table[(seen[:, 1] >= age).astype(int)])
         yield problem, ("full", "full", "hidden")[seed % 3], policy
+
+
+def as_network(problem: es.Problem, policy: es.BatchedPolicy) -> tuple[es.Network, es.BatchedPolicy]:
+    """Beside a milder sensor, at a horizon that can be enumerated. Each asks by its own Bob's age."""
+    sensors = [problem.replace(horizon=10), problem.replace(horizon=10, A=1.05)]
+    network = es.Network(sensors, capacity=1)
+    names = gym.make("EncSched/Network-Full-v0", problem=network).unwrapped.observation_names
+    columns = [[0, names.index(f"bob_age_{sensor}")] for sensor in range(2)]
+    return network, es.BatchedPolicy(
+        lambda seen: np.stack([policy.function(seen[:, c]) for c in columns], axis=1)
+    )
+
+
+def as_family(problem: es.Problem, shown: bool) -> es.Family:
+    other = {"A": 1.05} if shown else {"eve_factor": 1.0}
+    first = problem.replace(horizon=min(problem.horizon, 25 if shown else 10))
+    return es.Family([first, first.replace(**other)], weights=[0.3, 0.7], shown=shown)
 
 
 def estimate(way: str, problem: es.Problem, view: str, policy: es.BatchedPolicy, seed: int) -> tuple:
     if way == "simulate":
         costs = es.simulate(policy, problem, view=view, seed=seed).totals()["cost"]
         return costs.mean(), costs.std(ddof=1) / len(costs) ** 0.5
-    if way == "splitting":
-        result = es.evaluate(policy, problem, view=view, seed=seed, max_states=1)
+    if way == "sampled":
+        result = es.evaluate(policy, problem, view=view, seed=seed, max_states=0, progress=False)
     else:
-        envs = gym.make_vec(f"EncSched/{view.title()}-v0", 100, problem=problem)
-        result = es.evaluate(policy, envs, seed=seed, method="rollouts")
+        kind = "" if isinstance(problem, es.Problem) else f"{type(problem).__name__}-"
+        envs = gym.make_vec(f"EncSched/{kind}{view.title()}-v0", 100, problem=problem)
+        result = es.evaluate(policy, envs, seed=seed, method="rollouts", progress=False)
     return result.cost, result.stderr
 
 
 def main(count: int) -> None:
-    outcomes: dict[str, list[tuple[bool, float]]] = {"splitting": [], "rollouts": [], "simulate": []}
+    outcomes: dict[str, list[tuple[bool, float]]] = defaultdict(list)
     for seed, (problem, view, policy) in enumerate(cases(count)):
-        exact = es.evaluate(policy, problem, view=view).cost
-        for way, found in outcomes.items():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", es.AccuracyWarning)
-                cost, stderr = estimate(way, problem, view, policy, seed)
-            found.append((bool(caught), abs(cost - exact) / (stderr + 1e-9 * abs(exact))))
+        network, on_network = as_network(problem, policy)
+        for each, its_view, its_policy, ways in (
+            (problem, view, policy, ("sampled", "rollouts", "simulate")),
+            (network, "full", on_network, ("sampled", "rollouts")),
+            (as_family(problem, shown=seed % 2 == 0), "full", policy, ("sampled", "rollouts")),
+        ):
+            exact = es.evaluate(its_policy, each, view=its_view, progress=False)
+            assert exact.exact
+            for way in ways:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", es.AccuracyWarning)
+                    cost, stderr = estimate(way, each, its_view, its_policy, seed)
+                miss = abs(cost - exact.cost) / (stderr + 1e-9 * abs(exact.cost))
+                outcomes[f"{type(each).__name__}, {way}"].append((bool(caught), miss))
     rows = []
     for way, found in outcomes.items():
         errors = np.array([error for warned, error in found if not warned])

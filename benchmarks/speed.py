@@ -89,14 +89,19 @@ def belief() -> tuple[float, float]:
     return race(lambda: es.solve(problem, "belief"), peer, 3)
 
 
+def reachable_states() -> np.ndarray:
+    """Those of `long`."""
+    grid = np.indices((200, 200, 200), np.float32).reshape(3, -1).T
+    return grid[grid[:, 1:].max(axis=1) <= grid[:, 0]]
+
+
 def plain_callable() -> tuple[float, float]:
     """The peer only calls the policy, once in each state that it can reach."""
 
     def policy(observation: np.ndarray) -> int:
         return int(observation[1] <= observation[2])
 
-    grid = np.indices((200, 200, 200), np.float32).reshape(3, -1).T
-    reachable = grid[grid[:, 1:].max(axis=1) <= grid[:, 0]]
+    reachable = reachable_states()
     return race(lambda: es.evaluate(policy, "long"), lambda: list(map(policy, reachable)), 2)
 
 
@@ -106,6 +111,28 @@ def score() -> tuple[float, float]:
 
     model, env = es.train(ENV, steps=100_000, progress=False).policy, Monitor(gym.make(ENV))
     return race(lambda: es.evaluate(model, ENV), lambda: evaluate_policy(model, env, 1000), 3)
+
+
+def long_score() -> tuple[float, float]:
+    """The peer only calls `predict`, on batches of all states that can be reached."""
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", "EncSched/Long-Full-v0", seed=0)
+    batches = np.array_split(reachable_states(), 600)
+    return race(
+        lambda: es.evaluate(model, "long"),
+        lambda: [model.predict(each, deterministic=True) for each in batches],
+        3,
+    )
+
+
+def first_score() -> tuple[float, float]:
+    """In a new process with nothing compiled, beside the same on the smallest problem."""
+    code = "import os, tempfile, encsched_gym as es\n"
+    code += "with tempfile.TemporaryDirectory() as os.environ['NUMBA_CACHE_DIR']:"
+    return race(
+        *(python("-c", f"{code} es.evaluate(lambda _: 0, {task!r})") for task in ("budget", "paper")), 3
+    )
 
 
 def training() -> tuple[float, float]:
@@ -141,6 +168,8 @@ ROWS = {
     "full solve": (solve, "QuantEcon's backward_induction"),
     **({"belief solve": (belief, "Storm's belief unfolding")} if find_spec("stormpy") else {}),
     "score of PPO": (score, "evaluate_policy, 1000 episodes"),
+    "score of PPO on long": (long_score, "predict in every reachable state"),
+    "first score": (first_score, "the same on Paper-Full"),
     "score of a callable": (plain_callable, "calling it in every reachable state"),
     "training": (training, "default PPO on one env"),
     "import": (start_up("-c", "import encsched_gym"), "import gymnasium"),

@@ -137,6 +137,8 @@ class ProblemDynamics:
         return self.start(self.bob.draw_starts(copies, generator), self.eve.draw_starts(copies, generator))
 
     def masks(self, states: States) -> Bools:
+        if not self.energy.price.any():
+            return np.ones((len(states), self.actions), bool)
         return self.energy.price <= states.left[:, None]
 
     def afford(self, states: States, actions: Ints) -> Ints:

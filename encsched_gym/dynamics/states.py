@@ -67,5 +67,17 @@ class States:
         place = (self.left, self.bob_channel, self.eve_channel, self.bob_age, self.eve_age)
         return np.ravel_multi_index(place, shape, mode=mode)
 
+    @classmethod
+    def in_cells(cls, cells: Ints, shape: tuple[int, ...], step: int) -> "States":
+        """The inverse of `cells`. It is several times faster than `np.unravel_index`."""
+        states, rest = cls.zeros(len(cells)), cells
+        states.step[:] = step
+        counters = (states.left, states.bob_channel, states.eve_channel, states.bob_age, states.eve_age)
+        for counter, size in zip(counters[::-1], shape[::-1], strict=True):
+            if size > 1:
+                quotient = rest // size
+                counter[:], rest = rest - quotient * size, quotient
+        return states
+
     def __len__(self) -> int:
         return len(self.step)

@@ -101,9 +101,7 @@ class Sums:
         self.by_name["mass"][:, step] += share * visits.sum(1.0, groups)
         for name, values in figures.items():
             self.by_name[name][:, step] += scale * visits.sum(values, groups)
-        by_sensor = visits.actions.reshape(len(visits.weights), -1)
-        for action, counts in enumerate(self.counts):
-            counts[:, step] += scale * visits.sum((by_sensor == action).sum(axis=1), groups)
+        self.counts[:, :, step] += scale * visits.counts(self.dynamics.actions, groups)
         if visits.episodes is not None and "regret" in figures:
             unmet = max(visits.episodes.max() + 1 - len(self._episode_regrets), 0)
             self._episode_regrets = np.pad(self._episode_regrets, (0, unmet))

@@ -39,6 +39,13 @@ class Visits:
             return (self.weights * values).sum(keepdims=True)  # a dot product would wake BLAS's threads
         return np.bincount(self.groups, self.weights * values, groups).astype(float, copy=False)
 
+    def counts(self, actions: int, groups: int = 1) -> Floats:
+        """[action, group]: the weighted number of times that each action runs, over all sensors."""
+        by_sensor = self.actions.reshape(len(self.weights), -1).T
+        places = by_sensor if self.groups is None else by_sensor * groups + self.groups
+        weights = np.broadcast_to(self.weights, places.shape).ravel()
+        return np.bincount(places.ravel(), weights, actions * groups).reshape(actions, groups).astype(float)
+
 
 class Estimator(Protocol):
     """A way to find a policy's visits: enumeration, splitting, importance sampling or real rollouts.

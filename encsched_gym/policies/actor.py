@@ -92,7 +92,7 @@ class Choices:
 
     def certain(self, actions: Ints) -> Floats:
         """The probabilities of taking just these."""
-        return np.eye(self.actions)[actions].reshape(len(actions), -1)
+        return np.eye(self.actions).take(actions, axis=0).reshape(len(actions), -1)
 
     def likeliest(self, probabilities: Floats) -> Ints:
         return probabilities.reshape(-1, *self.shape).argmax(axis=-1)

@@ -7,12 +7,13 @@
   Errors are linear in the moments and advantages are not, so this gives the cost but no regret.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Bools, Floats, Ints, group_rows, number_rows
+from encsched_gym.arrays import Floats, Ints, group_rows, number_rows
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.single import Outcomes, ProblemDynamics
 from encsched_gym.dynamics.states import States
@@ -23,6 +24,8 @@ from encsched_gym.progress import counted
 
 MAX_STATES = 600_000
 _MAX_ENTRIES = 4e7
+_CELLS_PER_VISIT = 8
+"""Up to this many, a table is faster than grouping the outcomes."""
 _LONGEST_HISTORY = 2**40
 MAX_TOTAL = 80
 """Summed over the steps, this many times the most states per step."""
@@ -40,7 +43,7 @@ class StateDistribution:
     memory: Floats
     weights: Floats
 
-    def take(self, rows: Bools) -> "StateDistribution":
+    def take(self, rows: Ints) -> "StateDistribution":
         return StateDistribution(self.states.take(rows), self.memory[rows], self.weights[rows])
 
 
@@ -76,8 +79,37 @@ def _successors(
     return StateDistribution(after, visits.memory[kept], weights), outcomes, groups
 
 
+def _in_a_table(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
+    """Where the counters of the full view are all that tells episodes apart, they index a table."""
+    states, actions, ages = visits.states, visits.actions, visits.step + 2
+    shape = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, ages, ages)
+    left_stride, bob_stride, eve_stride = (math.prod(shape[axis:]) for axis in (1, 2, 3))
+    first_cells = (states.left - dynamics.energy.price[actions]) * left_stride
+    eve_chances, eve_cells = dynamics.eve.probabilities_of(actions, states.eve_channel), []
+    for event in np.arange(2 * dynamics.eve.states)[:, None]:
+        age, channel = arrive(states.eve_age, event)
+        eve_cells.append(first_cells + channel * eve_stride + age)
+
+    table = np.zeros(math.prod(shape))
+    bob_chances = dynamics.bob.probabilities_of(actions, states.bob_channel)
+    for event, bob_chance in zip(np.arange(2 * dynamics.bob.states)[:, None], bob_chances.T, strict=True):
+        age, channel = arrive(states.bob_age, event)
+        bob_cells, weights = channel * bob_stride + age * ages, visits.weights * bob_chance
+        for cells, eve_chance in zip(eve_cells, eve_chances.T, strict=True):
+            table += np.bincount(bob_cells + cells, weights * eve_chance, len(table))
+    reached = np.flatnonzero(table > 0)
+    after = States.in_cells(reached, shape, visits.step + 1)
+    return StateDistribution(after, np.empty((len(reached), 0)), table[reached])
+
+
 def by_history(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
     if dynamics.sees_eve:
+        cells = (
+            (dynamics.energy.supply + 1) * dynamics.bob.states * dynamics.eve.states * (visits.step + 2) ** 2
+        )
+        is_dense = cells <= _CELLS_PER_VISIT * len(visits.weights)
+        if is_dense and not visits.memory.size and "last_action" not in dynamics.view.columns:
+            return _in_a_table(dynamics, visits)
         return _successors(dynamics, visits, [])[0]
     history = visits.states.node
     if history.max() >= _LONGEST_HISTORY:  # beyond any tree of beliefs, so it need only stay distinct
@@ -127,10 +159,13 @@ def visits_of(dynamics: ProblemDynamics, actor: Actor, step: int, distribution: 
     probabilities, memory = actor.act(
         dynamics.view.observe(states), dynamics.masks(states), distribution.memory
     )
-    flows = distribution.weights[:, None] * probabilities
-    rows, asked = np.nonzero(flows)
-    pairs = states if len(rows) == len(states) and flows.any(axis=1).all() else states.take(rows)
-    return Visits(step, pairs, dynamics.afford(pairs, asked), flows[rows, asked], memory=memory[rows])
+    flows = (distribution.weights[:, None] * probabilities).ravel()
+    possible = np.flatnonzero(flows > 0)
+    rows = possible // dynamics.actions
+    asked = possible - rows * dynamics.actions
+    is_one_each = len(rows) == len(states) and (rows[1:] > rows[:-1]).all()
+    pairs = states if is_one_each else states.take(rows)
+    return Visits(step, pairs, dynamics.afford(pairs, asked), flows[possible], memory=memory[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +194,7 @@ class Enumeration:
             distribution = self.merge(dynamics, visits)
             matters = negligible.those_that_matter(step + 1, distribution.states, distribution.weights)
             if matters is not None:
-                distribution = distribution.take(matters)
+                distribution = distribution.take(np.flatnonzero(matters))
             count = len(distribution.weights)
             total += count
             if (

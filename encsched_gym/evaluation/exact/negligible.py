@@ -2,8 +2,8 @@
 
 From a state, no policy gives a receiver more error to go than the action that is always worst for it. Let B
 be the sum of those two errors and of the dearest action's costs. Then the state adds at most its probability
-times B to either error and to the cost, and twice that to the regret. States are dropped only while those
-products, over a whole step, sum to less than the round-off in that step's least possible error t[0].
+times B to either error and to the cost, and twice that to the regret. States are dropped every few steps, and
+only while those products sum to less than the round-off in those steps' least possible errors, t[0] each.
 """
 
 from functools import cached_property
@@ -17,6 +17,7 @@ from encsched_gym.dynamics.states import States
 from encsched_gym.solvers.bounds import EPSILON
 
 _WORTH_TRYING = 1000
+_EVERY, _OCTAVES = 6, 64
 
 
 def _worst_errors_to_go(dynamics: ProblemDynamics, link: Link) -> list[Floats]:
@@ -42,12 +43,15 @@ class Negligible:
     def those_that_matter(self, step: int, states: States, weights: Floats) -> Bools | None:
         """None if all are to be kept."""
         dynamics = self._dynamics
-        if not dynamics.sees_eve or dynamics.horizon is None or len(states) < _WORTH_TRYING:
+        if not dynamics.sees_eve or dynamics.horizon is None or len(states) < _WORTH_TRYING or step % _EVERY:
             return None
         bob, eve = (tables[step] for tables in self._worst)
         least_error = dynamics.tables().by_age[0]
         # The least error per step stands in for a count of actions, so that those are exact to round-off too.
         others = (dynamics.horizon - step) * (np.abs(dynamics.costs).max() + least_error)
         most = bob[states.bob_channel, states.bob_age] + eve[states.eve_channel, states.eve_age] + others
-        matters = 2 * weights * most >= EPSILON * least_error / len(states)
+        # Sort the products into octaves, and drop the lowest of those for as long as their sum allows.
+        products = 2 * weights * most / (_EVERY * EPSILON * least_error)
+        octaves = np.frexp(products)[1].clip(-_OCTAVES, 1) + _OCTAVES
+        matters = octaves >= np.searchsorted(np.cumsum(np.bincount(octaves, products)), 1.0)
         return None if matters.all() else matters

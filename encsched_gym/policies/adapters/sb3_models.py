@@ -1,7 +1,7 @@
 """An actor from a model of Stable-Baselines3, sb3-contrib or SBX.
 
-Greedy actions are always those of its own `predict`. Probabilities are read from its distribution, which
-touches no random generator, but only where the library's own code makes the decision.
+Greedy actions are those of its own `predict`, or are checked against it. Probabilities are read from its
+distribution, which touches no random generator, but only where the library's own code makes the decision.
 """
 
 import copy
@@ -20,6 +20,7 @@ from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate, split, take
 from encsched_gym.policies.adapters.batching import CheckedBatches
+from encsched_gym.policies.adapters.sb3_greedy import GreedyActions, is_plain
 from encsched_gym.policies.adapters.torch_modules import frozen
 from encsched_gym.policies.answers import as_probabilities, untensor
 from encsched_gym.policies.libraries import has_own_predict, is_instance, sb3_network
@@ -111,6 +112,7 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
     predict, batches = predict_of(model, deterministic or not is_own), CheckedBatches(_CHECKED_ROWS)
     is_masked = is_instance(network, "sb3_contrib.common.maskable.policies", "MaskableActorCriticPolicy")
     lstm, flags = getattr(network, "lstm_actor", None), int(is_own)
+    fast_path = GreedyActions(network) if deterministic and not is_own and is_plain(network) else None
     state_shape = (2, 0, 0) if lstm is None else (2, lstm.num_layers, lstm.hidden_size)
 
     def ask(observations: Observations, masks: Bools, memory: Floats, unbatched: bool = False) -> Array:
@@ -145,16 +147,22 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
                 return ask(take(observations, row), masks[row], memory[row], unbatched=True)
             return ask(take(observations, row), masks[row], memory[row])
 
-        def in_batches() -> Array:
-            return np.vstack(
-                [*map(at_once, np.split(np.arange(len(masks)), range(_BATCH, len(masks), _BATCH)))]
-            )
+        def in_batches(rows: Ints) -> Array:
+            return np.vstack([*map(at_once, np.split(rows, range(_BATCH, len(rows), _BATCH)))])
 
         def one_by_one(rows: Ints) -> Array:
             return np.vstack([*map(alone, rows[:, None])])
 
+        every_row = np.arange(len(masks))
         with frozen(network):
-            answers = batches.answers(len(masks), one_by_one, in_batches) if is_own else in_batches()
+            if fast_path is not None and len(masks) > _CHECKED_ROWS:
+                greedy = fast_path(collate(observations), lambda rows: choices.likeliest(in_batches(rows)))
+                if greedy is not None:
+                    return choices.certain(greedy), memory
+            if is_own:
+                answers = batches.answers(len(masks), one_by_one, lambda: in_batches(every_row))
+            else:
+                answers = in_batches(every_row)
         return answers[:, : choices.size], answers[:, choices.size :]
 
     initial = np.append(np.ones(flags), np.zeros(state_shape))

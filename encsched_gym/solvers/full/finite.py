@@ -7,6 +7,7 @@ from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import AccuracyWarning, LimitError
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.exact import Shaped, largest, shape, shape_with_unreachable_ages
 from encsched_gym.solvers.full.plain import is_plain, largest_size, solve_plain
@@ -75,6 +76,13 @@ class FiniteFull(Method):
     def advantages(self, step: int, states: States) -> Floats:
         tables = self._tables_for(step, states)
         return tables.values.at(step)[1].take(tables.cells(step, states), axis=1).T
+
+    def regrets(self, visits: Visits) -> Floats:
+        tables = self._tables_for(visits.step, visits.states)
+        advantages = tables.values.at(visits.step)[1]  # only the action that runs is looked up
+        return advantages.take(
+            visits.actions * advantages.shape[1] + tables.cells(visits.step, visits.states)
+        )
 
     def forget(self) -> None:
         self._reachable.values = ValueTables(self._reachable.shaped)
