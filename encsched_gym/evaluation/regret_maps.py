@@ -27,7 +27,7 @@ _RARE = 2e-3
 
 @dataclass(frozen=True)
 class RegretMap:
-    """Tables [Bob's age, across], where `across` is Eve's age, or the step if she is unseen.
+    """Tables [Bob's age, across], where `across` is Eve's age, or the step if she is out of view.
 
     Attributes:
         step: The one step that is shown, if Eve's age is across.

@@ -25,7 +25,7 @@ from encsched_gym.policy_types import BatchedPolicy
 _SLOPES, _OFFSETS, _LEASTS, _PERIODS = (0.5, 1, 2, 4), (*range(-3, 9), 10, 12), range(1, 5), (2, 3, 4)
 _BEST_LINES, _STEPS_AT_AN_END, _LONGEST_WITH_ENDS = 10, (1, 2, 3, 4), 50
 _SEED_OF_THE_SEARCH = 1000
-"""Not that of a later score, which would else profit from the luck that chose the rule."""
+"""Not that of a later score, which would else be biased by the draws that chose the rule."""
 
 
 def _only(name: str, names: tuple[str, ...]) -> Floats:

@@ -1,4 +1,4 @@
-"""From the arguments of `evaluate` to a `Interaction`."""
+"""From the arguments of `evaluate` to an `Interaction`."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager

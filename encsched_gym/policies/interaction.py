@@ -47,7 +47,7 @@ def env_of(dynamics: Dynamics) -> Layer:
 
 @dataclass(frozen=True, eq=False)
 class Interaction:
-    """`intake.interaction_of` makes one, and it is valid within that context.
+    """`inputs.interaction_of` makes one, and it is valid within that context.
 
     Attributes:
         loan: What has been borrowed of the user's envs, and the generators.

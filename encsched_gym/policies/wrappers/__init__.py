@@ -1,1 +1,1 @@
-"""What the wrappers of a user's env do, found out by running a stand-in for it."""
+"""What the wrappers of a user's env do, found out by borrowing it and playing real episodes."""

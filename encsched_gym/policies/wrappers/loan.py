@@ -146,7 +146,7 @@ class Loan:
             _bypass(wrapper)
         for base in stack.bases:
             if vars(base).get("_np_random") is None and hasattr(type(base), "np_random"):
-                base.np_random = np.random.default_rng(0)  # type: ignore[union-attr]  # else made unseen
+                base.np_random = np.random.default_rng(0)  # type: ignore[union-attr]  # or reset would make one
         self.finds_new_generators()
 
     def finds_new_generators(self) -> bool:
