@@ -1,4 +1,7 @@
-"""Score a policy: confirm what its env does, add up its totals, and set them against the optimum."""
+"""Score a policy: confirm what its env does, add up its totals, and set them against the optimum.
+
+CONTRIBUTING.md follows one call through the code, and explains the names on the way.
+"""
 
 import warnings
 from collections.abc import Iterable
@@ -47,6 +50,7 @@ def evaluate(
         solution: The optimum to score against, if `solve`'s defaults will not do.
         max_states: The most states per step to enumerate; 600,000 by default.
         episodes: How many to sample, if it comes to an estimate. The default depends on the method.
+            Rollouts of one sensor can play as many again, with forced misses.
         seed: Of that sample.
         method: "rollouts" steps the real env in any case, and takes policies with their own state or coins.
         skip: Wrapper classes that do not affect the policy, such as loggers. They are never run.
@@ -67,13 +71,23 @@ def evaluate(
         >>> round(result.score, 3), result.exact
         (0.934, True)
     """
-    evaluator = Evaluator(view, deterministic, solution, max_states, episodes, seed, method, skip, progress)
+    evaluator = Evaluator(
+        view=view,
+        deterministic=deterministic,
+        solution=solution,
+        max_states=max_states,
+        episodes=episodes,
+        seed=seed,
+        method=method,
+        skip=skip,
+        progress=progress,
+    )
     return evaluator(policy, env)
 
 
 @dataclass
 class Evaluator:
-    """`evaluate` with its options. It replays an env once, however often it scores there."""
+    """`evaluate` with its options. Between calls it keeps what replays found; see `Verdict`."""
 
     view: str | None = None
     deterministic: bool = True
@@ -96,7 +110,7 @@ class Evaluator:
     def __call__(self, policy: Policy, env: EnvLike) -> Result:
         reading = self.view, self.deterministic, self._skipped, self._replays
         with solving(self.progress), interaction_of(policy, env, *reading) as interaction:
-            scoring = IS_BEING_SCORED.set(True)
+            scoring = IS_BEING_SCORED.set(True)  # an endless optimum, as the policy, then warns of no old age
             try:
                 scorer = scorer_for(interaction.dynamics, self.solution)
                 totals = self._totals(interaction, scorer)

@@ -12,6 +12,8 @@ _STANDARD_ERRORS = 1.96
 class MemberResult:
     """One member's share of a family's result. The family's figures are the weighted means of these.
 
+    For an estimate that holds only within the standard errors.
+
     Where the member is not shown, `optimal_cost` is what the Bayes-optimal policy costs on it. A policy that
     bets on this member can cost less, so `regret` can be negative, and there is no `score`.
     """
@@ -49,13 +51,20 @@ class Result:
     eve_error: float
     """The sum of Eve's."""
     encryptions: float
-    """Steps at which an action other than action 0 ran."""
+    """Steps at which an action other than action 0 ran, summed over a network's sensors."""
     exact: bool
-    """Whether the policy was enumerated, not sampled, and nothing suggests that it saw the wrong inputs."""
+    """Whether the policy was enumerated, not sampled, and nothing suggests that a wrapper was missed.
+
+    Real episodes test the wrappers, but prove nothing. The optimum's own error is in `gap`.
+    """
     stderr: float
     """The standard error of `cost` and of `regret`; 0 if exact."""
     gap: float
-    """How far the optimum may lie below `optimal_cost`, or on a network above it; 0 where it is exact."""
+    """How far the optimum may lie below `optimal_cost`; 0 where it is exact.
+
+    On a large network it lies above, by at most the best known policy's sampled regret plus four standard
+    errors.
+    """
     trivial_regret: float
     """The regret of the best of the constant policies and the uniformly random one."""
     action_counts: dict[str, float]

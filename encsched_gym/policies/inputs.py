@@ -25,12 +25,13 @@ def interaction_of(
 ) -> Iterator[Interaction]:
     """Within this the envs are on loan, once, so that a wrapper's counts run on without a break."""
     dynamics, stack = locate(env, view, skip)
-    network = sb3_network(policy)
-    if network is None and not callable(policy):
+    neural_net = sb3_network(policy)
+    if neural_net is None and not callable(policy):
         raise TypeError(
             f"policy must be a callable, a torch module or a Stable-Baselines3 model, got {policy!r}"
         )
-    is_by_priority = isinstance(getattr(network, "action_space", None), Box)  # nothing else says which it is
+    # A network of sensors has two kinds of control, and without an env only the model can say which is meant.
+    is_by_priority = isinstance(getattr(neural_net, "action_space", None), Box)
     if isinstance(dynamics, NetworkDynamics) and stack is None and is_by_priority and dynamics.actions == 2:
         dynamics = network_dynamics(dynamics.problem, control="priority")
     with loan_for(_own_code(policy)) as loan:
@@ -38,7 +39,7 @@ def interaction_of(
         interaction = Interaction(policy, dynamics, deterministic, loan, replays, stack, warnings=warnings)
         if stack is not None:
             loan.borrow(stack)
-        if network is None:
+        if neural_net is None:
             yield warned_of_empty_statistics(interaction)
         else:
             from encsched_gym.policies.adapters.sb3_training import as_it_was_trained

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 Policy: TypeAlias = "Callable[..., object] | BaseAlgorithm"
-Replays: TypeAlias = dict[tuple[int, int], Verdict]
-"""By the ids of the env and of what chose the actions."""
+Replays: TypeAlias = dict[tuple[int, int | str], Verdict]
+"""By the id of the env, and the id of the policy or the name of the script that chose the actions."""
 _NOT_NUMBERED = "the wrapped env's actions are not numbered from 0"
 
 
@@ -104,7 +104,7 @@ class Interaction:
         return from_callable(policy, choices)
 
     def on_bare_env(self, actor: Actor) -> Actor:
-        """`own_actor`, or its audit, on raw observations. Valid only where there is no `departure`."""
+        """An actor such as `own_actor`, on raw observations. Valid only where there is no `departure`."""
         return through((*(() if self.stack is None else self.stack.path), *self.inherited), actor)
 
     def require_no_departure(self, purpose: str) -> None:
@@ -142,14 +142,16 @@ class Interaction:
         actor = through(self.inherited, self.own_actor())
         replay = Replay(self.loan, stack, actor, choices, self.any_length)
 
-        def once(follows_policy: bool, chooser: object) -> str | None:
-            key = id(stack.env), id(chooser)
+        def departure_under(name: int | str, policy: object | None) -> str | None:
+            key = id(stack.env), name
             if key not in self.replays or not self.replays[key].holds_for(stack):
-                self.replays[key] = replay.verdict(follows_policy, chooser)
+                self.replays[key] = replay.verdict(policy)
             return self.replays[key].departure
 
-        # One script serves every policy that reads masks, and another all the rest.
-        return once(False, actor.uses_masks) or (None if actor.trusted else once(True, self.policy))
+        script = "script with masks" if actor.uses_masks else "script"
+        if (departure := departure_under(script, None)) is not None or actor.trusted:
+            return departure
+        return departure_under(id(self.policy), self.policy)
 
 
 def warned_of_empty_statistics(interaction: Interaction) -> Interaction:

@@ -126,11 +126,11 @@ def player_for(
     """
     policy, choices = interaction.policy, choices_of(action_space_of(runner.env), interaction.dynamics)
     is_declared = isinstance(policy, BatchedPolicy | MemoryPolicy) or is_module(policy) or sb3_network(policy)
-    is_plain = not is_declared or (
+    may_keep_state = not is_declared or (
         has_own_predict(policy) and choices is not None and not choices.by_priority
     )
     player: ActorPlayer | DirectPlayer = DirectPlayer(policy, runner, interaction.deterministic)
-    takes_turns = is_plain and runner.copies > 1
+    takes_turns = may_keep_state and runner.copies > 1
     if choices is not None and choices.by_priority is None:
         actor = through(interaction.inherited, interaction.own_actor())
         player = ActorPlayer(policy, actor, runner, choices, generator)

@@ -28,7 +28,8 @@ class Bounds:
     lower: float
     upper: float
     gap: float
-    """upper - lower, less any round-off that all policies share."""
+    """upper - lower, less any round-off that all policies share. A large network's is narrower, since it
+    rests on a sample of its policy, which `upper` never does."""
     converged: bool = True
     notes: tuple[str, ...] = ()
 

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 class Method(ABC):
-    """A solved problem. Its functions take states that are all at `step`."""
+    """What one solution method, such as backward induction, has found for a single problem.
+
+    Its functions take states that are all at `step`. `SolvedProblem` answers the same from observations.
+    """
 
     name: ClassVar[str]
     enumerated: ClassVar[bool] = False

@@ -57,7 +57,7 @@ class Solution:
     """The optimum of a problem under a view. `solve` makes one.
 
     For a family that is the mean of the members' optima if they are shown, and else the Bayes optimum. For a
-    large network it is a bound below the optimum, with the best policy known.
+    large network it is `lower_bound`, which a `Result` calls `optimal_cost`, with the best policy known.
 
     Attributes:
         problem: What was solved.

@@ -55,7 +55,7 @@ def _successors(
 ) -> tuple[StateDistribution, Outcomes, Ints]:
     """Group all outcomes by what is in view, by the memory, and by the columns `also` [row].
 
-    Returns the groups, each with the state of one member; the outcomes; and each outcome's group.
+    Returns the groups, each with the state of one example; the outcomes; and each outcome's group.
     """
     states, actions, outcomes = (
         visits.states,
@@ -71,10 +71,10 @@ def _successors(
     if visits.memory.size:
         per_visit.append(number_rows(visits.memory))
     keys = [*arrive(states.bob_age[source], bob_event), *arrive(states.eve_age[source], eve_event)]
-    groups, members = group_rows([*keys, *(column[source] for column in per_visit)])
+    groups, examples = group_rows([*keys, *(column[source] for column in per_visit)])
 
-    kept = source[members]
-    after = dynamics.advance(states.take(kept), actions[kept], bob_event[members], eve_event[members])
+    kept = source[examples]
+    after = dynamics.advance(states.take(kept), actions[kept], bob_event[examples], eve_event[examples])
     weights = np.bincount(groups, visits.weights[source] * probabilities).astype(float, copy=False)
     return StateDistribution(after, visits.memory[kept], weights), outcomes, groups
 

@@ -53,9 +53,9 @@ class _Rows:
         return replace(self.take(rows), weights=weights), outcomes
 
     def merged(self) -> "_Rows":
-        groups, members = group_rows([self.memory, *self.table.reshape(-1, len(self.weights))])
+        groups, examples = group_rows([self.memory, *self.table.reshape(-1, len(self.weights))])
         weights = np.bincount(groups, self.weights).astype(float, copy=False)
-        return replace(self.take(members), weights=weights)
+        return replace(self.take(examples), weights=weights)
 
     def states(self, step: int) -> States:
         variables = (values.T.astype(np.intp) for values in self.table[:_ACTION])

@@ -121,7 +121,10 @@ class FamilyScorer:
 
     @cached_property
     def _optimums_regrets(self) -> Floats:
-        """[member]: that of the family's optimal policy, to the member's own optimum."""
+        """[member]: that of the family's optimal policy, to the member's own optimum.
+
+        It needs no limit on the states, since the Bayes solver has enumerated more.
+        """
         if self._bayes is None:
             return np.zeros(len(self._members))
         optimal = from_callable(self._solved.policy(), Choices(self.dynamics.actions))
@@ -170,6 +173,7 @@ class FamilyScorer:
         return replace(self._mean(by_member), regret=Regret(regret))
 
     def exact(self, actor: Actor, max_states: int) -> Totals | None:
+        """One walk serves all members of a hidden family. If that is too large, each is walked alone."""
         if self._bayes is not None:
             with suppress(TooManyStatesError):
                 return self._over_the_mixture(actor, max_states)
@@ -199,6 +203,7 @@ class FamilyScorer:
             if episodes is None
             else max(episodes // count, _FEWEST_EACH)
         )
+        # The members take turns, so `each` must fit. A number that was asked for is checked whole.
         require_room_for(episodes or each, self.dynamics.members[0], actor)
         splitting = Splitting(self.dynamics, self._in_turn, actor, each, np.random.default_rng(seed))
         return replace(_MemberSums(self._solved, splitting, self).add_up(), notes=(splitting.origin,))

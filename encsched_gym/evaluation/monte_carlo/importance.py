@@ -3,6 +3,9 @@
 Ordinary episodes come first, and count where both ages are common. In further episodes a receiver misses
 every packet from a random step on; they count where an age is rare, weighted by how much likelier they were
 made. `members` are those of a family, or else the one problem. A `side` is 0 for Bob and 1 for Eve.
+
+A network has too many receivers for that split by age; `solvers/network/importance.py` mixes both kinds of
+episode in one sample.
 """
 
 from collections.abc import Sequence
@@ -160,8 +163,8 @@ def unresolved_error(members: Sequence[ProblemDynamics], side: int, sample: Samp
     Forcing misses does not force actions, so a run can also need a rare sequence of those. The expected error
     is a sum over ages n of reached[n] * size[n]:
 
-    - In view, reached[n] is the weight of the visits at age n, and size[n] is t[n]. - Out of view, the age is
-    at least n if the last n packets were missed. With reached[n] the chance of that,
+    - In view, reached[n] is the weight of the visits at age n, and size[n] is t[n].
+    - Out of view, the age is at least n if the last n packets were missed. With reached[n] that chance,
       size[n] is the increment t[n] - t[n - 1].
 
     From the first unresolved age a on, runs are taken to continue with their recent mean chance p, so that

@@ -36,7 +36,7 @@ def _with_bias(layer: nn.Module, passed_on: float) -> Float32s:
     return matrix
 
 
-def is_plain(network: BasePolicy) -> bool:
+def is_standard_mlp(network: BasePolicy) -> bool:
     """Whether it maps a vector to one of several actions, by linear layers with tanh or ReLU between them."""
     space = network.observation_space
     if type(network) is not ActorCriticPolicy or type(network.mlp_extractor) is not MlpExtractor:
@@ -54,7 +54,7 @@ def is_plain(network: BasePolicy) -> bool:
 
 
 class GreedyActions:
-    """For a network that `is_plain`, with its weights as they are now."""
+    """For a network that `is_standard_mlp`, with its weights as they are now."""
 
     def __init__(self, network: BasePolicy) -> None:
         assert isinstance(network, ActorCriticPolicy)

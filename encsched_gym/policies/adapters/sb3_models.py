@@ -20,7 +20,7 @@ from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate, split, take
 from encsched_gym.policies.adapters.batching import CheckedBatches
-from encsched_gym.policies.adapters.sb3_greedy import GreedyActions, is_plain
+from encsched_gym.policies.adapters.sb3_greedy import GreedyActions, is_standard_mlp
 from encsched_gym.policies.adapters.torch_modules import frozen
 from encsched_gym.policies.answers import as_probabilities, untensor
 from encsched_gym.policies.libraries import has_own_predict, is_instance, sb3_network
@@ -31,6 +31,8 @@ _JAX_BATCHES = (16, 256, _BATCH)
 """JAX compiles again for each size, so batches are padded to one of these."""
 _CHECKED_ROWS = 1024
 """A `predict` of the user's may treat a few states specially, so small problems are asked in every state."""
+_FAST_PATH_ROWS = 1024
+"""With fewer, `predict` is quick enough to answer in every state."""
 _TIE = 1e-4
 
 
@@ -112,7 +114,7 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
     predict, batches = predict_of(model, deterministic or not is_own), CheckedBatches(_CHECKED_ROWS)
     is_masked = is_instance(network, "sb3_contrib.common.maskable.policies", "MaskableActorCriticPolicy")
     lstm, flags = getattr(network, "lstm_actor", None), int(is_own)
-    fast_path = GreedyActions(network) if deterministic and not is_own and is_plain(network) else None
+    fast_path = GreedyActions(network) if deterministic and not is_own and is_standard_mlp(network) else None
     state_shape = (2, 0, 0) if lstm is None else (2, lstm.num_layers, lstm.hidden_size)
 
     def ask(observations: Observations, masks: Bools, memory: Floats, unbatched: bool = False) -> Array:
@@ -155,7 +157,7 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
 
         every_row = np.arange(len(masks))
         with frozen(network):
-            if fast_path is not None and len(masks) > _CHECKED_ROWS:
+            if fast_path is not None and len(masks) > _FAST_PATH_ROWS:
                 greedy = fast_path(collate(observations), lambda rows: choices.likeliest(in_batches(rows)))
                 if greedy is not None:
                     return choices.certain(greedy), memory

@@ -110,6 +110,29 @@ def missing_wrappers(given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
     return own[shared:]
 
 
+def doubt_about_adding(
+    missing: tuple[Layer, ...], given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
+) -> Doubt | None:
+    """Wrappers are matched by name, so one that training lacked may be a missing one under another name."""
+    new = tuple(layer for layer in active(given) if type(layer).__name__ not in names(trained_behind))
+    for job in (is_normaliser, _maps_observations, _maps_actions):
+        if (same_job := tuple(filter(job, new))) and (added := tuple(filter(job, missing))):
+            return Doubt(
+                f"the model was trained behind {list(names(added))}, which was applied on top of this env's "
+                f"{list(names(same_job))} and may repeat its work; pass an env with the wrappers of "
+                f"training, or to score the model on this env as it is, {_VOUCH}"
+            )
+    return None
+
+
+def _maps_observations(layer: Layer) -> bool:
+    return isinstance(layer, gym.ObservationWrapper) and not is_normaliser(layer)
+
+
+def _maps_actions(layer: Layer) -> bool:
+    return isinstance(layer, gym.ActionWrapper)
+
+
 def require_same_parameters(trained_on: gym.Space, shown: gym.Space, dynamics: Dynamics) -> None:
     """Two families can have equal spaces, and yet show different things."""
     if (own := appended_names(trained_on)) not in (None, appended_names(shown)):
@@ -131,6 +154,7 @@ def require_same_view(
         and isinstance(own, gym.spaces.Box)
         and isinstance(shown, gym.spaces.Box)
     ):
+        # Wrappers may declare bounds of their own, so behind one only the view is held to be the same.
         # Another horizon moves the bounds of all counters alike; another view changes which are alike.
         patterns = [np.unique(space.high.ravel(), return_inverse=True)[1] for space in (own, shown)]
         fits = own.shape == shown.shape and np.array_equal(patterns[0], patterns[1])

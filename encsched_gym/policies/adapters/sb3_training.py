@@ -96,20 +96,30 @@ def _with_statistics(interaction: Interaction, training: Stack) -> Interaction:
     )
 
 
+def _inheriting(interaction: Interaction, missing: tuple[Layer, ...], training: Stack) -> Interaction:
+    doubt = provenance.doubt_about_adding(missing, interaction.wrappers, training.wrappers)
+    if doubt is not None:
+        interaction = _doubted(interaction, doubt)
+    elif set(names(provenance.active(interaction.wrappers))) - set(names(training.wrappers)):
+        note = f"{list(names(missing))} of the model's training env was applied on top of this env's wrappers"
+        interaction = replace(interaction, notes=(*interaction.notes, note))
+    return replace(interaction, inherited=missing)
+
+
 def _with_missing_wrappers(interaction: Interaction, training: Stack) -> Interaction:
     if not (missing := provenance.missing_wrappers(interaction.wrappers, training.wrappers)):
         return interaction
     interaction.loan.borrow(training)
     # These two are functions of what they are given, whatever lies beneath them.
     if all(type(layer) in (VecNormalize, VecFrameStack) for layer in missing):
-        return replace(interaction, inherited=missing)
+        return _inheriting(interaction, missing, training)
     departure: str | None = "the env that it holds is closed"
     if training.chains:
         in_training = replace(
             interaction, dynamics=training.dynamics, stack=training, any_length=True, notes=()
         )
         if (departure := in_training.departure_of_env()) is None:
-            return replace(interaction, inherited=missing)
+            return _inheriting(interaction, missing, training)
         if not provenance.active(interaction.wrappers) and training.is_of(interaction.dynamics):
             return in_training
     raise PolicyError(

@@ -161,7 +161,7 @@ def _check_policy(rounds: list[_Round], actor: Actor) -> None:
         live = Query(observations, *map(np.concatenate, parts))
         if len(live.differs(at_rest := live.asked_again(actor))):
             if len(at_rest.differs(at_rest.asked_again(actor))):
-                return  # it has coins or state of its own, which is for the audit to say
+                return  # it has coins or state of its own, which is for `RandomnessCheck` to say
             raise _Departure("the policy's answers depend on more than its observations")
 
 
@@ -186,11 +186,16 @@ def _numbers(stack: Stack) -> dict[tuple[int, str], object]:
 
 
 class Verdict:
-    """What a replay found. It holds until a setting changes: a number that the episodes left alone."""
+    """What a replay found, and for how long a later score may rely on it.
 
-    def __init__(self, stack: Stack, chooser: object) -> None:
+    A departure stands, since rollouts are right in any env. A pass is renewed for each score, unless a
+    wrapper has its own step, where more episodes would show in the user's logs. Then it holds until a setting
+    changes: a number that the episodes left alone.
+    """
+
+    def __init__(self, stack: Stack, policy: object) -> None:
         self.departure: str | None = None
-        self._about = stack.env, chooser  # kept alive, since verdicts are filed by their ids
+        self._about = stack.env, policy  # kept alive, since verdicts are filed by their ids
         self._numbers = _numbers(stack)
         self._counters: set[tuple[int, str]] = set()
 
@@ -201,7 +206,6 @@ class Verdict:
         self._counters |= self._changed(stack)
 
     def holds_for(self, stack: Stack) -> bool:
-        """Only a wrapper with its own step is spared another replay."""
         is_unchanged = bool(with_own_step(stack)) and self._changed(stack) <= self._counters
         return is_unchanged or self.departure is not None
 
@@ -215,10 +219,11 @@ class Replay:
         self._steps = dynamics.horizon or min(EPISODE_STEPS, dynamics.longest_episode)
         self._length = self._steps if any_length or dynamics.horizon is None else None
 
-    def verdict(self, follows_policy: bool, chooser: object) -> Verdict:
-        """How the env departs from the stages, under the policy or else under a script."""
+    def verdict(self, policy: object | None) -> Verdict:
+        """How the env departs from the stages, under the actor's policy or else under a script."""
+        follows_policy = policy is not None
         self._loan.stepped.append(self._stack)
-        runner, verdict = Runner(self._stack, self._length, self._generator), Verdict(self._stack, chooser)
+        runner, verdict = Runner(self._stack, self._length, self._generator), Verdict(self._stack, policy)
         runner.follow(_proposal(self._steps, self._generator))
         witness = _Witness(runner, self._actor, self._choices, follows_policy, self._steps, self._generator)
         try:

@@ -75,3 +75,34 @@ def test_the_wrappers_of_training_come_along():
     assert result.cost == pytest.approx(es.evaluate(es.MemoryPolicy(act, 0), ENV).cost, abs=4 * result.stderr)
     with pytest.raises(es.PolicyError, match="cannot be carried over"):
         es.evaluate(model, gym.make(ENV, eve_rate=0.9))
+
+
+class Halved(gym.ObservationWrapper):
+    def observation(self, observation):
+        return observation / 2
+
+
+class Flipped(gym.ActionWrapper):
+    def action(self, action):
+        return 1 - action
+
+
+@pytest.mark.parametrize(
+    ("in_training", "in_scoring"),
+    [
+        (lambda env: gym.wrappers.TransformObservation(env, lambda seen: seen / 2, None), Halved),
+        (lambda env: gym.wrappers.TransformAction(env, lambda action: 1 - action, None), Flipped),
+    ],
+)
+def test_a_wrapper_of_training_is_not_repeated_in_silence(in_training, in_scoring):
+    model = trained(PPO, in_training(gym.make(ENV)))
+    with pytest.warns(es.AccuracyWarning, match=f"on top of this env's \\['{in_scoring.__name__}'\\]"):
+        assert not es.evaluate(model, in_scoring(gym.make(ENV))).exact
+
+
+def test_a_wrapper_of_training_is_added_to_one_with_another_job():
+    model = trained(PPO, Halved(gym.make(ENV)))
+    cost = es.evaluate(lambda obs: 1 - model.predict(obs / 2, deterministic=True)[0], ENV).cost
+    result = es.evaluate(model, Flipped(gym.make(ENV)))
+    assert result.exact and result.cost == pytest.approx(cost)
+    assert "['Halved'] of the model's training env was applied" in result.notes[0]
