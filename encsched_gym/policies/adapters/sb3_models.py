@@ -9,7 +9,7 @@ import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import gymnasium as gym
 import numpy as np
@@ -21,7 +21,7 @@ from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate, split, take
 from encsched_gym.policies.adapters.batching import CheckedBatches
 from encsched_gym.policies.adapters.sb3_greedy import GreedyActions, is_standard_mlp
-from encsched_gym.policies.adapters.torch_modules import frozen
+from encsched_gym.policies.adapters.torch_modules import frozen, parts_of
 from encsched_gym.policies.answers import as_probabilities, untensor
 from encsched_gym.policies.libraries import has_own_predict, is_instance, sb3_network
 
@@ -114,8 +114,12 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
     predict, batches = predict_of(model, deterministic or not is_own), CheckedBatches(_CHECKED_ROWS)
     is_masked = is_instance(network, "sb3_contrib.common.maskable.policies", "MaskableActorCriticPolicy")
     lstm, flags = getattr(network, "lstm_actor", None), int(is_own)
-    fast_path = GreedyActions(network) if deterministic and not is_own and is_standard_mlp(network) else None
+    parts = parts_of(network)
     state_shape = (2, 0, 0) if lstm is None else (2, lstm.num_layers, lstm.hidden_size)
+
+    @cache
+    def fast_path() -> GreedyActions | None:
+        return GreedyActions(network) if deterministic and not is_own and is_standard_mlp(network) else None
 
     def ask(observations: Observations, masks: Bools, memory: Floats, unbatched: bool = False) -> Array:
         """One call of `predict`. [row, :]: the probabilities, then the next memory."""
@@ -140,8 +144,9 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
 
     def act(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         def at_once(rows: Ints) -> Array:
-            size = next(size for size in _JAX_BATCHES if size >= len(rows)) if _is_jax(network) else len(rows)
-            padded = np.resize(rows, size)
+            padded = rows
+            if _is_jax(network):
+                padded = np.resize(rows, next(size for size in _JAX_BATCHES if size >= len(rows)))
             return ask(take(observations, padded), masks[padded], memory[padded])[: len(rows)]
 
         def alone(row: Ints) -> Array:
@@ -150,15 +155,15 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
             return ask(take(observations, row), masks[row], memory[row])
 
         def in_batches(rows: Ints) -> Array:
-            return np.vstack([*map(at_once, np.split(rows, range(_BATCH, len(rows), _BATCH)))])
+            return np.concatenate([at_once(rows[low : low + _BATCH]) for low in range(0, len(rows), _BATCH)])
 
         def one_by_one(rows: Ints) -> Array:
             return np.vstack([*map(alone, rows[:, None])])
 
         every_row = np.arange(len(masks))
-        with frozen(network):
-            if fast_path is not None and len(masks) > _FAST_PATH_ROWS:
-                greedy = fast_path(collate(observations), lambda rows: choices.likeliest(in_batches(rows)))
+        with frozen(parts):
+            if len(masks) > _FAST_PATH_ROWS and (in_numpy := fast_path()) is not None:
+                greedy = in_numpy(collate(observations), lambda rows: choices.likeliest(in_batches(rows)))
                 if greedy is not None:
                     return choices.certain(greedy), memory
             if is_own:

@@ -71,9 +71,9 @@ def _training_stack(env: Layer, dynamics: Dynamics, skip: Collection[ClassName])
         return Stack((), None, without_skipped(peel(env)[1:], skip))
     if training.dynamics.view.name != dynamics.view.name:
         raise provenance.other_observations(f"the {training.dynamics.view.name} view", dynamics)
-    provenance.require_same_parameters(
-        observation_space(training.dynamics), observation_space(dynamics), dynamics
-    )
+    if training.dynamics is not dynamics:
+        spaces = observation_space(training.dynamics), observation_space(dynamics)
+        provenance.require_same_parameters(*spaces, dynamics)
     return training
 
 

@@ -19,20 +19,29 @@ _CHECKED_ROWS = 16
 """A module that mixes the rows of a batch spoils nearly all of them."""
 
 
+def _set_training(parts: list[torch.nn.Module], mode: bool) -> None:
+    for part in parts:
+        if "training" in vars(part):
+            vars(part)["training"] = mode  # Module.__setattr__ would take a tenth of a small score's time
+        else:  # a scripted module keeps it in C++
+            part.training = mode
+
+
+def parts_of(module: torch.nn.Module) -> list[torch.nn.Module]:
+    """Itself and all modules within. A traced function has none."""
+    return list(getattr(module, "modules", tuple)())
+
+
 @contextmanager
-def frozen(module: torch.nn.Module) -> Iterator[None]:
+def frozen(parts: list[torch.nn.Module]) -> Iterator[None]:
     """Evaluation mode without gradients. Afterwards each part is in the mode that it was in."""
-    training = [
-        part for part in getattr(module, "modules", tuple)() if getattr(part, "training", False)
-    ]  # jit.freeze drops it
-    for part in training:
-        part.training = False
+    training = [part for part in parts if getattr(part, "training", False)]  # jit.freeze drops the mode
+    _set_training(training, False)
     try:
         with torch.no_grad():
             yield
     finally:
-        for part in training:
-            part.training = True
+        _set_training(training, True)
 
 
 @dataclass(frozen=True)
@@ -143,7 +152,7 @@ def outputs_of(module: torch.nn.Module, sensors: int | None = None) -> Callable[
         def one_by_one(rows: Ints) -> Array:
             return np.stack([output(observation) for observation in take(observations, rows)])
 
-        with frozen(module):
+        with frozen(parts_of(module)):
             forms[:] = forms or [_form_of(module, observations[0])]
             if (form := forms[0]) is None:
                 return one_by_one(np.arange(len(observations)))
