@@ -30,9 +30,9 @@ def test_real_squared_errors_match_the_model(options):
     )
 
 
-@pytest.mark.filterwarnings("ignore:Eve's expected error")
 def test_an_unstable_state_does_not_drown_the_errors():
-    run = es.simulate(lambda _: 0, es.task("paper").replace(horizon=200), episodes=3000)
+    with pytest.warns(es.AccuracyWarning, match="Eve's expected error"):
+        run = es.simulate(lambda _: 0, es.task("paper").replace(horizon=200), episodes=3000)
     assert np.abs(run.states[:, -1]).max() > 1e30
     assert (run.sensor_errors[:, -1] ** 2).sum(axis=1).mean() == pytest.approx(3.056485, rel=0.1)
 
