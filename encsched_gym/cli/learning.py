@@ -10,13 +10,14 @@ import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, FOLDER, emit
 from encsched_gym.dynamics.network import CONTROLS
+from encsched_gym.problems.tasks import HEADLINE
 from encsched_gym.training.agents import ALGORITHMS
 
 
 def _show(run: "es.Run", result: "es.Result", splits: "dict[str, es.Result]", as_json: bool) -> None:
     """The result's own keys as JSON, or a table with the baselines and the optimum."""
     from encsched_gym.training.harness import over_budget
-    from encsched_gym.training.splits import HEADLINE, split_settings
+    from encsched_gym.training.splits import split_settings
 
     if as_json:
         about = {key: run.config[key] for key in ("env", "algo", "seed")}
@@ -64,7 +65,7 @@ def train(
 @arguments.as_json
 def score(folder: Path, stochastic: bool, as_json: bool) -> None:
     """Reload a run and score it again."""
-    from encsched_gym.training.splits import HEADLINE, split_settings
+    from encsched_gym.training.splits import split_settings
 
     run = es.load_run(folder)
     scored = partial(es.evaluate, run.policy, view=run.view, deterministic=not stochastic)

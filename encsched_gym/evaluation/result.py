@@ -81,14 +81,16 @@ class Result:
     """The same for the score. None where there is none."""
     members: tuple[MemberResult, ...] = field(default=(), repr=False)
     """Of a family, in its order."""
+    split: str | None = None
+    """On `varied` or `scarce`, unchanged: "train", "test" or "shifted". Suites and studies score "test"."""
 
     def to_dict(self) -> dict[str, Any]:
         """For storing it.
 
         Returns:
-            The attributes, as plain values.
+            The attributes, as plain values. `split` is among them only if there is one.
         """
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "split" or value is not None}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":
@@ -103,7 +105,7 @@ class Result:
         Raises:
             TypeError: If the keys are not those of a result.
         """
-        fields = _numbers_from_text(values)
+        fields = _numbers_from_text(values | {"split": None}) | {"split": values.get("split")}
         fields["members"] = tuple(
             MemberResult(**_numbers_from_text(each)) for each in values.get("members", ())
         )

@@ -7,6 +7,7 @@ from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.estimation.totals import Regret, Totals
 from encsched_gym.estimation.visits import Optimum
 from encsched_gym.evaluation.result import MemberResult, Result, with_bounds
+from encsched_gym.problems.tasks import HEADLINE, split_of
 from encsched_gym.solvers.bounds import Bounds
 
 _MATERIAL_ROUND_OFF = 1e-9
@@ -79,6 +80,8 @@ def result_of(totals: Totals, reference: Reference) -> Result:
         notes.append(f"the trivial policies' regret is an estimate, with standard error {trivial.stderr:.2g}")
     if math.isnan(totals.cost):
         notes.append("the cost is undefined, because both errors are infinite")
+    if (split := split_of(dynamics.problem)) not in (None, HEADLINE):
+        notes.append(f"this is the {split} split, but suites and studies score split={HEADLINE!r}")
 
     result = Result(
         cost=float(totals.cost),
@@ -96,6 +99,7 @@ def result_of(totals: Totals, reference: Reference) -> Result:
         stderrs=stderrs,
         notes=tuple(notes),
         members=reference.member_results(totals),
+        split=split,
     )
     below, above = (0.0, result.gap) if reference.is_lower_bound else (result.gap, 0.0)
     return with_bounds(result, optimum_below=below, optimum_above=above)

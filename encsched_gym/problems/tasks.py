@@ -86,6 +86,8 @@ FAMILIES = {"varied": "generalisation", "scarce": "generalisation from few membe
 """Likewise, in `families/`."""
 SPLITS = dict.fromkeys(("varied", "scarce"), ("train", "test", "shifted"))
 """Each has a file. The first is the default."""
+HEADLINE = "test"
+"""The split that suites and studies score."""
 _SHARED_SPLITS = {"scarce-test": "varied-test", "scarce-shifted": "varied-shifted"}
 PROBES = {name: each.probes for name, each in TASKS.items()} | NETWORKS | FAMILIES
 KINDS: dict[str, Mapping[str, object]] = {"problem": TASKS, "network": NETWORKS, "family": FAMILIES}
@@ -143,6 +145,17 @@ def task(name: str, split: str | None = None) -> AnyProblem:
         raise unknown("split", split, SPLITS[name])
     file = f"{name}-{split or SPLITS[name][0]}"
     return _built_in(_SHARED_SPLITS.get(file, file))
+
+
+def split_of(problem: AnyProblem) -> str | None:
+    """Which split of a built-in task it is. None for any other problem, and for a task that was changed."""
+    if not isinstance(problem, Family) or not problem.shown:
+        return None
+    smallest = task("scarce")  # all splits show its parameters, and the others take a second to read
+    if not isinstance(smallest, Family) or problem.parameters != smallest.parameters:
+        return None
+    splits = ((name, split) for name in reversed(SPLITS) for split in SPLITS[name])
+    return next((split for name, split in splits if problem == task(name, split)), None)
 
 
 @cache

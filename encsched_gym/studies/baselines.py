@@ -5,10 +5,11 @@ from typing import Any
 
 from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.evaluation.simple_rules import best_rule
+from encsched_gym.problems.tasks import HEADLINE
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.factory import settings_of
 from encsched_gym.training.harness import factory_for, versions
-from encsched_gym.training.splits import HEADLINE, split_settings
+from encsched_gym.training.splits import split_settings
 
 SIMPLE_RULE = "best simple rule"
 BASELINES = (SIMPLE_RULE, "best known")

@@ -21,11 +21,12 @@ from encsched_gym.evaluation.result import Result
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.kinds import kind_of
+from encsched_gym.problems.tasks import HEADLINE
 from encsched_gym.solvers import shared_solution
 from encsched_gym.training.agents import tuned_settings
 from encsched_gym.training.curve import Curve
 from encsched_gym.training.factory import EnvFactory, metering_of, name_exactly, settings_of, splits_of
-from encsched_gym.training.splits import HEADLINE, split_settings
+from encsched_gym.training.splits import split_settings
 from encsched_gym.version import __version__, source_digest
 
 _SOURCE = "encsched-gym source"

@@ -9,8 +9,6 @@ from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.problems.problem import KEYWORDS
 from encsched_gym.problems.tasks import SPLITS, task
 
-HEADLINE = "test"
-
 
 def splits_entry(problem: AnyProblem, options: Mapping[str, object]) -> dict[str, object] | None:
     """For a run's config: the task whose splits apply, and the changes to it. `options` made the env."""
