@@ -34,12 +34,12 @@ def brief(value: object) -> str:
     return short.repr(value)
 
 
-def unknown(cls: str, name: object, known: Iterable[str]) -> ValueError:
+def unknown(noun: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a misspelt name, with the nearest right one."""
     by_lower = {option.lower(): option for option in known}
     near = get_close_matches(str(name)[:200].lower(), by_lower, n=1)
     hint = f"did you mean {by_lower[near[0]]!r}?" if near else f"choose from {', '.join(by_lower.values())}"
-    return ValueError(f"unknown {cls} {brief(name)}: {hint}")
+    return ValueError(f"unknown {noun} {brief(name)}: {hint}")
 
 
 def reworded(error: TypeError | ValueError, message: str) -> TypeError | ValueError:

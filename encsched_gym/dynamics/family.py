@@ -11,7 +11,7 @@ import numpy as np
 
 from encsched_gym.arrays import Bools, Floats, Ints, stacked
 from encsched_gym.dynamics.family_observations import family_view
-from encsched_gym.dynamics.link import Links, arrive, edges_of, moved_belief
+from encsched_gym.dynamics.link import Links, edges_of, moved_belief
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.observations import VIEWS
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
@@ -141,17 +141,11 @@ class FamilyDynamics:
 
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
         member, bob, eve, belief = states.member, states.bob_moments, states.eve_moments, states.belief
-        bob_age, bob_channel = arrive(states.bob_age, bob_event)
-        eve_age, eve_channel = arrive(states.eve_age, eve_event)
         if belief.size:
             belief = moved_belief(belief, self.eve.miss[member, actions], self.eve.fresh[member, actions])
-        return replace(
-            states,
-            step=states.step + 1,
-            bob_age=bob_age,
-            bob_channel=bob_channel,
-            eve_age=eve_age,
-            eve_channel=eve_channel,
+        return states.after(
+            bob_event,
+            eve_event,
             left=states.left - self._prices[member, actions],
             last_action=actions,
             bob_moments=bob if self.sees_bob else self._hidden_bob.update(member, bob, actions),

@@ -102,10 +102,6 @@ class Links:
         return self.miss.sum(axis=-1)
 
     @cached_property
-    def proposal_probabilities(self) -> Floats:
-        return stacked([proposal_probabilities(link) for link in self.each])
-
-    @cached_property
     def _proposal_edges(self) -> Floats:
         return stacked([edges_of(proposal_probabilities(link)) for link in self.each], np.inf)
 
@@ -158,3 +154,9 @@ def proposal_probabilities(link: Link) -> Floats:
         total = allowed.sum(axis=2, keepdims=True)
         tables.append(np.where(total > 0, allowed / np.where(total > 0, total, 1), link.probabilities))
     return np.stack(tables)
+
+
+def forced_miss_ratios(links: Sequence[Link]) -> Floats:
+    """[link, action, channel, event]: an event's probability under a forced miss, over that by chance."""
+    tables = stacked([proposal_probabilities(link) for link in links])
+    return tables[:, MISS] / np.where(tables[:, CHANCE] > 0, tables[:, CHANCE], 1)

@@ -4,14 +4,13 @@ Ages, channels, actions and events have a further axis, [copy, sensor].
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.dynamics.capacity import count_capacity
-from encsched_gym.dynamics.link import Links, arrive
+from encsched_gym.dynamics.link import Links
 from encsched_gym.dynamics.network_observations import NetworkView, network_states
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
@@ -86,16 +85,7 @@ class NetworkDynamics:
         return bob, self.eve.events(self.each, states.eve_channel, actions, uniforms[1])
 
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
-        bob_age, bob_channel = arrive(states.bob_age, bob_event)
-        eve_age, eve_channel = arrive(states.eve_age, eve_event)
-        return replace(
-            states,
-            step=states.step + 1,
-            bob_age=bob_age,
-            bob_channel=bob_channel,
-            eve_age=eve_age,
-            eve_channel=eve_channel,
-        )
+        return states.after(bob_event, eve_event)
 
     def errors(self, states: States, actions: Ints) -> tuple[Floats, Floats]:
         bob = self.bob.expected[self.each, actions, states.bob_channel, states.bob_age]

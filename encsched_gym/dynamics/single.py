@@ -12,7 +12,7 @@ import numpy as np
 
 from encsched_gym.arrays import Bools, Floats, Ints
 from encsched_gym.dynamics.energy import count_energy
-from encsched_gym.dynamics.link import Link, arrive
+from encsched_gym.dynamics.link import Link
 from encsched_gym.dynamics.moments import Moments
 from encsched_gym.dynamics.observations import VIEWS, view_of
 from encsched_gym.dynamics.states import States
@@ -161,19 +161,13 @@ class ProblemDynamics:
         return bob, eve
 
     def advance(self, states: States, actions: Ints, bob_event: Ints, eve_event: Ints) -> States:
-        bob_age, bob_channel = arrive(states.bob_age, bob_event)
-        eve_age, eve_channel = arrive(states.eve_age, eve_event)
         bob, eve, belief = states.bob_moments, states.eve_moments, states.belief
-        return States(
-            step=states.step + 1,
-            bob_age=bob_age,
-            bob_channel=bob_channel,
-            eve_age=eve_age,
-            eve_channel=eve_channel,
+        return states.after(
+            bob_event,
+            eve_event,
             left=states.left - self.energy.price[actions],
             last_action=actions,
             node=states.node * self.effects + self.effect[actions],
-            member=states.member,
             bob_moments=self.bob_moments.update(bob, actions) if bob.size else bob,
             eve_moments=self.update_eve(eve, actions) if eve.size else eve,
             belief=self.eve.update_belief(belief, actions) if belief.size else belief,

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from encsched_gym.arrays import Bools, Floats, Ints
+from encsched_gym.arrays import Array, Bools, Floats, Ints
+from encsched_gym.dynamics.link import arrive
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,13 @@ class States:
     def take(self, rows: Ints | Bools) -> "States":
         """The copies at these indices, or where this mask is true."""
         return States(**{name: values[rows] for name, values in vars(self).items()})
+
+    def after(self, bob_event: Ints, eve_event: Ints, **changes: Array) -> "States":
+        """One step later, with the ages and channels that these events lead to, and any other `changes`."""
+        changes["step"] = self.step + 1
+        changes["bob_age"], changes["bob_channel"] = arrive(self.bob_age, bob_event)
+        changes["eve_age"], changes["eve_channel"] = arrive(self.eve_age, eve_event)
+        return States(**vars(self) | changes)
 
     def counters_only(self) -> "States":
         """Without the tables, which are costly to move."""

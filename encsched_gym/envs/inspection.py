@@ -1,9 +1,9 @@
 """What lets scoring look into a running env: a tap on its steps, and a way out of a worker process."""
 
 import csv
+import inspect
 import io
 import operator
-import sys
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -76,7 +76,8 @@ class Inspectable(Metered):
     def export_for_scoring(self, skip: Collection[ClassName] = ()) -> bytes | str:
         """Called by a vector env's worker."""
         assert isinstance(self, gym.Env)
-        return export_from_worker(self, sys._getframe(1).f_locals.values(), skip)  # noqa: SLF001
+        worker = getattr(inspect.currentframe(), "f_back", None)  # None where Python has no frames to show
+        return export_from_worker(self, () if worker is None else worker.f_locals.values(), skip)
 
 
 class _Discarding(io.StringIO):

@@ -41,11 +41,9 @@ class Visits:
 
     def counts(self, actions: int, groups: int = 1) -> Floats:
         """[action, group]: the weighted number of times that each action runs, over all sensors."""
-        if self.groups is None and self.actions.ndim == 1:
-            return np.bincount(self.actions, self.weights, actions).astype(float)[:, None]
         by_sensor = self.actions.reshape(len(self.weights), -1).T
         places = by_sensor if self.groups is None else by_sensor * groups + self.groups
-        weights = np.broadcast_to(self.weights, places.shape).ravel()
+        weights = np.concatenate([self.weights] * len(by_sensor))
         return np.bincount(places.ravel(), weights, actions * groups).reshape(actions, groups).astype(float)
 
 

@@ -79,10 +79,14 @@ def _successors(
     return StateDistribution(after, visits.memory[kept], weights), outcomes, groups
 
 
+def _table_shape(dynamics: ProblemDynamics, step: int) -> tuple[int, ...]:
+    """That of `States.cells`, with room for every state after this step."""
+    return dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, step + 2, step + 2
+
+
 def _in_a_table(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
     """Where the counters of the full view are all that tells episodes apart, they index a table."""
-    states, actions, ages = visits.states, visits.actions, visits.step + 2
-    shape = (dynamics.energy.supply + 1, dynamics.bob.states, dynamics.eve.states, ages, ages)
+    states, actions, shape = visits.states, visits.actions, _table_shape(dynamics, visits.step)
     left_stride, bob_stride, eve_stride = (math.prod(shape[axis:]) for axis in (1, 2, 3))
     first_cells = (states.left - dynamics.energy.price[actions]) * left_stride
     eve_chances, eve_cells = dynamics.eve.probabilities_of(actions, states.eve_channel), []
@@ -94,7 +98,7 @@ def _in_a_table(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
     bob_chances = dynamics.bob.probabilities_of(actions, states.bob_channel)
     for event, bob_chance in zip(np.arange(2 * dynamics.bob.states)[:, None], bob_chances.T, strict=True):
         age, channel = arrive(states.bob_age, event)
-        bob_cells, weights = channel * bob_stride + age * ages, visits.weights * bob_chance
+        bob_cells, weights = channel * bob_stride + age * shape[-1], visits.weights * bob_chance
         for cells, eve_chance in zip(eve_cells, eve_chances.T, strict=True):
             table += np.bincount(bob_cells + cells, weights * eve_chance, len(table))
     reached = np.flatnonzero(table > 0)
@@ -104,10 +108,7 @@ def _in_a_table(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
 
 def by_history(dynamics: ProblemDynamics, visits: Visits) -> StateDistribution:
     if dynamics.sees_eve:
-        cells = (
-            (dynamics.energy.supply + 1) * dynamics.bob.states * dynamics.eve.states * (visits.step + 2) ** 2
-        )
-        is_dense = cells <= _CELLS_PER_VISIT * len(visits.weights)
+        is_dense = math.prod(_table_shape(dynamics, visits.step)) <= _CELLS_PER_VISIT * len(visits.weights)
         if is_dense and not visits.memory.size and "last_action" not in dynamics.view.columns:
             return _in_a_table(dynamics, visits)
         return _successors(dynamics, visits, [])[0]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.link import CHANCE, MISS, Link, arrive, proposal_probabilities
+from encsched_gym.dynamics.link import CHANCE, MISS, Link, arrive, forced_miss_ratios
 from encsched_gym.dynamics.miss_runs import miss_rate
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.monte_carlo.real_episodes import RealEpisodes
@@ -67,8 +67,7 @@ class _ForcedRuns:
         # Half the runs start anywhere, and half where they can add most to the error.
         potential = max(*map(worst_growth, members, links), 1.0) ** -np.arange(steps, dtype=float)
         self._starts = (1 / steps + potential / potential.sum()) / 2
-        tables = np.stack([proposal_probabilities(link) for link in links], axis=1)
-        self._ratios = tables[MISS] / np.where(tables[CHANCE] > 0, tables[CHANCE], 1)
+        self._ratios = forced_miss_ratios(links)
 
     def draw(self, generator: np.random.Generator) -> Ints:
         """[step]: what is forced."""

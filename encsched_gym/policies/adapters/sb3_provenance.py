@@ -110,11 +110,8 @@ def missing_wrappers(given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
     return own[shared:]
 
 
-def doubt_about_adding(
-    missing: tuple[Layer, ...], given: tuple[Layer, ...], trained_behind: tuple[Layer, ...]
-) -> Doubt | None:
-    """Wrappers are matched by name, so one that training lacked may be a missing one under another name."""
-    new = tuple(layer for layer in active(given) if type(layer).__name__ not in names(trained_behind))
+def doubt_about_adding(missing: tuple[Layer, ...], new: tuple[Layer, ...]) -> Doubt | None:
+    """Wrappers are matched by name, so a `new` one that training lacked may be a missing one renamed."""
     for job in (is_normaliser, _maps_observations, _maps_actions):
         if (same_job := tuple(filter(job, new))) and (added := tuple(filter(job, missing))):
             return Doubt(

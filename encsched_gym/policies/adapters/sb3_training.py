@@ -97,10 +97,11 @@ def _with_statistics(interaction: Interaction, training: Stack) -> Interaction:
 
 
 def _inheriting(interaction: Interaction, missing: tuple[Layer, ...], training: Stack) -> Interaction:
-    doubt = provenance.doubt_about_adding(missing, interaction.wrappers, training.wrappers)
-    if doubt is not None:
+    given, in_training = provenance.active(interaction.wrappers), names(training.wrappers)
+    new = tuple(layer for layer in given if type(layer).__name__ not in in_training)
+    if (doubt := provenance.doubt_about_adding(missing, new)) is not None:
         interaction = _doubted(interaction, doubt)
-    elif set(names(provenance.active(interaction.wrappers))) - set(names(training.wrappers)):
+    elif new:
         note = f"{list(names(missing))} of the model's training env was applied on top of this env's wrappers"
         interaction = replace(interaction, notes=(*interaction.notes, note))
     return replace(interaction, inherited=missing)

@@ -21,7 +21,7 @@ from typing import TypeAlias
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.link import CHANCE, MISS, Links
+from encsched_gym.dynamics.link import CHANCE, MISS, Links, forced_miss_ratios
 from encsched_gym.dynamics.miss_runs import worst_miss_rate
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
@@ -94,10 +94,7 @@ class ForcedRuns:
     def weighted(self, steps: Steps) -> Iterator[tuple[States, Ints, Ints, Floats]]:
         """Each step with its weights [copy], which do not yet depend on its events."""
         dynamics, running = self.dynamics, np.zeros((2, 1, 1))
-        ratios = [
-            links.proposal_probabilities[:, MISS] / np.where(links.probabilities > 0, links.probabilities, 1)
-            for links in (dynamics.bob, dynamics.eve)
-        ]
+        ratios = [forced_miss_ratios(links.each) for links in (dynamics.bob, dynamics.eve)]
         for step, (states, actions, events) in enumerate(steps):
             gains = 1 - self.starts[:, :, :step].sum() + running.sum(axis=(0, 2))
             yield states, actions, events, np.broadcast_to(1 / gains, len(states))
