@@ -43,6 +43,7 @@ nav:
       - Your own plant: tutorial.md
   - Benchmark:
       - Suites and results: suites.md
+      - Compare your models: comparing.md
       - Scoring: scoring.md
       - Wrappers and saved models: wrappers.md
       - Training and studies: studies.md

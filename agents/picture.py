@@ -2,7 +2,6 @@
 
 import csv
 import sys
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,15 +9,15 @@ from matplotlib.axes import Axes
 import encsched_gym as es
 from encsched_gym.plots.output import PaperFigure
 from encsched_gym.plots.style import colour, marker
+from encsched_gym.reports.gathering import PUBLISHED
 
-RESULTS = Path(__file__).with_name("results")
 AGENTS = ("ppo", "a2c", "dqn", "recurrent-ppo", "qr-dqn", "threshold", "q-learning", "shared-ppo")
 LEFT_EDGE = -0.25
 
 
 def medians(suite: str, file: str, agent: str) -> np.ndarray:
     """By env of the suite; NaN where the agent did not run."""
-    with (RESULTS / suite / file).open(newline="") as text:
+    with (PUBLISHED / suite / file).open(newline="") as text:
         rows = [row for row in csv.DictReader(text) if row["agent"] == agent]
     scores = [
         [float(row["score"]) for row in rows if f"EncSched/{row['env']}-v0" == env] for env in es.suite(suite)

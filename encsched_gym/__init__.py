@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
     from encsched_gym.problems.files.loading import load_problem
     from encsched_gym.problems.files.saving import save_problem
+    from encsched_gym.reports.suite_scores import SuiteScores, evaluate_suite
     from encsched_gym.simulation import Trajectories, simulate
     from encsched_gym.solvers import solve
     from encsched_gym.solvers.export import MDP, to_mdp
@@ -52,11 +53,13 @@ __all__ = [
     "Result",
     "Run",
     "Solution",
+    "SuiteScores",
     "ThresholdPolicy",
     "Thresholds",
     "Trajectories",
     "compare",
     "evaluate",
+    "evaluate_suite",
     "load_problem",
     "load_run",
     "save_problem",
@@ -78,6 +81,7 @@ _ON_FIRST_USE = {
     "evaluation.compare": ["Comparison", "compare"],
     "evaluation.evaluate": ["evaluate"],
     "evaluation.result": ["Result"],
+    "reports.suite_scores": ["SuiteScores", "evaluate_suite"],
     "simulation": ["Trajectories", "simulate"],
     "solvers": ["solve"],
     "solvers.export": ["MDP", "to_mdp"],

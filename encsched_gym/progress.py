@@ -20,16 +20,17 @@ _EVERY_ON_A_TERMINAL, _EVERY_IN_A_LOG = 0.2, 5.0
 
 
 class Bar:
-    """`progress_bar` makes one. Off a terminal, each piece of news is a line."""
+    """`progress_bar` makes one. Unless it `is_live`, each piece of news is a line."""
 
-    def __init__(self, display: "Progress", total: int, is_shown: bool) -> None:
+    def __init__(self, display: "Progress", total: int, is_shown: bool, is_live: bool) -> None:
+        self._is_live = is_live
         self._display, self._total, self._is_shown, self._done = display, total, is_shown, 0
         self._task = display.add_task("", total=total)
 
     def update(self, done: int, status: str | None) -> None:
         self._done = done
         self._display.update(self._task, completed=done, description=status and printable(status))
-        if status and not self._display.console.is_terminal:
+        if status and not self._is_live:
             self.say(status)
 
     def say(self, text: str) -> None:
@@ -43,12 +44,13 @@ class Bar:
             *([f"and {len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []),
         ]
         self._display.update(self._task, description="\n".join(f"running {name}" for name in shown))
-        if is_news and not self._display.console.is_terminal:
+        if is_news and not self._is_live:
             self.say(f"running {'; '.join(shown)}")
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool = True) -> Iterator[Bar]:
+def progress_bar(total: int, shown: bool = True, in_lines: bool = False) -> Iterator[Bar]:
+    """On a terminal it is a live bar, which would get in the way of a debugger, unless `in_lines`."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
@@ -60,8 +62,9 @@ def progress_bar(total: int, shown: bool = True) -> Iterator[Bar]:
         TextColumn("{task.description}", markup=False),
     )
     display = Progress(*columns, console=console, redirect_stdout=False)
-    with display if shown and console.is_terminal else nullcontext():
-        yield Bar(display, total, shown)
+    is_live = console.is_terminal and not in_lines
+    with display if shown and is_live else nullcontext():
+        yield Bar(display, total, shown, is_live)
 
 
 class _Line:

@@ -39,6 +39,17 @@ def test_the_docs_run(page, tmp_path):
     assert "optimum" in python("-c", code, cwd=tmp_path)
 
 
+def test_saved_models_come_to_a_table_beside_ours(tmp_path):
+    text = (ROOT / "docs/comparing.md").read_text()
+    blocks = {kind: re.findall(rf"```{kind}\n(.*?)```", text, re.DOTALL) for kind in ("python", "sh", "csv")}
+    assert "my PPO (self-reported) " in python("-c", "\n".join(blocks["python"]), cwd=tmp_path)
+    (tmp_path / "other.csv").write_text(*blocks["csv"])
+    report = ["-m", "encsched_gym", *blocks["sh"][0].split()[1:], "other.csv", "--json"]
+    suite = json.loads(python(*report, cwd=tmp_path))["suite"]
+    assert [suite["ranking"][place]["agent"] for place in (0, -1)] == ["ppo", "my PPO"]
+    assert suite["unranked"] == {"my DQN": "not every env"} and (tmp_path / "comparison/report.html").exists()
+
+
 def test_the_manuals_agent_gets_a_whole_curve_within_its_budget(tmp_path):
     [code] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.DOTALL)
     (tmp_path / "my_agent.py").write_text(code)
@@ -99,6 +110,9 @@ def test_an_installed_copy_does_the_main_job(route, tmp_path):
     options = {"cwd": home, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in python("-c", "import encsched_gym; print(encsched_gym.__file__)", **options)
     assert (site / "encsched_gym/py.typed").exists() and not (site / "agents").exists()
+    assert "recurrent-ppo" in python(
+        "-m", "encsched_gym", "report", "--published", "--suite", "hard", **options
+    )
     train = ["-m", "encsched_gym", "train", "EncSched/Paper-Full-v0", "--steps", "3000", "--json"]
     assert json.loads(python(*train, **options))["optimal_cost"] == es.solve("paper").cost
 

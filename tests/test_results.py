@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import encsched_gym as es
+from encsched_gym.reports.exports import to_markdown
+from encsched_gym.reports.gathering import PUBLISHED, published
 from encsched_gym.studies.definition import read_study
 from encsched_gym.training.agents import tuned_settings
 
@@ -17,7 +19,7 @@ AGENTS = Path(__file__).parent.parent / "agents"
 
 
 def runs(suite):
-    return list(csv.DictReader((AGENTS / "results" / suite / "runs.csv").read_text().splitlines()))
+    return list(csv.DictReader((PUBLISHED / suite / "runs.csv").read_text().splitlines()))
 
 
 @pytest.mark.parametrize("suite", ["core", "hard"])
@@ -79,3 +81,24 @@ def test_the_manual_lists_each_suites_envs_under_their_budgets():
         for env in re.findall(r"`(.*?)`", envs)
     }
     assert listed == es.suite_budgets("core") | es.suite_budgets("hard")
+
+
+@pytest.mark.parametrize("suite", ["core", "hard"])
+def test_the_published_table_is_that_of_the_runs_in_the_package(suite):
+    assert to_markdown(published(suite)) == (AGENTS / "results" / suite / "table.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("script", "env", "least"),
+    [("haystack_model", "Haystack-Full", 0.9), ("patience_search", "Patience-Hidden", 0.8)],
+)
+def test_a_script_that_was_made_for_its_env_learns_it_within_the_budget(script, env, least):
+    agent = runpy.run_path(str(AGENTS / f"{script}.py"))["train"]
+    run = es.train(f"EncSched/{env}-v0", agent, steps=1_000_000, progress=False)
+    assert run.steps <= 1_000_000 and run.result.score > least
+
+
+def test_ppo_on_one_parameter_generalises(small_splits):
+    agent = runpy.run_path(str(AGENTS / "scarce_ppo.py"))["train"]
+    run = es.train("EncSched/Scarce-Belief-v0", agent, steps=300_000, progress=False)
+    assert run.result.split == "test" and run.result.score > 0.3

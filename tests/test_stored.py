@@ -31,7 +31,7 @@ def test_a_network():
 
 
 def test_a_study_reports(tmp_path):
-    write_report(V1 / "study", tmp_path)
+    write_report(Summary.read(V1 / "study"), tmp_path)
     assert "Paper-Full,q-learning,0,ok," in (tmp_path / "runs.csv").read_text()
 
 

@@ -1,10 +1,12 @@
 """The `encsched` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import traceback
 import warnings
 
 import click
 
 from encsched_gym.cli import learning, listing, pictures, showing, solving
+from encsched_gym.cli.arguments import OWN_MODULE
 from encsched_gym.version import __version__
 
 
@@ -18,6 +20,11 @@ class _Commands(click.Group):
             except BrokenPipeError:
                 raise
             except (ValueError, TypeError, OSError, ImportError) as error:
+                modules = {
+                    frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)
+                }
+                if ctx.meta.get(OWN_MODULE, "") in modules:
+                    raise
                 raise click.ClickException(str(error)) from error
 
 

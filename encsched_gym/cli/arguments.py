@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
     from encsched_gym.policies.interaction import Policy
 
+OWN_MODULE = "encsched.own_module"
+"""In a context's `meta`: the module of the user's agent, whose errors keep their traceback."""
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 _POLICIES = ("optimal", "never", "always", "random", "periodic", "threshold", "myopic")
@@ -101,13 +103,14 @@ def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tupl
 
 def find_policy(name: str, problem: AnyProblem, view: str) -> "Policy":
     import encsched_gym as es
+    from encsched_gym.training.runs import load_policy
 
     known = _ON_NETWORKS if isinstance(problem, Network) else (*_POLICIES, *_IF_NOT_SHOWN)
     if name in known:
         return getattr(es.baselines, name.replace("-", "_"))(problem, view=view)
     if not Path(name).exists():
         raise unknown("policy or path", name, known)
-    stored = es.load_run(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
+    stored = load_policy(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
     if stored.view != view:
         raise ValueError(f"{name} is a policy for the {stored.view} view; pass --view {stored.view}")
     if isinstance(stored, es.Run):

@@ -1,8 +1,12 @@
 """Commands that train agents and report on them."""
 
+import os
+import sys
+import tomllib
+from contextlib import nullcontext, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,8 +14,12 @@ import encsched_gym as es
 from encsched_gym.cli import arguments
 from encsched_gym.cli.arguments import FILE, FOLDER, emit
 from encsched_gym.dynamics.network import CONTROLS
+from encsched_gym.envs.suites import SUITES
 from encsched_gym.problems.tasks import HEADLINE
-from encsched_gym.training.agents import ALGORITHMS
+from encsched_gym.training.agents import ALGORITHMS, is_users
+
+if TYPE_CHECKING:
+    from encsched_gym.reports.summary import Summary
 
 
 def _show(run: "es.Run", result: "es.Result", splits: "dict[str, es.Result]", as_json: bool) -> None:
@@ -33,9 +41,33 @@ def _show(run: "es.Run", result: "es.Result", splits: "dict[str, es.Result]", as
     return click.echo(es.Comparison({name: result, **es.compare({}, env, view=run.view)}))
 
 
+def _settings(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, object]:
+    settings: dict[str, object] = {}
+    for key, equals, text in (pair.partition("=") for pair in pairs):
+        if not equals:
+            raise click.BadParameter(f"write KEY=VALUE, such as learning_rate=0.001; got {key!r}")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[key.strip()] = text
+    return settings
+
+
 @click.command()
 @click.argument("env_id")
-@click.option("--algo", default="ppo", help=f"One of {', '.join(ALGORITHMS)}.")
+@click.option(
+    "--algo",
+    default="ppo",
+    help=f"One of {', '.join(ALGORITHMS)}. Or your own module:function, which runs in this process.",
+)
+@click.option(
+    "--setting",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_settings,
+    help="A setting of the agent, written as in a study file. Repeat it for more.",
+)
 @click.option(
     "--steps", type=click.IntRange(min=1), help="The budget of env steps.  [default: the tuned one]"
 )
@@ -55,7 +87,11 @@ def train(
         changes = {"problem": es.load_problem(problem, **changes)}
     if control is not None:
         options["control"] = control
-    run = es.train(env_id, **options, **changes)
+    if is_users(options["algo"]):
+        sys.path.insert(0, os.getcwd())
+        click.get_current_context().meta[arguments.OWN_MODULE] = options["algo"].partition(":")[0]
+    with redirect_stdout(sys.stderr) if as_json else nullcontext():
+        run = es.train(env_id, **options, **changes)
     _show(run, run.result, run.splits, as_json)
 
 
@@ -65,22 +101,19 @@ def train(
 @arguments.as_json
 def score(folder: Path, stochastic: bool, as_json: bool) -> None:
     """Reload a run and score it again."""
+    from encsched_gym.training.runs import load_policy
     from encsched_gym.training.splits import split_settings
 
-    run = es.load_run(folder)
+    run = load_policy(folder)
     scored = partial(es.evaluate, run.policy, view=run.view, deterministic=not stochastic)
     splits = {name: scored(env) for name, env in split_settings(run.config).items()}
     _show(run, splits[HEADLINE] if splits else scored(run.problem), splits, as_json)
 
 
-def _summarise(folder: Path, as_json: bool) -> int:
-    """Print a study's table. Returns how many of its runs have no result."""
+def _print(summary: "Summary", as_json: bool) -> None:
     from encsched_gym.reports.exports import terminal_table
-    from encsched_gym.reports.summary import Summary
 
-    summary = Summary.read(folder)
     emit(as_json, summary.to_dict(), terminal_table(summary))
-    return sum(row.status != "ok" for row in (*summary.rows, *summary.references))
 
 
 @click.command()
@@ -96,6 +129,7 @@ def study(
     file: Path, out: Path, workers: int | None, scheduler: str | None, redo_outdated: bool, as_json: bool
 ) -> None:
     """Run envs x agents x seeds."""
+    from encsched_gym.reports.summary import Summary
     from encsched_gym.studies.running import run_study
 
     if workers and scheduler:
@@ -105,21 +139,36 @@ def study(
     except KeyboardInterrupt:
         click.echo("Interrupted. Finished runs are kept; the same command resumes.", err=True)
         raise SystemExit(130) from None
-    if failed := _summarise(out, as_json):
+    _print(summary := Summary.read(out), as_json)
+    if failed := sum(row.status != "ok" for row in (*summary.rows, *summary.references)):
         raise click.ClickException(f"{failed} run(s) failed; the same command tries them again")
 
 
 @click.command()
-@click.argument("folder", type=FOLDER)
-@click.option("--out", type=FOLDER, help="Where to write.  [default: the study's folder]")
+@click.argument("sources", nargs=-1, type=click.Path(path_type=Path), metavar="[FOLDER_OR_CSV]...")
+@click.option("--published", is_flag=True, help="Add our own agents on the same suite.")
+@click.option("--suite", type=click.Choice(list(SUITES)), help="Report on this suite's envs alone.")
+@click.option(
+    "--out", type=FOLDER, help="Where to write.  [default: the folder of a study that is reported alone]"
+)
 @arguments.as_json
-def report(folder: Path, out: Path | None, as_json: bool) -> None:
-    """Write a study's HTML page, its CSV, Markdown and LaTeX tables, and its pictures."""
+def report(
+    sources: tuple[Path, ...], published: bool, suite: str | None, out: Path | None, as_json: bool
+) -> None:
+    """Compare study folders and CSV files of scores: an HTML page, tables in three forms, and pictures."""
+    from encsched_gym.reports.gathering import gather
     from encsched_gym.reports.page import write_report
 
-    for path in write_report(folder, out or folder):
+    if not sources and not published:
+        raise click.UsageError("give a study folder, a CSV file of scores, or --published")
+    summary = gather(sources, published, suite)
+    if out is None and len(sources) == 1 and sources[0].is_dir() and not published and suite is None:
+        out = sources[0]
+    for path in [] if out is None else write_report(summary, out, sources):
         click.echo(f"Wrote {path}", err=True)
-    _summarise(folder, as_json)
+    _print(summary, as_json)
+    if out is None:
+        click.echo("Add --out FOLDER to write the page, the tables and the pictures.", err=True)
 
 
 COMMANDS = (train, score, study, report)

@@ -1,12 +1,17 @@
 """The env ids, and the arguments that each stands for."""
 
 import json
-from collections.abc import Mapping
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from encsched_gym.dynamics.observations import VIEWS
 from encsched_gym.envs.length import DEFAULT_LIMIT
@@ -20,6 +25,8 @@ _ENTRY_POINTS = {
     "family": ("encsched_gym.envs.family:FamilyEnv", "encsched_gym.envs.vector:FamilyVectorEnv"),
 }
 """Of the single and of the vector env."""
+_VARIANTS, _VARIANT_FILE = "EncSchedRun", "ENCSCHED_VARIANT"
+"""The namespace of the ids that runs register, and the environment variable that passes one on."""
 _DEFAULT_TASKS = {"problem": "paper", "network": "trio", "family": "varied"}
 _TRIVIAL_VIEWS = dict.fromkeys(("paper", "needle"), ("belief", "hidden", "blind")) | dict.fromkeys(
     ("balanced", "memory", "erasure", "three-modes", "bursty", "haystack"), ("blind",)
@@ -28,6 +35,11 @@ _TRIVIAL_VIEWS = dict.fromkeys(("paper", "needle"), ("belief", "hidden", "blind"
 
 def env_id(task: str, view: str) -> str:
     return f"EncSched/{task.title().replace('-', '')}-{view.title()}-v0"
+
+
+def short_name(env_id: str) -> str:
+    """As reports give it: Paper-Full for EncSched/Paper-Full-v0."""
+    return env_id.rpartition("/")[2].rpartition("-")[0]
 
 
 def task_views(task: str) -> list[str]:
@@ -57,6 +69,10 @@ def register() -> None:
         for task in tasks:
             for view in task_views(task):
                 _register(env_id(task, view), kind, task, view)
+    if path := os.environ.get(_VARIANT_FILE):
+        with suppress(FileNotFoundError):  # the run is over
+            spec = EnvSpec.from_json(Path(path).read_text())
+            gym.registry[spec.id] = spec
 
 
 def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
@@ -74,10 +90,25 @@ def env_options(env_id: str, **keywords: Any) -> dict[str, Any]:
 def register_variant(base_id: str, keywords: Mapping[str, object]) -> str:
     """An id, known to this process, that stands for `base_id` with these keywords."""
     digest = sha256(json.dumps([base_id, keywords], sort_keys=True).encode()).hexdigest()[:12]
-    if (name := f"EncSchedRun/{digest}-v0") not in gym.registry:
+    if (name := f"{_VARIANTS}/{digest}-v0") not in gym.registry:
         base = gym.spec(base_id)
         gym.registry[name] = replace(base, id=name, kwargs={**base.kwargs, **keywords})
     return name
+
+
+@contextmanager
+def known_to_new_processes(name: str) -> Iterator[None]:
+    """Within this, a new process knows the id of this variant as soon as it imports the package."""
+    if not name.startswith(_VARIANTS):
+        yield
+        return
+    with tempfile.TemporaryDirectory(prefix="encsched-") as folder:
+        Path(path := os.path.join(folder, "spec.json")).write_text(gym.spec(name).to_json())
+        os.environ[_VARIANT_FILE] = path
+        try:
+            yield
+        finally:
+            os.environ.pop(_VARIANT_FILE, None)
 
 
 def why_no_score(task: str, view: str) -> str | None:

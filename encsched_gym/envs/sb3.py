@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 vector env."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ with needs_extra("agents"):
 
 class SB3VecEnv(Metered, VecEnv):
     """Copies of an env, stepped as one batch, with the methods of Stable-Baselines3's `VecEnv`.
+
+    Like a `Monitor`, it puts each episode's return in `info["episode"]`, before `reward_scale`. So
+    Stable-Baselines3 logs `rollout/ep_rew_mean`.
 
     Args:
         env_id: The env to copy.
@@ -49,6 +53,7 @@ class SB3VecEnv(Metered, VecEnv):
         self.render_mode = settings.render_mode
         super().__init__(self.batch.copies, settings.observation_space(), settings.action_space())
         self.metadata = dict(METADATA)
+        self._returns, self._began = np.zeros(self.num_envs), time.time()
         join_current_run(self)
 
     def use_generator(self, generator: np.random.Generator) -> None:
@@ -61,6 +66,7 @@ class SB3VecEnv(Metered, VecEnv):
             self._generator = np.random.default_rng(plain_seed(self._seeds[0]))
         self._reset_seeds()
         self.batch.reset(self._generator)
+        self._returns = np.zeros(self.num_envs)
         return self.batch.observe()
 
     def step_async(self, actions: Array) -> None:
@@ -68,15 +74,21 @@ class SB3VecEnv(Metered, VecEnv):
 
     def step_wait(self) -> tuple[Float32s, Float32s, Bools, list[dict[str, object]]]:
         batch = self.batch
-        rewards = batch.step(self._actions, self._generator, self.meters) * self.reward_scale
+        unscaled = batch.step(self._actions, self._generator, self.meters)
+        rewards = unscaled * self.reward_scale
+        self._returns += unscaled
         if not np.abs(rewards).max() < float(np.finfo(np.float32).max) and not batch.taps:
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
         observations, ended = batch.observe(), batch.ended()
         infos: list[dict[str, object]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         if ended is not None:
+            returns, seconds = self._returns.tolist(), round(time.time() - self._began, 6)
+            length = int(batch.settings.length or 0)
             for index in np.flatnonzero(ended).tolist():
                 infos[index]["terminal_observation"] = observations[index]
                 infos[index]["TimeLimit.truncated"] = not batch.settings.terminates
+                infos[index]["episode"] = {"r": returns[index], "l": length, "t": seconds}
+            self._returns[ended] = 0
             batch.reset(self._generator, ended)
             observations = batch.observe()
         done = np.zeros(self.num_envs, bool) if ended is None else ended

@@ -18,6 +18,7 @@ from encsched_gym.policies.interaction import Interaction, Policy, Replays
 from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.policies.wrappers.stack import EnvLike, class_names, names
 from encsched_gym.problems.fields import whole
+from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.progress import solving
 from encsched_gym.solvers.endless import IS_BEING_SCORED
 from encsched_gym.solvers.solution import Solution
@@ -107,13 +108,17 @@ class Evaluator:
         self._skipped = class_names(self.skip)
         self._replays: Replays = {}
 
-    def __call__(self, policy: Policy, env: EnvLike) -> Result:
-        reading = self.view, self.deterministic, self._skipped, self._replays
+    def __call__(
+        self, policy: Policy, env: EnvLike, split: AnyProblem | None = None, why_rollouts: str | None = None
+    ) -> Result:
+        """With a `split`, the env runs that in place of its own problem. With a reason, it is rolled out."""
+        reading = self.view, self.deterministic, self._skipped, self._replays, split
+        why_rollouts = "rollouts were asked for" if self.method == "rollouts" else why_rollouts
         with solving(self.progress), interaction_of(policy, env, *reading) as interaction:
             scoring = IS_BEING_SCORED.set(True)  # an endless optimum, as the policy, then warns of no old age
             try:
                 scorer = scorer_for(interaction.dynamics, self.solution)
-                totals = self._totals(interaction, scorer)
+                totals = self._totals(interaction, scorer, why_rollouts)
                 result = result_of(totals, scorer)
             except Exception as error:
                 for note in interaction.loan.notes(names_what_to_skip=False):
@@ -131,9 +136,8 @@ class Evaluator:
             wrappers=names(interaction.wrappers),
         )
 
-    def _totals(self, interaction: Interaction, scorer: Scorer) -> Totals:
-        why = "rollouts were asked for" if self.method == "rollouts" else interaction.departure()
-        if why is not None:
+    def _totals(self, interaction: Interaction, scorer: Scorer, why_rollouts: str | None) -> Totals:
+        if (why := why_rollouts or interaction.departure()) is not None:
             return scorer.rolled_out(interaction, self.episodes, self.seed, why)
         check = RandomnessCheck(interaction.own_actor(), interaction.loan.generators)
         actor = interaction.on_bare_env(check.actor)

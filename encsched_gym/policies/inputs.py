@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from gymnasium.spaces import Box
 
 from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
+from encsched_gym.dynamics.protocol import any_dynamics
 from encsched_gym.envs.inspection import ClassName
 from encsched_gym.policies.interaction import Interaction, Policy, Replays, warned_of_empty_statistics
 from encsched_gym.policies.libraries import has_own_predict, sb3_network
 from encsched_gym.policies.wrappers.loan import loan_for
-from encsched_gym.policies.wrappers.stack import EnvLike, Stack, locate
+from encsched_gym.policies.wrappers.stack import EnvLike, Stack, locate, switch_family
 from encsched_gym.policy_types import MemoryPolicy
+from encsched_gym.problems.kinds import AnyProblem
 
 
 @contextmanager
@@ -22,8 +24,12 @@ def interaction_of(
     deterministic: bool = True,
     skip: Collection[ClassName] = (),
     replays: Replays | None = None,
+    split: AnyProblem | None = None,
 ) -> Iterator[Interaction]:
-    """Within this the envs are on loan, once, so that a wrapper's counts run on without a break."""
+    """Within this the envs are on loan, once, so that a wrapper's counts run on without a break.
+
+    For that time they run `split`, if that is given: another family with the same spaces.
+    """
     dynamics, stack = locate(env, view, skip)
     neural_net = sb3_network(policy)
     if neural_net is None and not callable(policy):
@@ -36,9 +42,12 @@ def interaction_of(
         dynamics = network_dynamics(dynamics.problem, control="priority")
     with loan_for(_own_code(policy)) as loan:
         replays, warnings = {} if replays is None else replays, _ignored_settings(stack)
-        interaction = Interaction(policy, dynamics, deterministic, loan, replays, stack, warnings=warnings)
         if stack is not None:
             loan.borrow(stack)
+            if split is not None and split != dynamics.problem:
+                dynamics = any_dynamics(split, dynamics.view.name)
+                switch_family(stack, dynamics)
+        interaction = Interaction(policy, dynamics, deterministic, loan, replays, stack, warnings=warnings)
         if neural_net is None:
             yield warned_of_empty_statistics(interaction)
         else:

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import operator
 import pickle
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -26,15 +27,22 @@ _MAX_REMEMBERED_BYTES = 5e7
 _MAX_IMITATORS = 64
 
 
-def _restart(policy: object) -> None:
-    """A policy with state of its own is told of each new episode, if it has a `reset()`."""
+def has_reset(policy: object) -> bool:
+    """Whether it has a `reset()` for state of its own."""
     reset = getattr(policy, "reset", None)
-    if callable(reset) and not isinstance(policy, MemoryPolicy):
-        try:
-            inspect.signature(reset).bind()
-        except (TypeError, ValueError):
-            return
-        reset()
+    if not callable(reset) or isinstance(policy, MemoryPolicy):
+        return False
+    try:
+        inspect.signature(reset).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _restart(policy: object) -> None:
+    """Tell it of a new episode."""
+    if has_reset(policy):
+        operator.methodcaller("reset")(policy)
 
 
 class ActorPlayer:

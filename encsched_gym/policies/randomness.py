@@ -29,6 +29,10 @@ _CURE = (
 )
 
 
+class HiddenStateError(PolicyError):
+    """A policy's answers do not follow from its arguments."""
+
+
 @dataclass(frozen=True)
 class Query:
     """Some rows of a call, with what the policy answered: its probabilities, then its next memory."""
@@ -106,7 +110,7 @@ class RandomnessCheck:
                 self._repeat(asked[-1:], _REPEATS)
                 disputed += [query.observations[row] for row in rows if row < len(query)]
         if len(disputed) > max(1, _NEAR_TIES * sum(map(len, queries))):
-            raise PolicyError(
+            raise HiddenStateError(
                 f"the policy gave different answers for {describe(disputed[0])} in different batches, so it "
                 f"keeps state or mixes the rows of a batch, as batch normalisation in training does. {_CURE}"
             )
@@ -123,7 +127,7 @@ class RandomnessCheck:
 
 def _require_same(before: Query, again: Query) -> None:
     if len(rows := before.differs(again, _SAME_BATCH_TOLERANCE)):
-        raise PolicyError(
+        raise HiddenStateError(
             f"the policy gave different answers for {describe(before.observations[rows[0]])}, or remembered "
             f"something different, so it draws random numbers or keeps state. {_CURE}"
         )

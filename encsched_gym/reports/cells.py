@@ -20,6 +20,12 @@ class Table(NamedTuple):
     labels: int = 1
 
 
+def agent_label(agent: str, rows: list[Row], *marks: str) -> str:
+    """Its name, with what a reader must know of these runs of it."""
+    marks = (*(["self-reported"] if any(row.is_self_reported for row in rows) else []), *marks)
+    return agent + (f" ({', '.join(marks)})" if marks else "")
+
+
 def budget_mark(rows: list[Row]) -> str:
     """Nothing unless a run is over its budget."""
     ratios = [row.record["steps"] / row.budget for row in rows if row.is_over_budget]
@@ -29,6 +35,12 @@ def budget_mark(rows: list[Row]) -> str:
 def scores(rows: list[Row]) -> Floats:
     found = [row.result and row.result.score for row in rows]
     return np.array([-math.inf if score is None else score for score in found])
+
+
+def all_exact(rows: list[Row]) -> bool | None:
+    """None if a table of scores does not say, and no run is known to be an estimate."""
+    flags = {row.record["result"]["exact"] for row in rows if row.result}
+    return False if False in flags else None if None in flags else True
 
 
 def marked(text: str, rows: list[Row]) -> str:

@@ -1,4 +1,4 @@
-"""How soon a run learns, from its curve of scores."""
+"""How soon a run learns: from its curve of scores, or as a table gives it in place of that curve."""
 
 import math
 
@@ -24,7 +24,11 @@ def method(rows: list[Row]) -> str:
 
 
 def _parts(row: Row) -> int:
-    return row.record["config"]["curve_points"]
+    return row.record["config"]["curve_points"] or 0
+
+
+def _given(row: Row) -> dict[str, float] | None:
+    return row.record.get("efficiency")
 
 
 def _points(row: Row) -> tuple[Floats, Floats]:
@@ -36,16 +40,20 @@ def _points(row: Row) -> tuple[Floats, Floats]:
 
 
 def is_sampled(row: Row) -> bool:
+    if given := _given(row):
+        return given["curve_exact"] is False
     return row.status == "ok" and not all(point["exact"] for point in row.record["curve"])
 
 
 def lacks_curve(row: Row) -> bool:
     """Whether it finished with only its final policy scored, which does not tell how soon it learned."""
-    return row.status == "ok" and len(row.record["curve"]) < 2
+    return row.status == "ok" and len(row.record["curve"]) < 2 and not _given(row)
 
 
 def has_gaps(row: Row) -> bool:
     """Whether its checkpoints lie so far apart that a score holds for longer than it does in other runs."""
+    if given := _given(row):
+        return bool(given["curve_has_gaps"])
     if row.status != "ok" or row.budget is None or lacks_curve(row):
         return False
     gaps = np.diff([point["steps"] for point in row.record["curve"]], prepend=0)
@@ -54,6 +62,8 @@ def has_gaps(row: Row) -> bool:
 
 def area(row: Row) -> float:
     """From 0 to 1. Nothing counts before the first checkpoint, and a run without a result has 0."""
+    if given := _given(row):
+        return given["area"]
     steps, heights = _points(row)
     if not len(steps) or not row.budget:
         return 0.0
@@ -62,6 +72,8 @@ def area(row: Row) -> float:
 
 def steps_to_solve(row: Row) -> float:
     """Infinite if it never does."""
+    if given := _given(row):
+        return float(given["steps_to_solve"])
     steps, heights = _points(row)
     return float(steps[heights >= SOLVED].min(initial=math.inf))
 

@@ -11,7 +11,7 @@ from encsched_gym.evaluation.regret_maps import RegretMap
 from encsched_gym.plots.output import record
 from encsched_gym.plots.regrets import draw_regret_map, record_cells
 from encsched_gym.plots.style import colour, literal
-from encsched_gym.reports.cells import budget_mark, scores
+from encsched_gym.reports.cells import agent_label, budget_mark, scores
 from encsched_gym.reports.statistics import profile
 from encsched_gym.reports.summary import Summary
 from encsched_gym.studies.folder import Row
@@ -29,8 +29,8 @@ def short(name: str) -> str:
 
 
 def _line(summary: Summary, agent: str) -> dict[str, Any]:
-    index, is_over = summary.agents.index(agent), budget_mark(summary.select(summary.envs, agent))
-    label = short(agent) + (" (over budget)" if is_over else "")
+    index, rows = summary.agents.index(agent), summary.select(summary.envs, agent)
+    label = agent_label(short(agent), rows, *(["over budget"] if budget_mark(rows) else []))
     return {"color": colour(index), "linestyle": _DASHES[index % len(_DASHES)], "label": label}
 
 
@@ -39,7 +39,12 @@ def key_of_agents(summary: Summary, agents: list[str]) -> list[Line2D]:
 
 
 def _finished(summary: Summary, env: str, agent: str) -> list[Row]:
-    return [row for row in summary.select([env], agent) if row.status == "ok"]
+    """But for those from a table of scores, which has no curves or maps."""
+    return [row for row in summary.select([env], agent) if row.status == "ok" and row.record["curve"]]
+
+
+def agents_with_curves(summary: Summary, envs: list[str]) -> list[str]:
+    return [agent for agent in summary.agents if any(_finished(summary, env, agent) for env in envs)]
 
 
 def draw_curves(ax: Axes, summary: Summary, env: str) -> None:

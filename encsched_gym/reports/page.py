@@ -71,11 +71,12 @@ def _pdf(picture: Figure) -> bytes:
 
 def _contents(summary: Summary) -> dict[str, str | bytes | None]:
     """By file name; None for a picture that this study does not have."""
-    curves = {env: partial(figures.draw_curves, summary=summary, env=env) for env in summary.envs}
-    given = {env: [agent for agent in summary.agents if summary.select([env], agent)] for env in summary.envs}
-    all_curves = _figure(
-        list(curves.values()), figures.key_of_agents(summary, summary.agents), min(len(curves), 3)
-    )
+    given = {env: figures.agents_with_curves(summary, [env]) for env in summary.envs}
+    curves = {env: partial(figures.draw_curves, summary=summary, env=env) for env in given if given[env]}
+    all_curves = None
+    if curves:
+        key = figures.key_of_agents(summary, figures.agents_with_curves(summary, summary.envs))
+        all_curves = _figure(list(curves.values()), key, min(len(curves), 3))
     profiles = None
     if profiled := figures.profiled_agents(summary):
         profiles = _figure(
@@ -111,8 +112,8 @@ def _contents(summary: Summary) -> dict[str, str | bytes | None]:
         "ranking.csv": to_csv(ranked) if (ranked := data["suite"] and data["suite"]["ranking"]) else None,
         "table.md": to_markdown(summary),
         "table.tex": to_latex(summary),
-        "curves.pdf": _pdf(all_curves),
-        "curves.csv": to_csv(points) if (points := numbers_of(all_curves)) else None,
+        "curves.pdf": all_curves and _pdf(all_curves),
+        "curves.csv": all_curves and to_csv(numbers_of(all_curves)),
         "profiles.pdf": profiles and _pdf(profiles),
         "profiles.csv": profiles and to_csv(numbers_of(profiles)),
         "maps.csv": to_csv(cells) if cells else None,
@@ -123,9 +124,13 @@ def _is_foreign(path: Path) -> bool:
     return path.exists() and _SIGNATURES[path.name].encode() not in path.read_bytes().replace(b"\r", b"")
 
 
-def write_report(folder: Path, out: Path) -> list[Path]:
+def write_report(summary: Summary, out: Path, sources: Sequence[Path] = ()) -> list[Path]:
+    """It replaces an earlier report, but none of the `sources` that it was read from."""
+    ours = {(out / name).resolve() for name in _SIGNATURES}
+    if source := next((path for path in sources if path.resolve() in ours), None):
+        raise FileExistsError(f"{source} is read by this report, and would be replaced; choose another --out")
     with matplotlib.rc_context({"font.size": 9}):
-        contents = _contents(Summary.read(folder))
+        contents = _contents(summary)
     written = [out / name for name, content in contents.items() if content is not None]
     if path := next(filter(_is_foreign, written), None):
         raise FileExistsError(

@@ -9,13 +9,15 @@ import numpy as np
 
 from encsched_gym.arrays import Floats
 from encsched_gym.reports import efficiency
-from encsched_gym.reports.cells import Table, cell_text, marked, scores
-from encsched_gym.reports.statistics import Estimate, interquartile_mean, median
+from encsched_gym.reports.cells import Table, agent_label, all_exact, cell_text, marked, scores
+from encsched_gym.reports.statistics import Estimate, clipped_mean, interquartile_mean, median
 from encsched_gym.studies.definition import ANOTHER_BUDGET, Suite
 from encsched_gym.studies.folder import Row
 
 _TO_SOLVE = f"steps to {efficiency.SOLVED}"
-_MEASURES = ("score", "area", "steps")
+_MEASURES = ("score", "area", "steps", "clipped_mean")
+_LED_BY_CLIPPED_MEAN = ("hard",)
+"""Suites that agents solve only in part. The IQM drops the best quarter of the runs, and so those parts."""
 _DECIMALS = 3
 """Figures that are printed alike have one rank."""
 
@@ -73,15 +75,18 @@ class Standing:
     agent: str
     rows: list[Row]
     score: Estimate
+    clipped: Estimate
+    envs_solved: int
     area: Estimate | None
     share: float | None
 
     @cached_property
     def merits(self) -> list[float | None]:
-        """By measure, where more is better. Gaps could keep a lucky score, so they forfeit the last two."""
+        """By measure, where more is better. Gaps could keep a lucky score, so they forfeit a curve's."""
+        score, clipped = (round(each.value, _DECIMALS) for each in (self.score, self.clipped))
         if self.area is None or self.share is None or _count(self.rows, efficiency.has_gaps):
-            return [round(self.score.value, _DECIMALS), None, None]
-        return [round(merit, _DECIMALS) for merit in (self.score.value, self.area.value, -self.share)]
+            return [score, None, None, clipped]
+        return [score, round(self.area.value, _DECIMALS), round(-self.share, _DECIMALS), clipped]
 
     def efficiency_cells(self) -> list[str]:
         if self.area is None or self.share is None:
@@ -98,7 +103,7 @@ class Standing:
             **_flat("score", self.score),
             **_flat("area", self.area),
             "share_of_budget_to_solve": self.share,
-            "score_exact": all(row.result.exact for row in self.rows if row.result),
+            "score_exact": all_exact(self.rows),
             "curves_exact": not _count(self.rows, efficiency.is_sampled),
             "runs": len(self.rows),
             "runs_unfinished": _count(self.rows, lambda row: row.status != "ok"),
@@ -106,6 +111,9 @@ class Standing:
             "runs_with_gaps": _count(self.rows, efficiency.has_gaps),
             "runs_solved": _count(self.rows, efficiency.is_solved),
             "runs_fell_back": _count(self.rows, efficiency.fell_back),
+            **_flat("clipped_mean", self.clipped),
+            "envs_solved": self.envs_solved,
+            "self_reported": any(row.is_self_reported for row in self.rows),
         }
 
 
@@ -118,8 +126,21 @@ class Ranking:
     runs: Mapping[tuple[str, str], list[Row]]
 
     @property
+    def _leads_by_clipped_mean(self) -> bool:
+        return self.suite.name in _LED_BY_CLIPPED_MEAN
+
+    def _label(self, agent: str) -> str:
+        return agent_label(
+            agent, [row for (_, own), rows in self.runs.items() if own == agent for row in rows]
+        )
+
+    @property
     def method(self) -> str:
-        return (
+        first = (
+            "Agents are ranked first by the mean of their final scores, each clipped to [0, 1]. An env is "
+            f"solved if its median is at least {efficiency.SOLVED}. "
+        )
+        return (first if self._leads_by_clipped_mean else "") + (
             f"{efficiency.method([row for rows in self.runs.values() for row in rows])} Only agents that had "
             "every env at the suite's budget, and kept to it, are ranked. Ranks whose brackets overlap may "
             "be ties."
@@ -140,7 +161,7 @@ class Ranking:
         if agents := self._agents_where(efficiency.lacks_curve):
             alerts.append(
                 f"Runs of {agents} have no scored checkpoint, so only their final score is ranked. The other "
-                "measures need calls of checkpoint, and curve_points above 0."
+                "measures need a study, with calls of checkpoint and curve_points above 0."
             )
         if agents := self._agents_where(efficiency.has_gaps):
             alerts.append(
@@ -164,18 +185,23 @@ class Ranking:
     def _standing(self, agent: str) -> Standing:
         by_env = [self.runs[env, agent] for env in self.suite.budgets]
         rows = [row for own in by_env for row in own]
-        score = interquartile_mean(list(map(scores, by_env)))
+        finals = list(map(scores, by_env))
+        solved = sum(median(each).value >= efficiency.SOLVED for each in finals)
+        final = interquartile_mean(finals), clipped_mean(finals), solved
         if any(map(efficiency.lacks_curve, rows)):
-            return Standing(agent, rows, score, None, None)
+            return Standing(agent, rows, *final, None, None)
         shares = [efficiency.steps_to_solve(row) / self.suite.budgets[row.env] for row in rows]
         area = interquartile_mean(list(map(_areas, by_env)))
-        return Standing(agent, rows, score, area, float(np.median(shares)))
+        return Standing(agent, rows, *final, area, float(np.median(shares)))
 
     @cached_property
     def standings(self) -> list[Standing]:
-        """From the best final score down."""
+        """From the best down."""
         ranked = [self._standing(agent) for agent in self.agents if agent not in self.unranked]
-        return sorted(ranked, key=lambda each: -each.score.value)
+        ranked.sort(key=lambda each: -each.score.value)
+        if self._leads_by_clipped_mean:
+            ranked.sort(key=lambda each: (-round(each.clipped.value, _DECIMALS), -each.envs_solved))
+        return ranked
 
     def _ranks(self, own: Standing) -> list[int | None]:
         """By measure."""
@@ -185,19 +211,22 @@ class Ranking:
             for merit, others in zip(own.merits, by_measure, strict=True)
         ]
 
+    def _cells(self, own: Standing) -> list[str]:
+        *others, by_clipped_mean = self._ranks(own)
+        cells = [cell_text(own.score, own.rows), *own.efficiency_cells()]
+        cells.append(", ".join(str(rank or "-") for rank in others))
+        if not self._leads_by_clipped_mean:
+            return cells
+        solved = f"{own.envs_solved} of {len(self.suite.budgets)}"
+        return [str(by_clipped_mean), cell_text(own.clipped, own.rows), solved, *cells]
+
     def table(self) -> Table:
-        header = ["agent", "final score, IQM", "area, IQM", f"median {_TO_SOLVE}", "ranks by these three"]
-        rows = [
-            [
-                each.agent,
-                cell_text(each.score, each.rows),
-                *each.efficiency_cells(),
-                ", ".join(str(rank or "-") for rank in self._ranks(each)),
-            ]
-            for each in self.standings
-        ]
-        rows += [[agent, "-", "-", "-", f"none: {why}"] for agent, why in self.unranked.items()]
-        return Table(f"Ranking on the suite {self.suite.name}", header, rows)
+        header = ["rank", "mean clipped score", "envs solved"] if self._leads_by_clipped_mean else []
+        header += ["final score, IQM", "area, IQM", f"median {_TO_SOLVE}", "ranks by these three"]
+        rows = [[self._label(each.agent), *self._cells(each)] for each in self.standings]
+        blanks = ["-"] * (len(header) - 1)
+        rows += [[self._label(agent), *blanks, f"none: {why}"] for agent, why in self.unranked.items()]
+        return Table(f"Ranking on the suite {self.suite.name}", ["agent", *header], rows)
 
     def _by_env(self, title: str, cell: Callable[[list[Row]], str]) -> Table:
         def text(rows: list[Row] | None) -> str:
@@ -205,7 +234,7 @@ class Ranking:
 
         agents = self.on_budget
         rows = [[env, *(text(self.runs.get((env, agent))) for agent in agents)] for env in self.suite.budgets]
-        return Table(title, ["env", *agents], rows if agents else [])
+        return Table(title, ["env", *map(self._label, agents)], rows if agents else [])
 
     def efficiency_tables(self) -> list[Table]:
         return [

@@ -1,10 +1,11 @@
 """Robust averages over seeds, with intervals.
 
 A run without a result is passed in as the worst possible value, so it drags an average down and never
-drops out of it. That is why these are rank statistics.
+drops out of it. That is why these are rank statistics, or take clipped scores. Every env counts alike,
+however many runs it has.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,14 +58,37 @@ def _resampled(by_env: Sequence[Floats], count: int) -> list[Floats]:
     return [generator.choice(np.sort(runs), (count, len(runs))) for runs in by_env]
 
 
-def interquartile_mean(by_env: Sequence[Floats]) -> Estimate:
-    """The mean of the middle half of all runs, with a percentile interval."""
-    value = float(trim_mean(np.concatenate(by_env), 0.25))
+def _bootstrapped(statistic: Callable[[Sequence[Floats]], Floats], by_env: Sequence[Floats]) -> Estimate:
+    """The statistic takes [..., run] for each env. Its interval is a percentile one."""
+    value = float(statistic(by_env))
     if max(map(len, by_env)) < 2:
         return Estimate(value, None, None)
-    means = trim_mean(np.hstack(_resampled(by_env, _RESAMPLES)), 0.25, axis=1)
-    low, high = np.quantile(means, _TAILS, method="inverted_cdf").tolist()
+    low, high = np.quantile(statistic(_resampled(by_env, _RESAMPLES)), _TAILS, method="inverted_cdf").tolist()
     return Estimate(value, low, high, "bootstrap")
+
+
+def _middle_half(by_env: Sequence[Floats]) -> Floats:
+    pooled, counts = np.concatenate(by_env, axis=-1), [runs.shape[-1] for runs in by_env]
+    if len(set(counts)) == 1:
+        return trim_mean(pooled, 0.25, axis=-1)
+    # Each run covers a stretch of the quantiles, and counts by the part of it between the quartiles.
+    order = np.argsort(pooled, axis=-1)
+    widths = np.repeat(1 / (len(counts) * np.array(counts)), counts)[order]
+    ends = widths.cumsum(axis=-1)
+    inside = (ends.clip(0.25, 0.75) - (ends - widths).clip(0.25, 0.75)).round(12)
+    return 2 * (inside * np.where(inside > 0, np.take_along_axis(pooled, order, axis=-1), 0)).sum(axis=-1)
+
+
+def interquartile_mean(by_env: Sequence[Floats]) -> Estimate:
+    """The mean of the middle half of all runs."""
+    return _bootstrapped(_middle_half, by_env)
+
+
+def clipped_mean(by_env: Sequence[Floats]) -> Estimate:
+    """The mean of the scores clipped to [0, 1]. Unlike the IQM, it moves with progress on any one env."""
+    return _bootstrapped(
+        lambda each: np.mean([runs.clip(0, 1).mean(axis=-1) for runs in each], axis=0), by_env
+    )
 
 
 def profile(by_env: Sequence[Floats], levels: Floats) -> tuple[Floats, Floats, Floats]:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,22 +12,40 @@ from typing import Any
 import numpy as np
 
 from encsched_gym.reports import efficiency, ranking
-from encsched_gym.reports.cells import Table, budget_mark, cell_text, scores
+from encsched_gym.reports.cells import Table, agent_label, all_exact, budget_mark, cell_text, scores
 from encsched_gym.reports.statistics import Estimate, interquartile_mean, median, median_interval
+from encsched_gym.reports.tabulated import TabulatedRow, leaves_split_open
 from encsched_gym.studies.definition import Suite
 from encsched_gym.studies.folder import Row, read_folder
 
+_LEAST_SEEDS = 5
+"""That the suites' rules ask for."""
 
-def _about_brackets(seeds: int) -> str:
-    if seeds < 2:
+
+def _about_brackets(counts: set[int]) -> str:
+    """For cells with these numbers of seeds."""
+    spans = []
+    for seeds in sorted(counts - {1}):
+        left_out, coverage = median_interval(seeds)
+        span = (f"the middle {seeds - 2 * left_out} of " if left_out else "") + f"its {seeds} seeds"
+        spans.append(
+            f"{span}, which covers the true median with chance {math.floor(1000 * coverage) / 10:g}%"
+        )
+    if not spans:
         return ""
-    left_out, coverage = median_interval(seeds)
-    span = (f"the middle {seeds - 2 * left_out} of " if left_out else "") + f"its {seeds} seeds"
     return (
-        f"A cell's brackets hold the range of {span}, which covers the true median with chance "
-        f"{math.floor(1000 * coverage) / 10:g}%. An aggregate's hold the 2.5th to 97.5th percentile of a "
-        "stratified bootstrap, which is too narrow with few seeds. "
+        f"A cell's brackets hold the range of {', or of '.join(spans)}. An aggregate's hold the 2.5th to "
+        "97.5th percentile of a stratified bootstrap, which is too narrow with few seeds. "
     )
+
+
+def _names(agents: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(agents))
+
+
+def _median_of(values: Iterable[float | None], style: str) -> str:
+    known = [value for value in values if value is not None]
+    return format(np.median(known), style) if known else "-"
 
 
 def _settings(config: dict[str, Any]) -> str:
@@ -38,10 +56,13 @@ def _settings(config: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Summary:
+    """`published` names those of its agents that are ours, if they stand beside others."""
+
     name: str
     rows: list[Row]
     references: list[Row] = field(default_factory=list)
     suite: Suite | None = None
+    published: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, folder: Path) -> "Summary":
@@ -49,13 +70,27 @@ class Summary:
 
     @cached_property
     def method(self) -> str:
-        return (
+        parts = [
             "Score is 1 for the optimum, or for a lower bound on it where a row says so, and 0 for the best "
             "trivial policy. A cell is the median over seeds, and an aggregate is the interquartile mean "
-            f"(IQM) of runs. {_about_brackets(len({row.seed for row in self.rows}))}A run without a result "
-            "counts as the worst. A * marks a figure that rests on sampled evaluation. An env without a "
-            "score shows regret, and stays out of the aggregates."
-        ) + (f" {self.ranking.method}" if self.ranking else "")
+            f"(IQM) of runs. {_about_brackets(self._seed_counts)}A run without a result counts as the worst. "
+            "A * marks a figure that rests on sampled evaluation. An env without a score shows regret, and "
+            "stays out of the aggregates."
+        ]
+        if len(self._seed_counts) > 1:
+            parts.append("Each env counts alike in an aggregate, however many seeds it has.")
+        if self.ranking:
+            parts.append(self.ranking.method)
+        if self.published:
+            parts.append(f"The published agents are {_names(self.published)}.")
+        return " ".join(parts)
+
+    @cached_property
+    def _seed_counts(self) -> set[int]:
+        return set(map(len, self._by_cell.values()))
+
+    def label(self, agent: str, *marks: str) -> str:
+        return agent_label(agent, self.select(self.envs, agent), *marks)
 
     @cached_property
     def ranking(self) -> ranking.Ranking | None:
@@ -64,7 +99,11 @@ class Summary:
     @cached_property
     def alerts(self) -> list[str]:
         """What a reader of the scores must not miss."""
-        alerts, releases = [], Counter(row.release for row in self.rows if row.release)
+        in_studies = (row for row in self.rows if not isinstance(row, TabulatedRow))
+        alerts, releases = (
+            self._alerts_on_comparing(),
+            Counter(row.release for row in in_studies if row.release),
+        )
         if self.unfinished:
             alerts.append(f"{len(self.unfinished)} of {len(self.rows)} runs have no result.")
         if mark := budget_mark(self.rows):
@@ -77,6 +116,23 @@ class Summary:
             )
         return alerts + (self.ranking.alerts if self.ranking else [])
 
+    def _alerts_on_comparing(self) -> list[str]:
+        alerts = []
+        if agents := _names(row.agent for row in self.rows if row.is_self_reported):
+            alerts.append(f"The scores of {agents} are self-reported: we did not count their training steps.")
+        if doubted := [row for row in self.rows if leaves_split_open(row)]:
+            agents, envs = _names(row.agent for row in doubted), _names(row.env for row in doubted)
+            alerts.append(
+                f"The scores of {agents} on {envs} name no split. They compare only if they are of the test "
+                "split, and the env's id makes the train split. es.evaluate_suite scores the right one."
+            )
+        few = _names(agent for (_, agent), rows in self._by_cell.items() if len(rows) < _LEAST_SEEDS)
+        if few and self.published:
+            alerts.append(
+                f"There are fewer runs of {few} on an env than the {_LEAST_SEEDS} that a suite asks for."
+            )
+        return alerts
+
     @cached_property
     def versions(self) -> dict[str, list[str]]:
         """By package, all that finished runs had."""
@@ -85,7 +141,10 @@ class Summary:
 
     @cached_property
     def envs(self) -> list[str]:
-        return list(dict.fromkeys(row.env for row in self.rows))
+        """A suite's come first, in its order."""
+        given = dict.fromkeys(row.env for row in self.rows)
+        in_suite = [env for env in (self.suite.budgets if self.suite else ()) if env in given]
+        return list(dict.fromkeys([*in_suite, *given]))
 
     @cached_property
     def agents(self) -> list[str]:
@@ -142,11 +201,12 @@ class Summary:
 
     def main_table(self) -> Table:
         bounded = {row.env for row in self.rows if row.is_to_a_bound}
+        tested = {row.env for row in self.rows if row.splits or (row.result and row.result.split)}
         labels = [
             env
             + (" (regret)" if env not in self.scored else "")
             + (" (to a lower bound)" if env in bounded else "")
-            + (" (test split)" if any(row.splits for row in self.rows if row.env == env) else "")
+            + (" (test split)" if env in tested else "")
             for env in self.envs
         ]
         rows = [
@@ -158,7 +218,7 @@ class Summary:
         for row, envs in zip([*rows, overall], [*([env] for env in self.envs), self.scored], strict=True):
             row += [self._reference_cell(name, envs) for name in names]
         unranked = self.ranking.unranked if self.ranking else {}
-        agents = [agent + (" (unranked)" if agent in unranked else "") for agent in self.agents]
+        agents = [self.label(agent, *(["unranked"] if agent in unranked else [])) for agent in self.agents]
         return Table("Final score", ["env", *agents, *names], [*rows, overall])
 
     @cached_property
@@ -166,18 +226,19 @@ class Summary:
         return list(dict.fromkeys(row.agent for row in self.references))
 
     def _reference_cell(self, name: str, envs: list[str]) -> str:
-        if not (rows := [row for row in self.references if row.agent == name and row.env in envs]):
+        rows = [row for row in self.references if row.agent == name and row.env in envs]
+        if not rows or len(rows) < len(envs):
             return "-"
         if len(envs) == 1:
             return cell_text(self._median(envs[0], rows), rows)
-        seeds = len({row.seed for row in self.rows})  # so that it is trimmed as the agents are
+        seeds = max(self._seed_counts)  # so that it is trimmed as the agents are
         value = interquartile_mean([np.repeat(scores([row]), seeds) for row in rows]).value
         return cell_text(Estimate(value, None, None), rows)
 
     def _references_table(self) -> Table:
         names = self._reference_names
         words = {(row.env, row.agent): row.record.get("words", row.status) for row in self.references}
-        rows = [[env, *(words[env, name] for name in names)] for env in self.envs if names]
+        rows = [[env, *(words.get((env, name), "-") for name in names)] for env in self.envs if names]
         return Table("The policies that learn nothing", ["env", *names], rows)
 
     @cached_property
@@ -188,14 +249,15 @@ class Summary:
         """Each env with splits and each of its agents, with their runs as they did on each split."""
         for env in dict.fromkeys(row.env for row in self.rows if row.splits):
             for agent in self.agents:
-                if rows := self.select([env], agent):
+                rows = self.select([env], agent)
+                if rows and all(row.splits == self.splits for row in rows if row.status == "ok"):
                     yield env, agent, {split: [row.on_split(split) for row in rows] for split in self.splits}
 
     def split_table(self) -> Table:
         rows = [
             [
                 env + (" (regret)" if env not in self.scored else ""),
-                agent,
+                self.label(agent),
                 *(cell_text(self._median(env, runs), runs) for runs in by_split.values()),
             ]
             for env, agent, by_split in self._by_split()
@@ -215,7 +277,7 @@ class Summary:
             *([self.ranking.table(), *self.ranking.efficiency_tables()] if self.ranking else []),
             self._references_table(),
             self.split_table(),
-            Table("IQM by what the task probes", ["probes", *self.agents], by_probe),
+            Table("IQM by what the task probes", ["probes", *map(self.label, self.agents)], by_probe),
             Table(
                 "Effort per finished run",
                 ["agent", "median steps", "median seconds", "runs over budget"],
@@ -229,7 +291,9 @@ class Summary:
     def _agents(self) -> Iterator[tuple[str, dict[str, Any], list[str]]]:
         """Each agent with each config that differs in budget or settings, and the envs that it had it on."""
         for agent in self.agents:
-            rows = [row for row in self.select(self.envs, agent) if row.budget is not None]
+            rows = [
+                row for row in self.select(self.envs, agent) if "algo" in (row.record.get("config") or {})
+            ]
             described = [(row.budget, _settings(row.record["config"])) for row in rows]
             for each in dict.fromkeys(described):
                 own = [row for row, its in zip(rows, described, strict=True) if its == each]
@@ -238,7 +302,7 @@ class Summary:
     def _agents_table(self) -> Table:
         rows = [
             [
-                agent,
+                self.label(agent),
                 "all" if envs == list(self.suite.budgets if self.suite else self.envs) else ", ".join(envs),
                 config["algo"],
                 f"{config['steps']:,}",
@@ -249,12 +313,11 @@ class Summary:
         return Table("Agents", ["agent", "envs", "algorithm", "budget of steps", "settings"], rows)
 
     def _effort(self, agent: str) -> list[str]:
-        records = [row.record for row in self.rows if row.agent == agent and row.status == "ok"]
-        if not records:
-            return [agent, "-", "-", "-"]
-        steps, seconds = (np.median([record[key] for record in records]) for key in ("steps", "seconds"))
-        over = sum(row.is_over_budget for row in self.select(self.envs, agent))
-        return [agent, f"{steps:,.0f}", f"{seconds:.1f}", str(over)]
+        rows = [row for row in self.select(self.envs, agent) if row.status == "ok"]
+        steps = _median_of((row.record["steps"] for row in rows), ",.0f")
+        seconds = _median_of((row.record["seconds"] for row in rows), ".1f")
+        over = "-" if steps == "-" else str(sum(row.is_over_budget for row in rows))
+        return [self.label(agent), steps, seconds, over]
 
     def to_dict(self) -> dict[str, Any]:
         cells = [
@@ -265,9 +328,10 @@ class Summary:
                 **cell._asdict(),
             }
             | {"runs": len(rows), "unfinished": sum(row.status != "ok" for row in rows)}
-            | {"exact": all(row.result.exact for row in rows if row.result)}
+            | {"exact": all_exact(rows)}
             | {"over_budget": sum(row.is_over_budget for row in rows)}
             | {"versions": ", ".join(sorted({row.release for row in rows if row.release}))}
+            | {"self_reported": any(row.is_self_reported for row in rows)}
             for env in self.envs
             for agent in self.agents
             if (cell := self.cell(env, agent)) and (rows := self.select([env], agent))
@@ -308,7 +372,10 @@ class Summary:
                 for env, agent, by_split in self._by_split()
                 for split, runs in by_split.items()
             ],
-            "runs": [row.to_dict() | self._split_scores(row) | self._efficiency(row) for row in self.rows],
+            "runs": [
+                row.to_dict() | self._split_scores(row) | self._efficiency(row) | row.provenance()
+                for row in self.rows
+            ],
         }
 
     def _efficiency(self, row: Row) -> dict[str, float | None]:

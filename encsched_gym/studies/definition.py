@@ -1,13 +1,16 @@
 """Read a study file into the list of its runs."""
 
+import itertools
 import json
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from encsched_gym.envs.ids import short_name
 from encsched_gym.envs.suites import SUITES, suite_budgets
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.problems.channels import from_mapping
@@ -17,8 +20,8 @@ from encsched_gym.problems.files.text import read_toml
 from encsched_gym.problems.problem import KEYWORDS
 from encsched_gym.storage import to_json
 from encsched_gym.studies.baselines import BASELINES
-from encsched_gym.studies.sources import Sources, find_sources
-from encsched_gym.training.agents import canonical, former_settings
+from encsched_gym.studies.sources import Sources, find_sources, read_listed
+from encsched_gym.training.agents import canonical, former_settings, is_users
 from encsched_gym.training.factory import EnvFactory
 from encsched_gym.training.harness import checked_seed, env_config, make_config
 
@@ -32,6 +35,7 @@ class Job:
     """One run. Its `key` depends on all that decides the result, and not on the labels or the time limit.
 
     `former` is what its config was in release 0.1.0, where a built-in agent's defaults have changed since.
+    `folder` is the run's own.
     """
 
     env: str
@@ -40,6 +44,7 @@ class Job:
     sources: Sources
     time_limit: float | None = None
     former: dict[str, Any] | None = None
+    folder: str | None = None
 
     @property
     def is_reference(self) -> bool:
@@ -52,7 +57,7 @@ class Job:
     @property
     def is_users(self) -> bool:
         """As opposed to a built-in agent's."""
-        return ":" in self.config["algo"]
+        return is_users(self.config["algo"])
 
     @cached_property
     def key(self) -> str:
@@ -98,6 +103,7 @@ class _Study:
     steps: int | None = None
     curve_points: int | None = None
     time_limit: float | None = None
+    files: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,8 @@ class _Agent:
     envs: Any = None
     time_limit: float | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, list[object]] = field(default_factory=dict)
+    files: Sequence[str] = ()
 
 
 def _entries(key: str, value: object, main: str) -> list[dict[str, Any]]:
@@ -140,7 +148,7 @@ def _env(entry: dict[str, Any], folder: Path) -> tuple[str, EnvFactory]:
         raise ValueError("an env takes no seed of its own; it is seeded from each of seeds")
     if isinstance(entry.get("problem"), str) and Path(entry["problem"]).suffix:
         entry["problem"] = folder / entry["problem"]
-    default = env_id.rpartition("/")[2].rpartition("-")[0] + (" (changed)" if entry else "")
+    default = short_name(env_id) + (" (changed)" if entry else "")
     entry |= normalise(
         {key: value for key, value in entry.items() if key in (*KEYWORDS, "capacity", "shown")}
     )
@@ -184,15 +192,46 @@ def _envs(study: _Study, folder: Path) -> tuple[dict[str, EnvFactory], Suite | N
     return dict(envs), Suite(study.suite, {name: budgets[make_env.env_id] for name, make_env in envs})
 
 
+def _grid_points(agent: _Agent) -> list[_Agent]:
+    """An agent of its own for each combination of the grid's values."""
+    if not isinstance(agent.settings, dict) or not isinstance(agent.envs, list | None):
+        raise ValueError(f"for the agent {agent.algo}, settings must be a table and envs a list")
+    grid = agent.grid
+    if not isinstance(grid, dict) or not all(isinstance(values, list) and values for values in grid.values()):
+        raise ValueError(
+            f"grid must give a list of values for each setting, as in {{ rate = [1, 2] }}; got {grid!r}"
+        )
+    if both := grid.keys() & agent.settings.keys():
+        raise ValueError(f"{min(both)} is in both settings and grid; keep one")
+    if (count := math.prod(map(len, grid.values()))) > MAX_RUNS:
+        raise LimitError(f"the grid has {count:,} points, but the limit is {MAX_RUNS:,} runs")
+    agents = []
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values, strict=True))
+        words = ", ".join(f"{key}={value}" for key, value in point.items())
+        name = f"{agent.name or agent.algo} ({words})" if point else agent.name
+        agents.append(replace(agent, name=name, settings=agent.settings | point))
+    return agents
+
+
+def _sources(agent: _Agent, study: _Study, folder: Path) -> Sources:
+    for files in (study.files, agent.files):
+        if not isinstance(files, list | tuple) or not all(isinstance(name, str) and name for name in files):
+            raise ValueError(f'files must be a list of paths, such as ["config.yaml"]; got {files!r}')
+    if is_users(agent.algo):
+        listed = read_listed([*study.files, *agent.files], folder)
+        return find_sources(agent.algo, [folder, Path.cwd()], listed)
+    if agent.files:
+        raise ValueError(f"{agent.algo} is built in, and reads no files")
+    return Sources()
+
+
 def _jobs_of(
     agent: _Agent, study: _Study, envs: dict[str, EnvFactory], suite: Suite | None, folder: Path
 ) -> Iterator[Job]:
     """One for each of its envs, with seed 0."""
-    is_users = ":" in agent.algo
-    sources = find_sources(agent.algo, [folder, Path.cwd()]) if is_users else Sources()
-    algo = agent.algo if is_users else canonical(agent.algo)
-    if not isinstance(agent.settings, dict) or not isinstance(agent.envs, list | None):
-        raise ValueError(f"for the agent {agent.algo}, settings must be a table and envs a list")
+    sources = _sources(agent, study, folder)
+    algo = agent.algo if is_users(agent.algo) else canonical(agent.algo)
     time_limit = _time_limit(study.time_limit if agent.time_limit is None else agent.time_limit)
     known = [label for name, make_env in envs.items() for label in (name, make_env.env_id)]
     if stray := [name for name in agent.envs or () if name not in known]:
@@ -202,7 +241,7 @@ def _jobs_of(
         "curve_points": usual_points
         if study.curve_points is None
         else whole("curve_points", study.curve_points),
-        "source_digest": sources.digest if is_users else None,
+        "source_digest": sources.digest if is_users(algo) else None,
     }
     defaults = former_settings(algo)
     for name, make_env in envs.items():
@@ -236,7 +275,8 @@ def _read(path: Path) -> Plan:
     if not isinstance(study.references, bool | None):
         raise ValueError(f"references must be true or false, got {study.references!r}")
     envs, suite = _envs(study, path.parent)
-    agents = [from_mapping(_Agent, entry, "agent") for entry in _entries("agents", study.agents, "algo")]
+    entries = [from_mapping(_Agent, entry, "agent") for entry in _entries("agents", study.agents, "algo")]
+    agents = [agent for entry in entries for agent in _grid_points(entry)]
     seeds = _seeds(study.seeds, len(envs) * len({agent.name or agent.algo for agent in agents}))
     jobs = [job for agent in agents for job in _jobs_of(agent, study, envs, suite, path.parent)]
     for name in envs:  # one name may have other settings on other envs

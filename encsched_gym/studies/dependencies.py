@@ -3,19 +3,26 @@
 A file of an installed package is known by that package's version, and any other by its digest.
 """
 
-import json
+import os
 import re
 import sys
+import sysconfig
+import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from encsched_gym.studies.watch import Watch, digest_of, is_installed
+from encsched_gym.studies.sources import imported_names
 
 _OURS = Path(__file__).resolve().parent.parent
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_EDITED = "edited during the run"
+"""In place of a digest, since the run may have read either version."""
 
 
 class Dependencies(TypedDict):
@@ -25,6 +32,14 @@ class Dependencies(TypedDict):
     packages: dict[str, str]
     absent: NotRequired[list[str]]
     places: NotRequired[list[str]]
+
+
+def digest_of(source: bytes) -> str:
+    return sha256(source).hexdigest()
+
+
+def _is_installed(path: Path) -> bool:
+    return bool({"site-packages", "dist-packages"}.intersection(path.parts))
 
 
 def _build(distribution: metadata.Distribution) -> str:
@@ -57,55 +72,76 @@ def installed_packages() -> dict[str, tuple[str, set[str]]]:
 
 def _top_folder(installed: Path) -> str:
     return next(
-        folder.name for folder in (installed, *installed.parents) if not is_installed(folder.parent.parent)
+        folder.name for folder in (installed, *installed.parents) if not _is_installed(folder.parent.parent)
     )
 
 
-class Recorder(Watch):
-    """Watches every import from now on, in this process and in those that it starts."""
+def _module_files() -> Iterator[tuple[str, Path]]:
+    for name, module in dict(sys.modules).items():
+        place = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(place, str) and Path(place).is_absolute():
+            yield name, Path(place)
 
-    def __init__(self, log: Path) -> None:
-        super().__init__(log, ignored=_OURS)
+
+def _absent(sources: Mapping[Path, bytes]) -> list[str]:
+    """The modules that these files name in `import` statements, and that were not loaded."""
+    names: set[str] = set()
+    for path, source in sources.items():
+        with suppress(ValueError):
+            names.update(imported_names(source, path) if path.suffix == ".py" else ())
+    return sorted(names - sys.modules.keys())
+
+
+class Recorder:
+    """Made before a run, it tells afterwards what `sys.modules` came from."""
+
+    def __init__(self) -> None:
+        self._began = time.time()
         self._versions: dict[str, dict[str, str]] = defaultdict(dict)
         """By top-level module: the version of each package that has it."""
         for name, (version, modules) in installed_packages().items():
             for module in modules:
                 self._versions[module][name] = version
 
-    def _loaded(self) -> Iterator[tuple[str, str | None, str | None]]:
-        """The lines of the log, then modules that no source loader saw, such as compiled ones."""
-        yield from map(json.loads, self.log.read_text().splitlines())
-        for name, module in dict(sys.modules).items():
-            place = getattr(module, "__dict__", {}).get("__file__")
-            if isinstance(place, str) and Path(place).is_absolute():
-                yield name, place, None
+    def _is_new(self, path: Path) -> bool:
+        return self._began <= path.stat().st_mtime <= time.time()
 
-    def dependencies(self) -> Dependencies:
-        """Of all that has been loaded so far, but for the `keyed` files and this process's scratch files."""
-        files, packages, absent = dict[str, str](), dict[str, str](), set[str]()
-        scratch = self.log.parent.resolve()
-        for name, place, digest in self._loaded():
-            if place is None:
-                absent.add(name)
-                continue
+    def _is_generated(self, path: Path, own_folders: list[Path]) -> bool:
+        """As torch generates modules, in a temporary folder that will be gone when the study resumes."""
+        is_temporary = path.is_relative_to(Path(tempfile.gettempdir()).resolve())
+        return is_temporary and self._is_new(path) and not any(map(path.is_relative_to, own_folders))
+
+    def dependencies(self, keyed: Mapping[Path, bytes]) -> Dependencies:
+        """The run's key names the `keyed` files, so they are listed only if they were edited under it."""
+        keyed = {path.resolve(): content for path, content in keyed.items()}
+        own_folders = [Path(os.getcwd()), *{path.parent for path in keyed}]
+        sources, packages = dict[Path, bytes](), dict[str, str]()
+        for name, place in _module_files():
             packages |= (versions := self._versions.get(name.partition(".")[0], {}))
             # A compiled module may go by a name outside its package.
-            if is_installed(Path(place)) and (versions or _top_folder(Path(place)) in self._versions):
+            if _is_installed(place) and (versions or _top_folder(place) in self._versions):
                 continue
-            path = Path(place).resolve()
-            if self.is_of_interest(path) and path not in self.keyed and not path.is_relative_to(scratch):
-                with suppress(OSError):
-                    files.setdefault(str(path), digest or digest_of(path.read_bytes()))
+            path = place.resolve()
+            is_standard = path.is_relative_to(_STANDARD_LIBRARY) and not _is_installed(path)
+            if is_standard or path.is_relative_to(_OURS) or path in keyed:
+                continue
+            with suppress(OSError):
+                if not self._is_generated(path, own_folders):
+                    sources[path] = path.read_bytes()
+        files = {path: _EDITED if self._is_new(path) else digest_of(own) for path, own in sources.items()}
+        files |= {path: _EDITED for path, own in keyed.items() if path.is_file() and path.read_bytes() != own}
         return {
-            "files": dict(sorted(files.items())),
+            "files": {str(path): files[path] for path in sorted(files)},
             "packages": dict(sorted(packages.items())),
-            "absent": sorted(absent),
+            "absent": _absent(keyed | sources),
         }
 
 
 def changed_file(files: Mapping[str, str], must_exist: bool = True) -> str | None:
     """In words, the first that is no longer as it was."""
     for path, digest in files.items():
+        if digest == _EDITED:
+            return f"{path} was {_EDITED}"
         with suppress(OSError):
             if digest_of(Path(path).read_bytes()) != digest:
                 return f"{path} has changed"
@@ -113,6 +149,11 @@ def changed_file(files: Mapping[str, str], must_exist: bool = True) -> str | Non
         if must_exist:
             return f"{path} is gone"
     return None
+
+
+def foreign_file(files: Mapping[str, str]) -> str | None:
+    """In words, the first that a run on another machine loaded, and that is different here."""
+    return changed_file({path: own for path, own in files.items() if own != _EDITED}, must_exist=False)
 
 
 def changes_here(recorded: list[Dependencies]) -> list[str | None]:

@@ -1,6 +1,13 @@
-"""A study's folder: `study.json` lists the runs, and `runs/<key>.json` holds each one's outcome."""
+"""A study's folder: `study.json` lists the runs, and `runs/<key>.json` holds each one's outcome.
 
+Beside that file is the run's own folder, unless it stayed empty.
+"""
+
+import itertools
+import json
 import os
+import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,23 +16,30 @@ from typing import Any
 from encsched_gym.evaluation.regret_maps import RegretMap
 from encsched_gym.evaluation.result import Result
 from encsched_gym.problems.kinds import kind_of
+from encsched_gym.problems.tasks import HEADLINE
 from encsched_gym.storage import DamagedFileError, read_record, to_json, write_atomically
 from encsched_gym.studies.definition import Job, Suite
 from encsched_gym.training.harness import release_of
 
 FORMAT_VERSION = 1
+OWN_PROBLEM = "your own problem"
+"""What an env probes if it is no built-in task."""
 
 
 @dataclass(frozen=True)
 class Row:
-    """One planned run. `status` is "ok", "failed", "stale" or "not run"; only "ok" has a `result`."""
+    """One planned run. `status` is "ok", "failed", "stale" or "not run"; only "ok" has a `result`.
+
+    It `is_self_reported` if we neither counted its steps nor saw how it was scored.
+    """
 
     env: str
     agent: str
-    seed: int
+    seed: int | str
     probes: str
     status: str
     record: dict[str, Any]
+    is_self_reported: bool = False
 
     @cached_property
     def result(self) -> Result | None:
@@ -72,6 +86,18 @@ class Row:
             "version": self.release,
         }
 
+    def provenance(self) -> dict[str, object]:
+        """Further columns of an agent's run, from which its report can be made again."""
+        config = self.record.get("config") or {}
+        return {
+            "self_reported": self.is_self_reported,
+            "split": HEADLINE if self.splits else self.record.get("result", {}).get("split"),
+            "algo": config.get("algo"),
+            "settings": json.dumps(config["settings"], ensure_ascii=False) if "settings" in config else None,
+            "curve_points": config.get("curve_points"),
+            "folder": self.record.get("folder"),
+        }
+
 
 def _read_plan(folder: Path) -> dict[str, Any]:
     plan = read_record(path := folder / "study.json", FORMAT_VERSION)
@@ -109,8 +135,29 @@ def write_plan(folder: Path, name: str, jobs: list[Job], probes: dict[str, str],
     write_atomically(folder / "study.json", to_json(plan))
 
 
+def folder_of(study: Path, job: Job) -> Path:
+    """Named so that a person, or TensorBoard's list, can tell the runs apart."""
+    env, agent = (
+        re.sub(r"[^\w.=-]+", "_", name, flags=re.ASCII).strip("_.-")[:60] for name in (job.env, job.agent)
+    )
+    return study.resolve() / "runs" / f"{env}_{agent}_seed{job.config['seed']}_{job.key[:12]}"
+
+
+def start_afresh(run: Path) -> None:
+    """An agent must not resume from what an earlier try left in its folder, which is kept in `earlier/`."""
+    if run.is_dir() and any(run.iterdir()):
+        (earlier := run.with_name("earlier")).mkdir(exist_ok=True)
+        names = (earlier / f"{run.name}_{count}" for count in itertools.count(1))
+        run.rename(next(name for name in names if not name.exists()))
+    run.mkdir(parents=True, exist_ok=True)
+
+
 def write_outcome(folder: Path, job: Job, outcome: dict[str, Any]) -> None:
     record = {"format_version": FORMAT_VERSION, "config": job.config, **outcome}
+    if (own := folder_of(folder, job)).is_dir():
+        with suppress(OSError):  # unless it is empty
+            own.rmdir()
+    record |= {"folder": f"runs/{own.name}"} if own.is_dir() else {}
     write_atomically(folder / "runs" / f"{job.key}.json", to_json(record, None))
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import psutil
 
+LOCK = ".encsched.lock"
 _TOUCH_EVERY, _SILENCE = 10.0, 120.0
 _TIME_TO_WRITE = 1.0
 
@@ -56,7 +57,7 @@ def _take(path: Path, signature: str) -> None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    path, released = folder / ".encsched.lock", threading.Event()
+    path, released = folder / LOCK, threading.Event()
     signature = json.dumps([socket.gethostname(), os.getpid(), psutil.Process().create_time()])
 
     def keep_touching() -> None:

@@ -12,7 +12,7 @@ from encsched_gym.problems.tasks import PROBES, task
 from encsched_gym.progress import progress_bar
 from encsched_gym.studies.definition import Job, Suite, read_study
 from encsched_gym.studies.executors import Executor, Local
-from encsched_gym.studies.folder import claim, read_outcome, write_outcome, write_plan
+from encsched_gym.studies.folder import OWN_PROBLEM, claim, folder_of, read_outcome, write_outcome, write_plan
 from encsched_gym.studies.lock import locked
 from encsched_gym.studies.places import followed, new_module, placed
 from encsched_gym.studies.worker import Outcome
@@ -23,16 +23,16 @@ from encsched_gym.training.harness import over_budget, release_of, versions
 
 def _probes(job: Job) -> str:
     problem = build(job.config["env_keywords"]["problem"])
-    return next((probes for name, probes in PROBES.items() if task(name) == problem), "your own problem")
+    return next((probes for name, probes in PROBES.items() if task(name) == problem), OWN_PROBLEM)
 
 
 def _executor(
-    jobs: list[Job], workers: int | None, scheduler: str | None
+    jobs: list[Job], workers: int | None, scheduler: str | None, say: Callable[[str], None]
 ) -> AbstractContextManager[Executor]:
     if scheduler is not None:
         from encsched_gym.studies.cluster import OnDask
 
-        return OnDask(scheduler)
+        return OnDask(scheduler, say)
     for algo in {job.config["algo"] for job in jobs if not job.is_users and not job.is_reference}:
         built_in(algo)  # a missing extra is one hint, not a failure per run
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -109,7 +109,11 @@ def run_study(
     jobs = list({job.key: job for job in planned}.values())
     places = [str(path.parent.resolve()), str(Path.cwd())]
     claim(folder)
-    with locked(folder), _executor(jobs, workers, scheduler) as executor, progress_bar(len(jobs)) as bar:
+    with (
+        locked(folder),
+        progress_bar(len(jobs)) as bar,
+        _executor(jobs, workers, scheduler, bar.say) as executor,
+    ):
         if suite is not None:
             _warn_of_unranked(suite, planned, bar.say)
         todo = _to_do(folder, jobs, executor, places, redo_outdated, bar.say)
@@ -117,6 +121,7 @@ def run_study(
         write_plan(folder, name, planned, probes, suite)
         done, running = len(jobs) - len(todo), dict[str, str]()
         bar.update(done, f"{len(todo)} runs to do")
+        todo = [replace(job, folder=str(folder_of(folder, job))) for job in todo]
         with closing(executor.run(todo)) as events:
             for job, outcome in events:
                 if outcome is None:

@@ -1,18 +1,31 @@
-"""Find a user's agent and the local modules that it imports, so that they can be hashed and sent."""
+"""Find a user's agent, the local modules that it imports and the files that it reads. Nothing runs."""
 
 import ast
-import importlib
+import glob
 import importlib.util
 import os
 import sys
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
+from importlib.machinery import PathFinder
 from pathlib import Path
 
-from encsched_gym.policies.interaction import Policy
-from encsched_gym.studies.dependencies import Recorder
+from encsched_gym.errors import LimitError
+from encsched_gym.storage import read_limited
+from encsched_gym.training.agents import module_and_function
+
+_MAX_LISTED_BYTES = 50 * 10**6
+"""Of each file, which travels with every job."""
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A study's `files`, by their path from the study file's `folder`. It was started in `current`."""
+
+    folder: str
+    current: str
+    files: Mapping[str, bytes]
 
 
 @dataclass(frozen=True)
@@ -21,18 +34,33 @@ class Sources:
 
     folder: str | None = None
     files: Mapping[str, bytes] = field(default_factory=dict)
+    listed: Listed | None = None
 
     @property
     def digest(self) -> str:
-        return sha256(repr(sorted(self.files.items())).encode()).hexdigest()
+        listed = [] if self.listed is None else sorted(self.listed.files.items())
+        return sha256(repr(sorted(self.files.items()) + listed).encode()).hexdigest()
 
 
-def _files_of(name: str, folder: Path) -> list[Path]:
-    module = folder / f"{name}.py"
-    return [module] if module.is_file() else sorted((folder / name).glob("**/*.py")) if name else []
+def files_of(name: str, folder: Path) -> list[Path]:
+    """Those of a module or a package. Logs keep copies of scripts in folders that no import can name."""
+    if (module := folder / f"{name}.py").is_file():
+        return [module]
+    found = sorted((folder / name).glob("**/*.py"))
+    return [path for path in found if all(map(str.isidentifier, path.parent.relative_to(folder).parts))]
 
 
-def _imported(source: bytes, path: Path) -> Iterator[str]:
+def _local_files_of(name: str, folder: Path) -> list[Path]:
+    """As in Python, a folder without `__init__.py` yields to an installed module of its name."""
+    if (folder / name).is_dir() and not (folder / name / "__init__.py").is_file():
+        installed = PathFinder.find_spec(name, sys.path)
+        if name in sys.stdlib_module_names or (installed is not None and installed.origin is not None):
+            return [module] if (module := folder / f"{name}.py").is_file() else []
+    return files_of(name, folder)
+
+
+def imported_names(source: bytes, path: Path | str) -> Iterator[str]:
+    """The top-level modules in its `import` statements, also in those within functions."""
     try:
         tree = ast.parse(source, str(path))
     except SyntaxError as error:
@@ -44,31 +72,25 @@ def _imported(source: bytes, path: Path) -> Iterator[str]:
             yield node.module.partition(".")[0]
 
 
-def find_sources(reference: str, folders: list[Path]) -> Sources:
-    """Look for the module of `module:function` in the folders, then among installed ones. Nothing runs."""
-    module, _, function = reference.partition(":")
-    if not all(part.isidentifier() for part in (*module.split("."), function)):
-        raise ValueError(
-            f"your own agent is named module:function, such as my_agent:train; got {reference!r}"
-        )
-    top = module.partition(".")[0]
+def find_sources(reference: str, folders: list[Path], listed: Listed | None = None) -> Sources:
+    """Look for the module of `module:function` in the folders, then among installed ones."""
+    top = module_and_function(reference)[0].partition(".")[0]
     for folder in folders:
-        if not _files_of(top, folder):
+        if not _local_files_of(top, folder):
             continue
         files: dict[str, bytes] = {}
         names = [top]
         for name in names:
-            for path in _files_of(name, folder):
+            for path in _local_files_of(name, folder):
                 source = files[path.relative_to(folder).as_posix()] = path.read_bytes()
-                names += sorted(set(_imported(source, path)) - {*names, "encsched_gym"})
-        return Sources(str(folder.resolve()), files)
-    root = _installed_root(top)
-    return Sources(
-        None, {path.relative_to(root).as_posix(): path.read_bytes() for path in _files_of(top, root)}
-    )
+                names += sorted(set(imported_names(source, path)) - {*names, "encsched_gym"})
+        return Sources(str(folder.resolve()), files, listed)
+    root = installed_root(top)
+    files = {path.relative_to(root).as_posix(): path.read_bytes() for path in files_of(top, root)}
+    return Sources(None, files, listed)
 
 
-def _installed_root(top: str) -> Path:
+def installed_root(top: str) -> Path:
     """The folder that holds an installed module or package."""
     spec = importlib.util.find_spec(top)
     if spec is None or spec.origin is None:
@@ -78,32 +100,20 @@ def _installed_root(top: str) -> Path:
     return Path(spec.origin).parent.parent if spec.submodule_search_locations else Path(spec.origin).parent
 
 
-def _holds(folder: Path, sources: Sources) -> bool:
-    return all(
-        (folder / name).is_file() and (folder / name).read_bytes() == own
-        for name, own in sources.files.items()
-    )
+def _matches(pattern: str, folder: Path) -> list[Path]:
+    """The file of that name, the files in the folder of that name, or those that fit the pattern."""
+    names = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder, recursive=True)
+    paths = [path for name in names for path in (folder / name, *(folder / name).glob("**/*"))]
+    if not (files := [path for path in paths if path.is_file() and "__pycache__" not in path.parts]):
+        raise ValueError(f"files lists {pattern!r}, but there is no such file in {folder}")
+    return files
 
 
-def load_agent(reference: str, sources: Sources, recorder: Recorder) -> Callable[..., Policy]:
-    """Import it in a new process: from its own folder if that holds these very files, and else from a copy.
-
-    An installed one cannot be copied, so it must be the same.
-    """
-    module, _, function = reference.partition(":")
-    if sources.folder is None:
-        if not _holds(folder := _installed_root(top := module.partition(".")[0]), sources):
-            raise ImportError(
-                f"the {top} that is installed in {folder} is not the code that the study started with"
-            )
-    else:
-        if not _holds(folder := Path(sources.folder), sources):
-            folder = Path(tempfile.mkdtemp())
-            for name, source in sources.files.items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(source)
-            sys.path.append(sources.folder)  # for what it imports by a name that it computes
-        sys.path.insert(0, str(folder))
-    sys.path.append(os.getcwd())
-    recorder.keyed = {(folder / name).resolve(): source for name, source in sources.files.items()}
-    return getattr(importlib.import_module(module), function)
+def read_listed(patterns: Sequence[str], folder: Path) -> Listed | None:
+    folder, files = folder.resolve(), {}
+    for path in (path for pattern in patterns for path in _matches(pattern, folder)):
+        try:
+            files[Path(os.path.relpath(path, folder)).as_posix()] = read_limited(path, _MAX_LISTED_BYTES)
+        except LimitError as error:
+            raise LimitError(f"files lists {path}, but {error}; name its version in settings") from None
+    return Listed(str(folder), os.getcwd(), files) if files else None

@@ -1,6 +1,8 @@
 """The built-in agents and their tuned settings."""
 
 import tomllib
+from collections.abc import Callable
+from importlib import import_module
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +46,28 @@ def canonical(algo: str) -> str:
         if name.replace("-", "") == str(algo).lower().replace("-", "").replace("_", ""):
             return name
     raise unknown("algorithm", algo, ALGORITHMS)
+
+
+def is_users(algo: str) -> bool:
+    """Whether it names a function of the user's, and no built-in agent."""
+    return ":" in algo
+
+
+def module_and_function(algo: str) -> tuple[str, str]:
+    module, _, function = algo.partition(":")
+    if not all(part.isidentifier() for part in (*module.split("."), function)):
+        raise ValueError(f"your own agent is named module:function, such as my_agent:train; got {algo!r}")
+    return module, function
+
+
+def load_agent(algo: str) -> Callable[..., object]:
+    """A built-in one, or the user's, whose module is imported."""
+    if not is_users(algo):
+        return built_in(algo)
+    module, function = module_and_function(algo)
+    if not callable(agent := getattr(import_module(module), function, None)):
+        raise ValueError(f"the module {module} has no function {function!r}")
+    return agent
 
 
 def _settings_in(file: str, algo: str) -> dict[str, Any]:

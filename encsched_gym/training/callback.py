@@ -1,5 +1,6 @@
 """A Stable-Baselines3 callback that logs exact regret."""
 
+from functools import partial
 from typing import Any
 
 from encsched_gym.errors import needs_extra
@@ -38,7 +39,7 @@ class RegretCallback(BaseCallback):
 
     def _init_callback(self) -> None:
         self._scored_on = self.training_env if self._env is None else self._env
-        self._recorder = Curve(self._scored_on, self._every, self._evaluate)
+        self._recorder = Curve(partial(self._evaluate, env=self._scored_on), self._every)
         self._recorder.points = self.curve
 
     def _on_training_start(self) -> None:

@@ -1,27 +1,25 @@
 """A regret curve, measured as training goes."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
-from encsched_gym.evaluation.evaluate import Evaluator
 from encsched_gym.evaluation.result import Result
-from encsched_gym.policies.interaction import Policy
-from encsched_gym.policies.wrappers.stack import EnvLike
 
 
 class Curve:
-    """Scores a policy on `env` each time `every` more steps have been taken."""
+    """Scores what it is offered each time `every` more steps have been taken."""
 
-    def __init__(self, env: EnvLike, every: float, evaluator: Evaluator) -> None:
-        self._env, self._every, self._evaluate, self._due = env, every, evaluator, 0.0
+    def __init__(self, score: Callable[..., Result], every: float) -> None:
+        self._score, self._every, self._due = score, every, 0.0
         self.points: list[dict[str, Any]] = []
         self.seconds = 0.0
 
-    def offer(self, steps: int, policy: Policy) -> Result | None:
+    def offer(self, steps: int, policy: object) -> Result | None:
         if steps < self._due:
             return None
         began = time.perf_counter()
-        result = self._evaluate(policy, self._env)
+        result = self._score(policy)
         self.seconds += time.perf_counter() - began
         self.add(steps, result)
         self._due = (steps // self._every + 1) * self._every

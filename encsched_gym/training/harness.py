@@ -7,23 +7,25 @@ import random
 import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from encsched_gym.envs.ids import known_to_new_processes
 from encsched_gym.envs.metering import metered_by
 from encsched_gym.envs.settings import generic_id
 from encsched_gym.evaluation.evaluate import Evaluator
 from encsched_gym.evaluation.result import Result
-from encsched_gym.policies.interaction import Policy
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.kinds import kind_of
 from encsched_gym.problems.tasks import HEADLINE
 from encsched_gym.solvers import shared_solution
-from encsched_gym.training.agents import tuned_settings
+from encsched_gym.training.agents import is_users, tuned_settings
+from encsched_gym.training.answers import Answer, answer_from, require_env_among, score_answer
 from encsched_gym.training.curve import Curve
 from encsched_gym.training.factory import EnvFactory, metering_of, name_exactly, settings_of, splits_of
 from encsched_gym.training.splits import split_settings
@@ -78,7 +80,7 @@ def make_config(
     make_env: EnvFactory, algo: str, seed: int, steps: int | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """Everything that decides a run, in plain values. `algo` is a built-in's name or `module:function`."""
-    settings = ({} if ":" in algo else tuned_settings(algo, make_env.problem)) | settings
+    settings = ({} if is_users(algo) else tuned_settings(algo, make_env.problem)) | settings
     default_steps = settings.pop("steps", None)
     if steps is None and default_steps is None:
         raise ValueError(f"steps must be given for {algo}")
@@ -97,38 +99,59 @@ def factory_for(config: dict[str, Any]) -> EnvFactory:
     )
 
 
+def _optional_arguments(
+    agent: Callable[..., object], offered: Mapping[str, object], settings: Mapping[str, object]
+) -> dict[str, object]:
+    """Those that it takes, unless its settings give them."""
+    taken = inspect.signature(agent).parameters.keys() - settings.keys()
+    return {name: value for name, value in offered.items() if name in taken and value is not None}
+
+
 def run_agent(
-    agent: Callable[..., Policy],
+    agent: Callable[..., object],
     config: dict[str, Any],
     curve_points: int,
     watch: Callable[[int, Result | None], None] | None = None,
+    folder: Path | None = None,
     **curve_options: Any,
-) -> tuple[Policy, Result, dict[str, Any]]:
+) -> tuple[Answer, Result, dict[str, Any]]:
     """The final policy, its result, and a record of the run. `watch` gets the steps and each new result."""
     make_env, steps = factory_for(config), config["steps"]
-    splits, is_users = split_settings(config), ":" in config["algo"]
-    if is_users:
+    splits, is_own = split_settings(config), is_users(config["algo"])
+    if is_own:
         name_exactly(make_env, config["env"])
     scored_on = splits.get(HEADLINE, settings_of(make_env))
     shared_solution(scored_on.dynamics.problem, make_env.view)  # refuse what cannot be scored before training
-    curve = Curve(scored_on, steps / max(curve_points, 1), Evaluator(progress=False, **curve_options))
 
-    def checkpoint(policy: Policy) -> None:
+    def checked(given: object) -> Answer:
+        require_env_among(answer := answer_from(given), [settings_of(make_env), *splits.values()])
+        return answer
+
+    on_the_way = Evaluator(progress=False, **curve_options)
+    curve = Curve(
+        lambda given: score_answer(on_the_way, checked(given), scored_on), steps / max(curve_points, 1)
+    )
+
+    def checkpoint(policy: object, env: object = None) -> None:
         """Returns nothing, so that the learner learns nothing from it."""
-        with metered_by(None) if is_users else nullcontext():
-            result = curve.offer(make_env.steps_taken, policy) if curve_points else None
+        given = policy if env is None else (policy, env)
+        with metered_by(None) if is_own else nullcontext():
+            result = curve.offer(make_env.steps_taken, given) if curve_points else None
         if watch is not None:
             watch(make_env.steps_taken, result)
 
-    extras = {"checkpoint": checkpoint} if "checkpoint" in inspect.signature(agent).parameters else {}
+    extras = _optional_arguments(agent, {"checkpoint": checkpoint, "folder": folder}, config["settings"])
     seed_global_generators(config["seed"])
     began = time.perf_counter()
-    with metered_by(metering_of(make_env)) if is_users else nullcontext():  # however it makes its envs
-        policy = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
+    with ExitStack() as run:
+        if is_own:  # however and wherever it makes its envs
+            run.enter_context(metered_by(metering_of(make_env)))
+            run.enter_context(known_to_new_processes(make_env.env_id))
+        given = agent(make_env, config["seed"], steps, **extras, **copy.deepcopy(config["settings"]))
     seconds = time.perf_counter() - began - curve.seconds
 
-    evaluate = Evaluator(progress=False)
-    result = evaluate(policy, scored_on)
+    answer, evaluate = checked(given), Evaluator(progress=False)
+    result = score_answer(evaluate, answer, scored_on)
     curve.add(make_env.steps_taken, result)
     if watch is not None:
         watch(steps, result)
@@ -139,7 +162,8 @@ def run_agent(
     }
     if splits:
         results = {
-            name: result if name == HEADLINE else evaluate(policy, env) for name, env in splits.items()
+            name: result if name == HEADLINE else score_answer(evaluate, answer, env)
+            for name, env in splits.items()
         }
         record["splits"] = {name: each.to_dict() for name, each in results.items()}
-    return policy, result, record | {"result": result.to_dict(), "curve": curve.points}
+    return answer, result, record | {"result": result.to_dict(), "curve": curve.points}

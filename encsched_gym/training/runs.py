@@ -1,21 +1,24 @@
-"""Train a built-in agent, and keep it in a run folder that reloads without unpickling."""
+"""Train an agent, and keep it in a run folder that reloads without unpickling."""
 
 import json
 import os
 import tempfile
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from encsched_gym.arrays import Array
 from encsched_gym.evaluation.result import Result
 from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.wrappers.stack import Layer
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.kinds import AnyProblem, build
 from encsched_gym.progress import progress_bar
 from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, write_arrays, write_atomically
 from encsched_gym.tables import figure
-from encsched_gym.training.agents import built_in, canonical
+from encsched_gym.training.agents import built_in, canonical, is_users, load_agent
 from encsched_gym.training.factory import EnvFactory
 from encsched_gym.training.harness import factory_for, make_config, run_agent
 
@@ -28,7 +31,7 @@ class Run:
     """A finished training run. `train` and `load_run` make one.
 
     Attributes:
-        policy: The final one.
+        policy: The final one. A loaded run of your own agent has None, since only the agent can save it.
         result: Its score when it was trained; on a task with splits, that of "test".
         config: Everything that decided the run.
         curve: `steps`, `regret`, `score`, `exact` and `stderr` at each checkpoint.
@@ -36,6 +39,7 @@ class Run:
         seconds: The time that it trained for.
         versions: Of the packages that it used.
         splits: A result for each split, if the task has any.
+        env: The one that your own agent returned with its policy, if it did.
     """
 
     policy: Any
@@ -46,6 +50,7 @@ class Run:
     seconds: float
     versions: dict[str, str]
     splits: dict[str, Result] = field(default_factory=dict)
+    env: "Layer | None" = None
 
     @property
     def problem(self) -> AnyProblem:
@@ -58,17 +63,17 @@ class Run:
         return self.config["view"]
 
 
-def _run(policy: Policy, record: dict[str, Any]) -> Run:
+def _run(record: dict[str, Any], policy: "Policy | None", env: "Layer | None" = None) -> Run:
     fields = {key: record[key] for key in ("config", "curve", "steps", "seconds", "versions")}
     splits = {name: Result.from_dict(each) for name, each in record.get("splits", {}).items()}
-    return Run(policy, Result.from_dict(record["result"]), splits=splits, **fields)
+    return Run(policy, Result.from_dict(record["result"]), splits=splits, env=env, **fields)
 
 
-def _claim(folder: Path) -> None:
+def _claim(folder: Path, has_weights: bool) -> None:
     """Fail before training, not after, if the run could not be saved."""
     if (folder / RECORD).exists():
         raise FileExistsError(f"{folder} already holds a run; choose another folder or remove it")
-    if os.path.lexists(folder / WEIGHTS):
+    if has_weights and os.path.lexists(folder / WEIGHTS):
         raise FileExistsError(
             f"{folder / WEIGHTS} is no part of a run, and would be replaced; move it or choose another folder"
         )
@@ -76,19 +81,30 @@ def _claim(folder: Path) -> None:
     tempfile.TemporaryFile(dir=folder).close()
 
 
-def _save(folder: Path, weights: dict[str, Array], record: dict[str, Any]) -> None:
+def save_run(folder: Path, config: dict[str, Any], policy: Policy, record: dict[str, Any]) -> None:
+    """With the weights, if the agent is built in."""
+    has_weights = not is_users(config["algo"])
     try:
-        _claim(folder)
+        _claim(folder, has_weights)
     except FileExistsError as error:  # it was taken during the training
-        _save(spare := Path(tempfile.mkdtemp(prefix="run-", dir=folder)), weights, record)
+        save_run(spare := Path(tempfile.mkdtemp(prefix="run-", dir=folder)), config, policy, record)
         raise FileExistsError(f"{error}. This run was saved in {spare} instead") from None
-    write_arrays(folder / WEIGHTS, weights)
-    write_atomically(folder / RECORD, to_json(record))  # last, so that it marks a whole run
+    if has_weights:
+        write_arrays(folder / WEIGHTS, built_in(config["algo"]).weights(policy))  # type: ignore[arg-type]
+    stored = {"format_version": FORMAT_VERSION, "config": config, **record}
+    write_atomically(folder / RECORD, to_json(stored))  # last, so that it marks a whole run
+
+
+def _name_of(algo: str | Callable[..., object]) -> str:
+    if not callable(algo):
+        return algo if is_users(str(algo)) else canonical(algo)
+    function = algo.func if isinstance(algo, partial) else algo
+    return f"{function.__module__}:{getattr(function, '__qualname__', type(function).__qualname__)}"
 
 
 def train(
     env_id: str,
-    algo: str = "ppo",
+    algo: str | Callable[..., object] = "ppo",
     *,
     seed: int = 0,
     steps: int | None = None,
@@ -102,12 +118,13 @@ def train(
 
     Args:
         env_id: The env to learn on.
-        algo: A built-in agent, such as "ppo", "dqn" or "q-learning".
+        algo: A built-in agent, such as "ppo", "dqn" or "q-learning". Or your own, as a study takes it: a
+            function, or its name as "module:function". It runs in this process.
         seed: It repeats the result on one machine and set of versions.
-        out: A folder, from which `load_run` reads the run again.
+        out: A folder, from which `load_run` reads the run again. Your own agent gets it as `folder`.
         progress: Whether to show it on standard error.
-        steps: The budget of env steps; the tuned one by default.
-        settings: Plain values that replace tuned settings.
+        steps: The budget of env steps; for a built-in agent, the tuned one by default.
+        settings: Plain values that replace tuned settings, or that your own agent gets as keywords.
         curve_points: How often to measure regret on the way.
         **env_keywords: Those of `gym.make`, such as `problem=` or `horizon=`.
 
@@ -124,16 +141,21 @@ def train(
         >>> run.result.score > 0.95
         True
     """
-    algo = canonical(algo)
-    config = make_config(EnvFactory(env_id, **env_keywords), algo, seed, steps, settings or {})
+    name = _name_of(algo)
+    config = make_config(EnvFactory(env_id, **env_keywords), name, seed, steps, settings or {})
     try:
         config = json.loads(to_json(config))
     except TypeError as error:
         raise TypeError(f"settings must be plain values, so that the run can be stored: {error}") from None
-    agent = built_in(algo)
+    agent = algo if callable(algo) else load_agent(name)
     if out is not None:
-        _claim(Path(out))
-    with progress_bar(config["steps"], progress) as bar:
+        _claim(Path(out), has_weights=not is_users(name))
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        if out is None
+        else nullcontext(out) as folder,
+        progress_bar(config["steps"], progress, in_lines=is_users(name)) as bar,
+    ):
 
         def watch(done: int, result: Result | None) -> None:
             bar.update(
@@ -143,18 +165,27 @@ def train(
                 else None,
             )
 
-        policy, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch)
-    record = {"format_version": FORMAT_VERSION, "config": config, **record}
+        answer, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch, Path(folder))
     if out is not None:
-        _save(Path(out), agent.weights(policy), record)  # type: ignore[arg-type]  # it is this agent's policy
-    return _run(policy, record)
+        save_run(Path(out), config, answer.policy, record)
+    return _run(record | {"config": config}, *answer)
+
+
+def load_policy(folder: PathLike) -> Run:
+    """A run that is to be scored or drawn."""
+    if (run := load_run(folder)).policy is None:
+        raise ValueError(
+            f"{folder} is a run of your own agent, {run.config['algo']}, so it holds a result but no policy "
+            "that can be rebuilt; load the policy in Python"
+        )
+    return run
 
 
 def load_run(folder: PathLike) -> Run:
     """Rebuild a saved run's policy from its config and weights.
 
     Args:
-        folder: One that `train` wrote.
+        folder: One that `train` wrote, or that of a built-in agent's run in a study.
 
     Returns:
         The run, with its result as it was stored.
@@ -168,11 +199,13 @@ def load_run(folder: PathLike) -> Run:
         raise FileNotFoundError(f"{folder} is not a run folder: it has no {RECORD}")
     record = read_record(path, FORMAT_VERSION)
     try:
-        config, weights = record["config"], read_arrays(Path(folder, WEIGHTS))
+        if is_users((config := record["config"])["algo"]):
+            return _run(record, None)
+        weights = read_arrays(Path(folder, WEIGHTS))
         policy = built_in(config["algo"]).restore(
             factory_for(config), config["steps"], weights, **config["settings"]
         )
-        return _run(policy, record)
+        return _run(record, policy)
     except KeyError as error:
         raise ValueError(f"the run in {folder} is damaged: it lacks {error}") from None
     except ValueError as error:

@@ -1,8 +1,11 @@
+import json
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import encsched_gym as es
+from encsched_gym.cli import main
 from tests.command_line import run
 
 
@@ -58,3 +61,15 @@ def test_a_run_on_splits_is_scored_again(small_splits):
     assert "q-learning on shifted" in run("score r")
     run(f"plot generalisation varied {changes} --policy r --parameter A --out a.svg")
     assert "training range" in Path("a.svg").read_text()
+
+
+def test_your_own_agent_takes_settings_and_keeps_its_traceback(tmp_path, monkeypatch):
+    (tmp_path / "own_agent.py").write_text(
+        "def train(make_env, seed, steps, limits):\n print('noise')\n return lambda _, a=int(limits[0]): a"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    command = ["train", "EncSched/Paper-Full-v0", "--algo", "own_agent:train", "--steps", "9", "--setting"]
+    done = CliRunner().invoke(main, [*command, "limits=[1, 2]", "--json", "--out", "run"])
+    assert json.loads(done.stdout)["score"] == 0
+    assert "holds a result but no policy" in CliRunner().invoke(main, ["score", "run"]).output
+    assert isinstance(CliRunner().invoke(main, [*command, "limits=text"]).exception, ValueError)

@@ -23,9 +23,21 @@ def test_each_line_does_what_its_words_say(env_id):
 
 
 def test_it_is_no_worse_than_a_rule_of_thumb():
-    env = "EncSched/Balanced-Full-v0"
+    env = gym.make("EncSched/Balanced-Full-v0", horizon=8)
     by_hand = es.evaluate(lambda obs: int(obs[1] <= obs[2]), env).score
     assert by_hand <= es.evaluate(best_rule(env)[1], env).score < 1
+
+
+def test_it_finds_a_rule_on_two_entries_that_does_what_its_words_say():
+    env = gym.make("EncSched/Haystack-Full-v0", horizon=14)
+    words, policy = best_rule(env)
+
+    def as_worded(seen):
+        values = dict(zip(env.unwrapped.observation_names, seen, strict=True))
+        return eval(words.replace(", else", " else"), values | {"plain": 0, "encrypt": 1})
+
+    by_hand = es.evaluate(lambda seen: int(seen[0] < 12 or seen[2] > 1), env).score
+    assert " and " in words and es.evaluate(as_worded, env).score == es.evaluate(policy, env).score > by_hand
 
 
 def test_networks_and_the_blind_view():

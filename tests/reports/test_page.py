@@ -15,7 +15,7 @@ STORED = Path("tests/stored/v1/study")
 def test_failures_and_odd_names_in_the_report(tmp_path):
     study, out = define(tmp_path, '[{algo = "mine:flaky", name = "=<i>|$x^$"}, "q-learning"]')
     run_study(study, out, 2)
-    html, runs, _, markdown, latex = (path.read_text() for path in write_report(out, out)[:5])
+    html, runs, _, markdown, latex = (path.read_text() for path in write_report(Summary.read(out), out)[:5])
     assert "<i>" not in html + markdown and "<b>" not in html and "exit code 3" in html
     assert ",'=<i>" in runs and r"\|\$" in markdown and r"\$x\textasciicircum{}" in latex
     summary = Summary.read(out)
@@ -27,18 +27,18 @@ def test_failures_and_odd_names_in_the_report(tmp_path):
 
 def test_a_report_replaces_only_a_report(tmp_path):
     shutil.copytree("agents/results/networks", tmp_path, dirs_exist_ok=True)
-    written = {path: path.read_bytes() for path in write_report(STORED, tmp_path)}
+    written = {path: path.read_bytes() for path in write_report(Summary.read(STORED), tmp_path)}
     assert len(written) == 10 and written == {
-        path: path.read_bytes() for path in write_report(STORED, tmp_path)
+        path: path.read_bytes() for path in write_report(Summary.read(STORED), tmp_path)
     }
     for path, content in written.items():
         path.write_text("mine")
         with pytest.raises(FileExistsError, match=path.name):
-            write_report(STORED, tmp_path)
+            write_report(Summary.read(STORED), tmp_path)
         assert path.read_text() == "mine"
         path.write_bytes(content)
 
 
 def test_a_users_file_stays_where_this_report_has_none_of_that_name(tmp_path):
     (mine := tmp_path / "ranking.csv").write_text("mine")
-    assert mine not in write_report(STORED, tmp_path) and mine.read_text() == "mine"
+    assert mine not in write_report(Summary.read(STORED), tmp_path) and mine.read_text() == "mine"

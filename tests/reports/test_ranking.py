@@ -91,11 +91,10 @@ def test_a_run_that_reaches_the_mark_and_ends_below_it_is_counted():
     assert [run["fell_back"] for run in summary.to_dict()["runs"]] == [True, False]
 
 
-def test_the_ranking_as_a_file(tmp_path, monkeypatch):
+def test_the_ranking_as_a_file(tmp_path):
     summary = on_one_env(steady=STEADY, silent={100: 1})
-    monkeypatch.setattr(Summary, "read", lambda _: summary)
     for _ in range(2):  # the second report knows the first one's file
-        write_report(tmp_path, tmp_path)
+        write_report(summary, tmp_path)
     silent, steady = csv.DictReader((tmp_path / "ranking.csv").read_text().splitlines())
     assert (silent["rank_by_score"], silent["area"], silent["runs_without_checkpoints"]) == ("1", "", "1")
     assert float(steady["area"]) == pytest.approx(45 / 101)

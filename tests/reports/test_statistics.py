@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from encsched_gym.reports.statistics import interquartile_mean, median, profile
+from encsched_gym.reports.statistics import clipped_mean, interquartile_mean, median, profile
 
 
 def test_the_interquartile_mean():
@@ -27,3 +27,9 @@ def test_a_profile_counts_runs_strictly_above_and_weighs_envs_alike():
     shares, low, high = profile([np.array([0.5, 1]), np.array([-np.inf, 0, 1, 1])], np.array([0, 0.5, 1]))
     assert shares.tolist() == [0.75, 0.5, 0]
     assert (low <= shares).all() and (shares <= high).all() and low[1] < high[1]
+
+
+def test_an_env_with_more_seeds_weighs_no_more():
+    few, many = np.array([-np.inf, 0.1, 0.2, 0.6]), np.array([0.3, 0.4, 0.5, 0.9] * 3)
+    assert interquartile_mean([few, many]).value == pytest.approx(np.mean([0.2, 0.3, 0.4, 0.5]))
+    assert clipped_mean([few, many]).value == pytest.approx((0.9 + 2.1) / 8)

@@ -13,6 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 import encsched_gym as es
+from encsched_gym.studies.lock import LOCK
 from encsched_gym.studies.running import run_study
 from tests.study_files import define, is_gone, one_env, regrets, rows, wait_until
 
@@ -33,23 +34,32 @@ def parallel(make_env, seed, steps):
 
 
 @contextmanager
+def workers_of(address, count, *options, path=""):
+    command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", address]
+    command += f"--host {LOOPBACK} --nthreads 1 --no-dashboard --dashboard-address {LOOPBACK}:0".split()
+    environment = os.environ | {"PYTHONPATH": str(path)}
+    workers = [subprocess.Popen([*command, *options], env=environment) for _ in range(count)]
+    try:
+        yield workers
+    finally:
+        for worker in workers:
+            for child in psutil.Process(worker.pid).children():
+                child.kill()
+            worker.kill()
+            worker.wait()
+
+
+@contextmanager
 def cluster_of(count, *options, path=""):
     """The address, and the workers' processes."""
     quiet = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-    with LocalCluster(n_workers=0, host=LOOPBACK, dashboard_address=None, scheduler_kwargs=quiet) as cluster:
-        command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += f"--host {LOOPBACK} --nthreads 1 --no-dashboard --dashboard-address {LOOPBACK}:0".split()
-        environment = os.environ | {"PYTHONPATH": str(path)}
-        workers = [subprocess.Popen([*command, *options], env=environment) for _ in range(count)]
-        try:
+    with (
+        LocalCluster(n_workers=0, host=LOOPBACK, dashboard_address=None, scheduler_kwargs=quiet) as cluster,
+        workers_of(cluster.scheduler_address, count, *options, path=path) as workers,
+    ):
+        if count:
             cluster.wait_for_workers(count, 120)
-            yield cluster.scheduler_address, workers
-        finally:
-            for worker in workers:
-                for child in psutil.Process(worker.pid).children():
-                    child.kill()
-                worker.kill()
-                worker.wait()
+        yield cluster.scheduler_address, workers
 
 
 def test_dask_matches_local_though_a_worker_dies(tmp_path):
@@ -88,6 +98,23 @@ def test_one_worker_serves_study_after_study(tmp_path, monkeypatch):
             assert run_study(study, out, scheduler=address) == 1
             assert regrets(out) == [es.evaluate(lambda _, action=action: action, "paper").regret]
         assert run_study(study, out, scheduler=address) == 0
+
+
+def test_a_study_says_that_it_waits_and_gets_the_files_of_a_worker_without_its_disk(tmp_path, capfd):
+    code = """
+    def train(make_env, seed, steps, folder):
+        (folder / "logs").mkdir()
+        (folder / "logs/where").write_text(str(folder))
+        return lambda _: 0
+    """
+    study, out = one_env(tmp_path, code)
+    with cluster_of(0) as (address, _), ThreadPoolExecutor() as pool:
+        running = pool.submit(run_study, study, out, None, address)
+        wait_until(lambda: f"waiting for a Dask worker at {address}: it has none" in capfd.readouterr().err)
+        (out / LOCK).unlink()  # by which a worker knows that it sees the study's folder
+        with workers_of(address, 1, "--no-nanny"):
+            assert running.result(120) == 1
+    assert not (out / rows(out)[0].record["folder"] / "logs/where").read_text().startswith(str(out))
 
 
 def test_a_worker_of_another_version_is_refused(tmp_path):

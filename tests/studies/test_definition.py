@@ -66,3 +66,26 @@ def test_slips_about_a_suite(text, words, tmp_path):
     (path := tmp_path / "s.toml").write_text(f"seeds = 1\n{text}")
     with pytest.raises(ValueError, match=words):
         read_study(path)
+
+
+def test_a_grid_gives_an_agent_for_each_point_and_a_list_in_settings_stays_a_list(tmp_path):
+    keys = "settings = {layers = [8, 8]}, grid = {rate = [1, 2], on = [true]}"
+    agents = f'[{{algo = "mine:train", name = "a", {keys}}}]'
+    jobs = read_study(one_env(tmp_path, "", agents)[0]).jobs
+    assert [(job.agent, job.config["settings"]) for job in jobs] == [
+        (f"a (rate={rate}, on=True)", {"layers": [8, 8], "rate": rate, "on": True}) for rate in (1, 2)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("agent", "words"),
+    [
+        ("grid = {rate = 1}", "a list of values"),
+        ("grid = {rate = [1]}, settings = {rate = 1}", "both settings and grid"),
+        ('files = "a.yaml"', "list of paths"),
+        ('files = ["a.yaml"]', "no such file"),
+    ],
+)
+def test_slips_about_grids_and_files(agent, words, tmp_path):
+    with pytest.raises(ValueError, match=words):
+        read_study(one_env(tmp_path, "", f'[{{algo = "mine:train", {agent}}}]')[0])

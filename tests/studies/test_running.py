@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
+import encsched_gym as es
 from encsched_gym.studies.running import run_study
-from tests.study_files import define, regrets, wait_until
+from tests.study_files import define, one_env, regrets, rows, wait_until
 
 
 def test_resuming_redoes_only_what_changed(tmp_path):
@@ -39,3 +40,17 @@ def test_it_says_before_the_first_run_who_will_not_be_ranked(tmp_path, capfd):
     run_study(path, tmp_path / "out", workers=1)
     said = capfd.readouterr().err
     assert said.index("q-learning will not be ranked on the suite core: another budget") < said.index("score")
+
+
+def test_each_try_starts_in_an_empty_folder_and_a_built_in_agents_run_can_be_loaded(tmp_path):
+    code = """
+    def train(make_env, seed, steps, folder):
+        assert not list(folder.iterdir())
+        (folder / "log").write_text("a try")
+        raise ValueError("again")
+    """
+    study, out = one_env(tmp_path, code, '["mine:train", "q-learning"]')
+    assert [run_study(study, out, 2) for _ in range(2)] == [2, 1]
+    mine, ours = rows(out)
+    assert mine.record["error"] == "ValueError: again" and len(list(out.glob("runs/**/log"))) == 2
+    assert es.evaluate(es.load_run(out / ours.record["folder"]).policy, "paper").cost == ours.result.cost

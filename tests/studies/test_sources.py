@@ -26,3 +26,16 @@ def test_an_installed_agent_that_is_not_the_one_in_the_key_fails(tmp_path, monke
     [job] = read_study(one_env(tmp_path / "study", "", '["installed_agent:train"]')[0])[1]
     (tmp_path / "installed_agent.py").write_text(HELPER.format(2))
     assert "is not the code that the study started with" in error_of(job)
+
+
+def test_a_folder_of_logs_is_not_the_import_of_its_name(tmp_path):
+    study, _ = one_env(tmp_path, "import yaml, not_installed, pack")
+    (tmp_path / "pack").mkdir()
+    (tmp_path / "pack/__init__.py").write_text("")
+    [job] = read_study(study).jobs
+    for folder in ("yaml/copies", "not_installed/run-1/code", "pack/wandb/run-1"):
+        (tmp_path / folder).mkdir(parents=True)
+        (tmp_path / folder / "mine.py").write_text("")
+    assert read_study(study).jobs[0].key == job.key
+    (tmp_path / "not_installed/part.py").write_text("")  # which makes it a namespace package
+    assert read_study(study).jobs[0].key != job.key

@@ -44,3 +44,16 @@ def test_a_folder_that_is_taken_during_training_loses_nothing(tmp_path, monkeypa
         es.train(ENV, "q-learning", steps=500, out=tmp_path, progress=False)
     assert (tmp_path / "weights.npz").read_text() == "mine"
     assert es.load_run(next(tmp_path.glob("run-*"))).config["steps"] == 500
+
+
+def test_your_own_function_runs_in_this_process(tmp_path):
+    seen = []
+
+    def agent(make_env, seed, steps, folder, limit):
+        seen.append((seed, steps, folder))
+        return lambda obs: int(obs[1] < limit)
+
+    options = {"seed": 3, "steps": 9, "settings": {"limit": 2}, "progress": False}
+    run = es.train("EncSched/Paper-Full-v0", agent, out=tmp_path, **options)
+    assert seen == [(3, 9, tmp_path)] and run.result.cost == es.evaluate(run.policy, "paper").cost
+    assert (loaded := es.load_run(tmp_path)).result.cost == run.result.cost and loaded.policy is None

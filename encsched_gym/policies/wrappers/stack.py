@@ -3,7 +3,7 @@
 import copy
 import pickle
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import gymnasium as gym
@@ -13,6 +13,7 @@ from encsched_gym.dynamics.protocol import Dynamics, any_dynamics
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.inspection import ClassName, is_named
 from encsched_gym.envs.settings import Settings, settings_for
+from encsched_gym.envs.vector import batch_for
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.libraries import is_vec_env, is_vec_normalize, overrides
 from encsched_gym.policies.wrappers.remote import STEPPING, fetch_envs, is_remote
@@ -202,6 +203,15 @@ def freeze(layer: Layer) -> None:
         layer.update_running_mean = False
     elif is_vec_normalize(layer):
         layer.training = False
+
+
+def switch_family(stack: Stack, dynamics: Dynamics) -> None:
+    """For borrowed layers only. From their next reset, the envs at the base draw members of this family."""
+    for base in stack.bases:
+        settings = replace(settings_of(base), dynamics=dynamics)
+        vars(base).update(settings=settings, problem=dynamics.problem)
+        if (batch := vars(base).get("batch")) is not None:
+            vars(base)["batch"] = batch_for(settings, batch.copies)
 
 
 def take_statistics(normaliser: Layer, source: Layer) -> None:
