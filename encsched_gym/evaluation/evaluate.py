@@ -107,6 +107,8 @@ class Evaluator:
         self.episodes = None if self.episodes is None else whole("episodes", self.episodes, low=2)
         self._skipped = class_names(self.skip)
         self._replays: Replays = {}
+        self.doubts: tuple[str, ...] = ()
+        """What the last call warned of."""
 
     def __call__(
         self, policy: Policy, env: EnvLike, split: AnyProblem | None = None, why_rollouts: str | None = None
@@ -127,12 +129,13 @@ class Evaluator:
             finally:
                 IS_BEING_SCORED.reset(scoring)
             ran = interaction.loan.notes(names_what_to_skip=result.exact)
-        for warning in (doubts := (*interaction.warnings, *totals.warnings)):
+        self.doubts = (*interaction.warnings, *totals.warnings)
+        for warning in self.doubts:
             warnings.warn(warning, AccuracyWarning, stacklevel=3)
         return replace(
             result,
             exact=result.exact and not interaction.is_doubtful and not totals.warnings,
-            notes=(*result.notes, *interaction.notes, *doubts, *ran),
+            notes=(*result.notes, *interaction.notes, *self.doubts, *ran),
             wrappers=names(interaction.wrappers),
         )
 

@@ -44,10 +44,12 @@ def all_exact(rows: list[Row]) -> bool | None:
 
 
 def marked(text: str, rows: list[Row]) -> str:
-    """A cell's text, with its runs that have no result or are over budget."""
+    """A cell's text, with its runs that have no result, are over budget or are in doubt."""
     unfinished = [row.status for row in rows if row.status != "ok"]
     counts = [f"{unfinished.count(status)} of {len(rows)} {status}" for status in sorted(set(unfinished))]
     counts += filter(None, [budget_mark(rows)])
+    if doubted := sum(bool(row.doubts) for row in rows):
+        counts.append(f"{doubted} of {len(rows)} in doubt")
     if len(unfinished) == len(rows):
         return ", ".join(counts)
     return text + (f" ({', '.join(counts)})" if counts else "")

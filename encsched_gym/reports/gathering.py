@@ -4,7 +4,7 @@ Runs share a row only if they ran the same env, and a column only if they are fu
 """
 
 import json
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -95,10 +95,16 @@ def _continues(earlier: list[Row], later: list[Row]) -> bool:
     )
 
 
+def _free(agent: str, source: str, taken: set[str]) -> str:
+    """A name that is not taken, though a source may be the runs.csv of an earlier report."""
+    name = f"{agent} ({source})"
+    return _free(name, source, taken) if name in taken else name
+
+
 def _with_distinct_agents(parts: list[Summary]) -> list[Summary]:
     """Different agents of one name each get the name of their first source too."""
     names: list[dict[str, str]] = [{} for _ in parts]
-    for agent in {agent for part in parts for agent in part.agents}:
+    for agent in (taken := {agent for part in parts for agent in part.agents}):
         runs = {
             index: part.select(part.envs, agent) for index, part in enumerate(parts) if agent in part.agents
         }
@@ -111,7 +117,7 @@ def _with_distinct_agents(parts: list[Summary]) -> list[Summary]:
                 group.append(index)
         for group in groups if len(groups) > 1 else ():
             for index in group:
-                names[index][agent] = f"{agent} ({parts[group[0]].name})"
+                names[index][agent] = _free(agent, parts[group[0]].name, taken)
     return [_renamed(part, "agent", own) for part, own in zip(parts, names, strict=True)]
 
 
@@ -126,7 +132,8 @@ def _suite_of(parts: list[Summary], is_needed: bool) -> str | None:
     if is_needed and len(suites) != 1:
         cause = f"these scores are of both {' and '.join(suites)}" if suites else "no env of a suite is given"
         raise ValueError(f"results are published by suite, and {cause}; choose one with --suite")
-    is_meant = is_needed or envs <= _IN_SUITES.keys() or any(part.suite for part in parts)
+    has_table = any(isinstance(row, TabulatedRow) for part in parts for row in part.rows)
+    is_meant = is_needed or any(part.suite for part in parts) or (has_table and envs <= _IN_SUITES.keys())
     return suites[0] if is_meant and len(suites) == 1 else None
 
 
@@ -143,7 +150,9 @@ def combine(parts: list[Summary], with_published: bool, suite: str | None = None
     ours = Summary("", [])
     if with_published and suite is not None:
         taken = {agent for part in parts for agent in part.agents}
-        ours = _renamed(published(suite), "agent", {agent: f"{agent} (published)" for agent in taken})
+        ours = _renamed(
+            published(suite), "agent", {agent: _free(agent, "published", taken) for agent in taken}
+        )
     rows = [row for part in (*parts, ours) for row in part.rows]
     references: dict[tuple[str, str], Row] = {}
     for row in (row for part in (ours, *parts) for row in part.references):
@@ -167,9 +176,9 @@ def gather(paths: Sequence[Path], with_published: bool = False, suite: str | Non
     parts = list(map(_read, distinct))
     if len(parts) == 1 and distinct[0].is_dir() and not with_published and suite is None:
         return parts[0]
-    uses = Counter(part.name for part in parts)
+    names = [path.resolve().name if path.is_dir() else path.stem for path in distinct]
     parts = [
-        part if uses[part.name] == 1 else replace(part, name=path.as_posix())
-        for part, path in zip(parts, distinct, strict=True)
+        replace(part, name=name if names.count(name) == 1 else path.as_posix())
+        for part, name, path in zip(parts, names, distinct, strict=True)
     ]
     return combine(parts, with_published, suite)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from encsched_gym.envs.settings import Settings
-from encsched_gym.envs.suites import suite_budgets
+from encsched_gym.envs.suites import suite_budgets, suites_with
 from encsched_gym.errors import brief, unknown
 from encsched_gym.evaluation.evaluate import Evaluator
 from encsched_gym.evaluation.result import Result
@@ -15,7 +15,7 @@ from encsched_gym.progress import in_stages, solving
 from encsched_gym.reports.exports import terminal_table
 from encsched_gym.reports.gathering import combine
 from encsched_gym.reports.summary import Summary
-from encsched_gym.reports.tabulated import row_of
+from encsched_gym.reports.tabulated import built_in_name, row_of
 from encsched_gym.storage import PathLike, write_atomically
 from encsched_gym.tables import to_csv
 from encsched_gym.training.answers import Answer, answer_from, is_env, require_env_among, score_answer
@@ -82,6 +82,15 @@ def _answers(entry: object) -> list[Answer]:
     return [answer_from(entry)]
 
 
+def _id_in(suite: str, given: str) -> str:
+    env_id = f"EncSched/{built_in_name(given)}-v0"
+    if env_id in suite_budgets(suite):
+        return env_id
+    if others := suites_with(env_id):
+        raise ValueError(f"{given} is an env of the suite {others[0]}, not of {suite}")
+    raise unknown(f"env id of the suite {suite}", given, suite_budgets(suite))
+
+
 def _checked(env_id: str, entry: object) -> tuple[Settings, list[Answer]]:
     """What the suite scores on, and the policies."""
     make_env = EnvFactory(env_id)
@@ -127,9 +136,7 @@ def evaluate_suite(
         raise ValueError(f"policies must map at least one env id to a policy, got {brief(policies)}")
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"name must be text, got {name!r}")
-    by_id = {str(env_id).removeprefix("encsched_gym:"): entry for env_id, entry in policies.items()}
-    if stray := [env_id for env_id in by_id if env_id not in budgets]:
-        raise unknown(f"env id of the suite {suite}", stray[0], budgets)
+    by_id = {_id_in(suite, str(given)): entry for given, entry in policies.items()}
     checked = {env_id: _checked(env_id, by_id[env_id]) for env_id in budgets if env_id in by_id}
 
     results: dict[str, list[Result]] = {env_id: [] for env_id in checked}

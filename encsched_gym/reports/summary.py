@@ -108,6 +108,9 @@ class Summary:
             alerts.append(f"{len(self.unfinished)} of {len(self.rows)} runs have no result.")
         if mark := budget_mark(self.rows):
             alerts.append(f"Runs took more steps than they were given: {mark}.")
+        for (env, agent), rows in self._by_cell.items():
+            if doubt := next((doubt for row in rows for doubt in row.doubts), None):
+                alerts.append(f"A score of {agent} on {env} is in doubt: {doubt}.")
         if len(releases) > 1:
             mix = ", ".join(f"{count} from {release}" for release, count in releases.items())
             alerts.append(

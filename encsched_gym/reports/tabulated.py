@@ -29,6 +29,21 @@ _OTHER_HEADINGS = {
     "steps": ("timesteps", "total_timesteps"),
 }
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "none", "null")
+_SUMMARIES = {
+    "mean",
+    "average",
+    "median",
+    "std",
+    "sd",
+    "sem",
+    "var",
+    "min",
+    "max",
+    "count",
+    "sum",
+    "total",
+    "all",
+}
 _STATUSES = ("ok", "failed", "stale", "not run")
 _HIGHEST_SCORE = 1.1
 """No policy beats the optimum, but an estimate can lie somewhat above 1."""
@@ -68,14 +83,14 @@ class TabulatedRow(Row):
         return bool(self.record["to_a_lower_bound"])
 
 
-def _built_in_name(text: str) -> str | None:
+def built_in_name(text: str) -> str | None:
     """Of an env, from its id or from the name that reports give it."""
     return _BY_SPELLING.get(text.rpartition("/")[2].lower().removesuffix("-v0"))
 
 
 def _env_name(text: str) -> str:
     """A name that is nothing like ours may be that of a study's own problem."""
-    if (name := _built_in_name(text)) is not None:
+    if (name := built_in_name(text)) is not None:
         return name
     if "EncSched/" in text or get_close_matches(text.lower(), _BY_SPELLING, cutoff=0.85):
         raise unknown("env", text.rpartition("/")[2], _TASKS)
@@ -89,7 +104,7 @@ def _column_names(sheet: Sheet) -> list[str]:
     for name, others in _OTHER_HEADINGS.items():
         if name not in names and (found := [other for other in others if other in names]):
             names[names.index(found[0])] = name
-    if "env" not in names and all(_built_in_name(row[0]) for row in sheet.rows.values()):
+    if "env" not in names and all(built_in_name(row[0]) for row in sheet.rows.values()):
         names[0] = "env"  # the index of a data frame
     return names
 
@@ -97,7 +112,7 @@ def _column_names(sheet: Sheet) -> list[str]:
 def _runs_in(sheet: Sheet) -> Iterator[tuple[int, Cells]]:
     """With the number of the line. A sheet has a row for each run, or a column for each env."""
     names = _column_names(sheet)
-    env_columns = [index for index, heading in enumerate(sheet.headings) if _built_in_name(heading)]
+    env_columns = [index for index, heading in enumerate(sheet.headings) if built_in_name(heading)]
     is_long = {"env", "score"} <= set(names)
     if not is_long and not env_columns:
         raise ValueError(
@@ -174,6 +189,7 @@ def row_of(cells: Cells, seed: int | str, is_self_reported: bool = True) -> Tabu
         "release": cells.get("version"),
         "to_a_lower_bound": _value(cells, "to_a_lower_bound", flag_in),
     }
+    record |= {"doubts": [cells["doubts"]]} if "doubts" in cells else {}
     record |= {"words": cells["words"]} if "words" in cells else {}
     record |= {} if status == "ok" else {"error": cells.get("error", "the table gives no score")}
     probes = PROBES[_TASKS[env]] if env in _TASKS else OWN_PROBLEM
@@ -195,6 +211,8 @@ def _rows(sheet: Sheet, default_agent: str, is_self_reported: bool) -> list[Row]
             cells = {**given} if has_agents else {"agent": default_agent, **given}
             if missing := {"agent", "env"} - cells.keys():
                 raise ValueError(f"it names no {min(missing)}")
+            if labels := _SUMMARIES & {cells.get(key, "").lower() for key in ("agent", "env", "seed")}:
+                raise ValueError(f"the row {min(labels)!r} is no run; remove it, as the report works it out")
             cell = env, agent = _env_name(cells["env"]), cells["agent"]
             if _TASKS.get(env) in SPLITS and (split := cells.get("split", HEADLINE).lower()) != HEADLINE:
                 on_other_splits[cell] = split

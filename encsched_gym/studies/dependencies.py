@@ -96,7 +96,7 @@ class Recorder:
     """Made before a run, it tells afterwards what `sys.modules` came from."""
 
     def __init__(self) -> None:
-        self._began = time.time()
+        self._began, self._imported_first = time.time(), set[Path]()
         self._versions: dict[str, dict[str, str]] = defaultdict(dict)
         """By top-level module: the version of each package that has it."""
         for name, (version, modules) in installed_packages().items():
@@ -111,8 +111,11 @@ class Recorder:
         is_temporary = path.is_relative_to(Path(tempfile.gettempdir()).resolve())
         return is_temporary and self._is_new(path) and not any(map(path.is_relative_to, own_folders))
 
+    def note_agent_imported(self) -> None:
+        self._imported_first = {place.resolve() for _, place in _module_files() if not _is_installed(place)}
+
     def dependencies(self, keyed: Mapping[Path, bytes]) -> Dependencies:
-        """The run's key names the `keyed` files, so they are listed only if they were edited under it."""
+        """The run's key names the `keyed` files. They are listed only if it may have read them edited."""
         keyed = {path.resolve(): content for path, content in keyed.items()}
         own_folders = [Path(os.getcwd()), *{path.parent for path in keyed}]
         sources, packages = dict[Path, bytes](), dict[str, str]()
@@ -129,7 +132,8 @@ class Recorder:
                 if not self._is_generated(path, own_folders):
                     sources[path] = path.read_bytes()
         files = {path: _EDITED if self._is_new(path) else digest_of(own) for path, own in sources.items()}
-        files |= {path: _EDITED for path, own in keyed.items() if path.is_file() and path.read_bytes() != own}
+        read_later = [path for path in keyed.keys() - self._imported_first if path.is_file()]
+        files |= {path: _EDITED for path in read_later if path.read_bytes() != keyed[path]}
         return {
             "files": {str(path): files[path] for path in sorted(files)},
             "packages": dict(sorted(packages.items())),
@@ -149,6 +153,11 @@ def changed_file(files: Mapping[str, str], must_exist: bool = True) -> str | Non
         if must_exist:
             return f"{path} is gone"
     return None
+
+
+def doubts_about(dependencies: Dependencies) -> list[str]:
+    edited = (path for path, digest in dependencies["files"].items() if digest == _EDITED)
+    return [f"{Path(path).name} was {_EDITED}, which may have read either version" for path in edited]
 
 
 def foreign_file(files: Mapping[str, str]) -> str | None:

@@ -58,6 +58,11 @@ class Row:
         return release_of(self.record["versions"]) if self.status == "ok" else None
 
     @property
+    def doubts(self) -> list[str]:
+        """Why its score may not be the one that was meant."""
+        return self.record.get("doubts", []) if self.status == "ok" else []
+
+    @property
     def splits(self) -> list[str]:
         return list(self.record.get("splits", ()))
 
@@ -95,6 +100,7 @@ class Row:
             "algo": config.get("algo"),
             "settings": json.dumps(config["settings"], ensure_ascii=False) if "settings" in config else None,
             "curve_points": config.get("curve_points"),
+            "doubts": "; ".join(self.doubts) or None,
             "folder": self.record.get("folder"),
         }
 

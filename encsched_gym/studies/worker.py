@@ -17,7 +17,7 @@ from encsched_gym.problems.problem import Problem
 from encsched_gym.storage import to_json
 from encsched_gym.studies.baselines import score_baseline
 from encsched_gym.studies.definition import Job
-from encsched_gym.studies.dependencies import Recorder
+from encsched_gym.studies.dependencies import Recorder, doubts_about
 from encsched_gym.studies.folder import start_afresh
 from encsched_gym.studies.snapshot import import_torch_if_used, set_up
 from encsched_gym.training.agents import load_agent
@@ -63,11 +63,15 @@ def _carry_out(job: Job, recorder: Recorder, copy: Path) -> Outcome:
     import_torch_if_used(job.sources)
     seed_global_generators(config["seed"])  # an agent's module may draw from them as it is imported
     agent = load_agent(config["algo"])
+    recorder.note_agent_imported()
     answer, _, record = run_agent(agent, config, config["curve_points"], folder=folder, **_CURVE_OPTIONS)
     if folder is not None and not job.is_users:
         save_run(folder, config, answer.policy, record)
     record["map"] = _map(answer, factory_for(config).problem, config["view"])
-    return {"status": "ok", **record, "dependencies": recorder.dependencies(keyed)}
+    record["dependencies"] = recorder.dependencies(keyed)
+    if doubts := doubts_about(record["dependencies"]):
+        record["doubts"] = [*record.get("doubts", ()), *doubts]
+    return {"status": "ok", **record}
 
 
 def _cause(error: BaseException, ran_from_a_copy: bool) -> str:

@@ -154,12 +154,14 @@ def run_agent(
     result = score_answer(evaluate, answer, scored_on)
     curve.add(make_env.steps_taken, result)
     if watch is not None:
-        watch(steps, result)
+        watch(make_env.steps_taken if is_own else steps, result)
     record: dict[str, object] = {
         "versions": dict(versions()),
         "steps": make_env.steps_taken,
         "seconds": seconds,
     }
+    if evaluate.doubts:
+        record["doubts"] = list(evaluate.doubts)
     if splits:
         results = {
             name: result if name == HEADLINE else score_answer(evaluate, answer, env)

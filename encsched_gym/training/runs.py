@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 import tempfile
+import warnings
+import weakref
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -20,7 +22,7 @@ from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, wr
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in, canonical, is_users, load_agent
 from encsched_gym.training.factory import EnvFactory
-from encsched_gym.training.harness import factory_for, make_config, run_agent
+from encsched_gym.training.harness import factory_for, make_config, over_budget, run_agent
 
 FORMAT_VERSION = 1
 RECORD, WEIGHTS = "run.json", "weights.npz"
@@ -102,6 +104,14 @@ def _name_of(algo: str | Callable[..., object]) -> str:
     return f"{function.__module__}:{getattr(function, '__qualname__', type(function).__qualname__)}"
 
 
+def _scratch_folder(algo: str) -> Path | None:
+    """For a user's agent. It lasts until Python has called that agent's exit handlers."""
+    if not is_users(algo):
+        return None
+    weakref.finalize(train, shutil.rmtree, folder := tempfile.mkdtemp(prefix="encsched-"), ignore_errors=True)
+    return Path(folder)
+
+
 def train(
     env_id: str,
     algo: str | Callable[..., object] = "ppo",
@@ -121,7 +131,8 @@ def train(
         algo: A built-in agent, such as "ppo", "dqn" or "q-learning". Or your own, as a study takes it: a
             function, or its name as "module:function". It runs in this process.
         seed: It repeats the result on one machine and set of versions.
-        out: A folder, from which `load_run` reads the run again. Your own agent gets it as `folder`.
+        out: A folder, from which `load_run` reads the run again. Your own agent gets it as `folder`,
+            or else a temporary one.
         progress: Whether to show it on standard error.
         steps: The budget of env steps; for a built-in agent, the tuned one by default.
         settings: Plain values that replace tuned settings, or that your own agent gets as keywords.
@@ -150,12 +161,8 @@ def train(
     agent = algo if callable(algo) else load_agent(name)
     if out is not None:
         _claim(Path(out), has_weights=not is_users(name))
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        if out is None
-        else nullcontext(out) as folder,
-        progress_bar(config["steps"], progress, in_lines=is_users(name)) as bar,
-    ):
+    folder = _scratch_folder(name) if out is None else Path(out)
+    with progress_bar(config["steps"], progress, in_lines=is_users(name)) as bar:
 
         def watch(done: int, result: Result | None) -> None:
             bar.update(
@@ -165,7 +172,9 @@ def train(
                 else None,
             )
 
-        answer, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch, Path(folder))
+        answer, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch, folder)
+    if is_users(name) and (excess := over_budget(record["steps"], config["steps"])):
+        warnings.warn(f"this run is {excess}", stacklevel=2)
     if out is not None:
         save_run(Path(out), config, answer.policy, record)
     return _run(record | {"config": config}, *answer)

@@ -50,8 +50,10 @@ def test_studies_share_a_row_only_for_one_problem(tmp_path):
     record["config"]["env_keywords"]["problem"]["horizon"] = 5
     path.write_text(json.dumps(record))
     summary = gather([STORED, other], with_published=True)
-    assert summary.envs[0] == "Paper-Full" and summary.envs[-1] == f"Paper-Full ({other})"
-    assert summary.ranking.unranked["q-learning"] == "another budget"
+    assert summary.envs[0] == "Paper-Full" and summary.envs[-1] == "Paper-Full (other)"
+    assert (
+        summary.ranking.unranked["q-learning"] == "another budget" and gather([STORED, other]).suite is None
+    )
 
 
 def test_a_report_of_everything_at_once(tmp_path):
@@ -69,6 +71,12 @@ def test_a_reports_own_runs_can_be_reported_again(tmp_path):
     write_report(first := gather([STORED]), tmp_path)
     again = gather([tmp_path / "runs.csv"])
     assert again.rows[0].to_dict() == first.rows[0].to_dict() and again.rows[0].is_self_reported
+
+
+def test_a_name_that_an_earlier_report_gave_is_not_given_again(tmp_path):
+    earlier = table(tmp_path / "runs.csv", "ppo,Probe-Full,0,1", "ppo (published),Probe-Full,0,0.2")
+    runs = [(row.agent, row.env, row.seed) for row in gather([earlier], with_published=True).rows]
+    assert len(set(runs)) == len(runs)
 
 
 def test_scores_of_both_suites_need_a_choice(tmp_path):

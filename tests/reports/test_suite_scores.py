@@ -40,7 +40,7 @@ def test_only_a_whole_suite_is_ranked_and_the_file_gives_the_same_table(tmp_path
 @pytest.mark.parametrize(
     ("policies", "words"),
     [
-        ({SCARCE: rule(1)}, "env id of the suite core"),
+        ({SCARCE: rule(1)}, "of the suite hard, not of core"),
         ({BALANCED: "model.zip"}, "Balanced-Full-v0: expected a policy"),
         ({BALANCED: []}, "expected a policy"),
         ({BALANCED: (rule(1), gym.make(BALANCED, horizon=3))}, "another problem"),

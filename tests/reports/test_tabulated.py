@@ -58,6 +58,7 @@ def test_only_the_test_split_is_taken(tmp_path):
         ("env,seed,score\nPaper-Full,1,0\nPaper-Full,1,1", "seed 1 twice"),
         ("agent,env,score\n,Paper-Full,1", "names no agent"),
         ("env,split,score\nScarce-Belief,train,0.9", "reports compare the test split"),
+        (",Paper-Full\n0,0.5\nstd,0.9", "'std' is no run"),
         ("PK\x03\x04", "save the sheet as CSV"),
     ],
 )

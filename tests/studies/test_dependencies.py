@@ -1,5 +1,6 @@
 import pytest
 
+from encsched_gym.reports.summary import Summary
 from encsched_gym.studies.dependencies import changes_here, installed_packages
 from encsched_gym.studies.folder import write_outcome
 from encsched_gym.studies.running import run_study
@@ -106,4 +107,6 @@ def test_a_file_that_is_edited_during_a_run_makes_it_stale_and_a_generated_one_d
     """
     (tmp_path / "helper.py").write_text("N = 0")
     study = one_env(tmp_path, code)
-    assert [run_study(*study, 1) for _ in range(3)] == [1, 1, 0]
+    run_study(*study, 1)
+    assert "in doubt: helper.py was edited during the run" in Summary.read(study[1]).alerts[0]
+    assert [run_study(*study, 1) for _ in range(2)] == [1, 0] and not Summary.read(study[1]).alerts

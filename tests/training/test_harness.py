@@ -44,3 +44,18 @@ def test_an_agents_env_id_makes_the_env_that_it_is_scored_on(env_id, changes):
     run_agent(agent, make_config(meant, "my:agent", 0, 10, {}), 0)
     for name in set(gym.registry) - known:
         del gym.registry[name]
+
+
+def test_what_scoring_doubts_is_recorded_and_a_run_over_budget_warns():
+    def agent(make_env, seed, steps):
+        (env := make_env()).reset()
+        env.step(0), env.step(0)
+        return lambda _: 0, gym.wrappers.NormalizeObservation(make_env())
+
+    with pytest.warns(es.AccuracyWarning):
+        record = run_agent(
+            agent, make_config(es.EnvFactory("EncSched/Paper-Full-v0"), "my:agent", 0, 9, {}), 0
+        )[2]
+    assert "has seen no observation" in record["doubts"][0]
+    with pytest.warns(es.AccuracyWarning), pytest.warns(UserWarning, match="over budget: 2 of 1 steps"):
+        es.train("EncSched/Paper-Full-v0", agent, steps=1, progress=False)
