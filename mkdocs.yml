@@ -51,11 +51,13 @@ nav:
           - core: results/core.md
           - hard: results/hard.md
           - networks: results/networks.md
+          - endless networks: results/endless.md
           - families: results/families.md
   - The model:
       - Equations: model.md
       - Environments: environments.md
       - Networks: networks.md
+      - Bounds on networks: bounds.md
       - Families: families.md
       - Tasks: []
   - Tools:

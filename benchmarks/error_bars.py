@@ -1,7 +1,8 @@
-"""How often an estimate's 95% interval holds the exact cost: python benchmarks/error_bars.py [PROBLEMS]
+"""How often an estimate's 95% interval holds the exact cost: python benchmarks/error_bars.py [COUNT] [PART]
 
-The plants are unstable, and in about half of the problems a receiver's error grows with the horizon.
-Each problem is also made into a network of two sensors, and into a family that is shown or not.
+The plants are unstable, and in about half of the problems a receiver's error grows with the horizon. Each
+problem is also made into a network of two sensors, and into a family that is shown or not. Further networks
+schedule two or three sensors with good and poor links, under each baseline, with and without a horizon.
 """
 
 import sys
@@ -51,6 +52,21 @@ def as_family(problem: es.Problem, shown: bool) -> es.Family:
     return es.Family([first, first.replace(**other)], weights=[0.3, 0.7], shown=shown)
 
 
+BASELINES = ("best_fixed", "random", "round_robin", "oldest_first", "myopic", "index")
+Outcomes = dict[str, list[tuple[bool, float]]]
+"""By way of estimating: whether each warned, and by how many standard errors it missed."""
+
+
+def mixed_links(seed: int, horizon: int | None) -> es.Network:
+    """A fast plant on a good link, and one or two slow ones on poor links. Each is silent or sends."""
+    rng = np.random.default_rng([seed, 1])
+    fastest = 1.6 if horizon else 1.3
+    sensors = [{"A": rng.uniform(1.15, fastest), "bob_rate": rng.uniform(0.85, 0.98)}]
+    sensors += [{"A": rng.uniform(1.0, 1.12), "bob_rate": rng.uniform(0.5, 0.7)} for _ in range(1 + seed % 2)]
+    shared = {"C": 1, "Q": 1, "R": 1, "beta": 1, "horizon": horizon}
+    return es.Network([sensor | shared for sensor in rng.permutation(sensors)], capacity=1)
+
+
 def estimate(way: str, problem: es.Problem, view: str, policy: es.BatchedPolicy, seed: int) -> tuple:
     if way == "simulate":
         costs = es.simulate(policy, problem, view=view, seed=seed).totals()["cost"]
@@ -64,8 +80,16 @@ def estimate(way: str, problem: es.Problem, view: str, policy: es.BatchedPolicy,
     return result.cost, result.stderr
 
 
-def main(count: int) -> None:
-    outcomes: dict[str, list[tuple[bool, float]]] = defaultdict(list)
+def outcome(true_cost: float, *arguments: object) -> tuple[bool, float]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", es.AccuracyWarning)
+        cost, stderr = estimate(*arguments)
+    if np.inf in (cost, true_cost):
+        return bool(caught), 0.0 if cost == true_cost else np.inf
+    return bool(caught), abs(cost - true_cost) / (stderr + 1e-9 * abs(true_cost))
+
+
+def on_random_plants(count: int, outcomes: Outcomes) -> None:
     for seed, (problem, view, policy) in enumerate(cases(count)):
         network, on_network = as_network(problem, policy)
         for each, its_view, its_policy, ways in (
@@ -76,18 +100,48 @@ def main(count: int) -> None:
             exact = es.evaluate(its_policy, each, view=its_view, progress=False)
             assert exact.exact
             for way in ways:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", es.AccuracyWarning)
-                    cost, stderr = estimate(way, each, its_view, its_policy, seed)
-                miss = abs(cost - exact.cost) / (stderr + 1e-9 * abs(exact.cost))
-                outcomes[f"{type(each).__name__}, {way}"].append((bool(caught), miss))
+                found = outcome(exact.cost, way, each, its_view, its_policy, seed)
+                outcomes[f"{type(each).__name__}, {way}"].append(found)
+
+
+def on_mixed_links(count: int, outcomes: Outcomes) -> None:
+    for seed in range(count):
+        network = mixed_links(seed, horizon=(20, 30)[seed % 4 // 2])
+        for name in BASELINES:
+            exact = es.evaluate(policy := getattr(es.baselines, name)(network), network, progress=False)
+            assert exact.exact
+            for way in ("sampled", "rollouts"):
+                outcomes[f"Mixed links, {name}, {way}"].append(
+                    outcome(exact.cost, way, network, "full", policy, seed)
+                )
+
+
+def on_endless_networks(count: int, outcomes: Outcomes) -> None:
+    """Where round robin is the zero of the score, its cost is known exactly."""
+    for seed in range(count):
+        network = mixed_links(seed, horizon=None)
+        best = es.evaluate(es.baselines.optimal(network), network, episodes=500, progress=False)
+        if np.isfinite(true_cost := best.optimal_cost + best.trivial_regret):
+            for way in ("sampled", "rollouts"):
+                found = outcome(true_cost, way, network, "full", es.baselines.round_robin(network), seed)
+                outcomes[f"Endless mixed links, round_robin, {way}"].append(found)
+
+
+def main(count: int, parts: list[str]) -> None:
+    outcomes: Outcomes = defaultdict(list)
+    for part in parts:
+        {"plants": on_random_plants, "mixed": on_mixed_links, "endless": on_endless_networks}[part](
+            count, outcomes
+        )
     rows = []
     for way, found in outcomes.items():
         errors = np.array([error for warned, error in found if not warned])
         covered = f"{np.count_nonzero(errors <= 1.96)} of {len(errors)}"
-        rows.append([way, f"{count - len(errors)} of {count}", covered, f"{errors.max():.1f}"])
+        rows.append(
+            [way, f"{len(found) - len(errors)} of {len(found)}", covered, f"{errors.max(initial=0):.1f}"]
+        )
     print(text_table(["estimate", "warned", "covered, of the rest", "worst, in standard errors"], rows))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 400)
+    main(int(sys.argv[1]) if sys.argv[1:] else 100, sys.argv[2:] or ["plants", "mixed", "endless"])

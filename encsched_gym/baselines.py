@@ -28,6 +28,7 @@ from encsched_gym.solvers.family.solving import shared_family
 from encsched_gym.solvers.family.statistic import SufficientStatistic
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.network import rules
+from encsched_gym.solvers.network.open_loop import turns
 
 __all__ = [
     "always",
@@ -290,10 +291,12 @@ def best_fixed(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     from encsched_gym.solvers.network.solving import shared_solved
 
     dynamics = _network(env, view)
-    return rules.as_policy(dynamics, rules.fixed(shared_solved(dynamics.problem, "auto").allocation))
+    return rules.as_policy(dynamics, rules.fixed(shared_solved(dynamics.problem).allocation))
 
 
-def round_robin(env: EnvLike, action: int | str | None = None, *, view: str | None = None) -> BatchedPolicy:
+def round_robin(
+    env: EnvLike, action: int | str | None = None, *, view: str | None = None
+) -> BatchedPolicy | MemoryPolicy:
     """The sensors take turns at an action, by default their last, as many at a time as fit.
 
     Args:
@@ -309,7 +312,10 @@ def round_robin(env: EnvLike, action: int | str | None = None, *, view: str | No
         TypeError: If the env is not a network's.
     """
     dynamics = _network(env, view)
-    return rules.as_policy(dynamics, rules.round_robin(dynamics, _given_out(dynamics, action)))
+    if dynamics.horizon is not None:
+        return rules.as_policy(dynamics, rules.round_robin(dynamics, _given_out(dynamics, action)))
+    schedule = turns(dynamics, _given_out(dynamics, action))
+    return MemoryPolicy(lambda _, n: (schedule[n], (n + 1) % len(schedule)), 0, batched=True)
 
 
 def oldest_first(env: EnvLike, action: int | str | None = None, *, view: str | None = None) -> BatchedPolicy:
@@ -344,13 +350,10 @@ def index(env: EnvLike, *, view: str | None = None) -> BatchedPolicy:
     Raises:
         TypeError: If the env is not a network's.
     """
-    from encsched_gym.solvers.network.relaxation import LagrangianRelaxation
-    from encsched_gym.solvers.network.solving import shared_solved
+    from encsched_gym.solvers.network.solving import index_rule
 
     dynamics = _network(env, view)
-    relaxation = shared_solved(dynamics.problem, "bounded").optimum
-    assert isinstance(relaxation, LagrangianRelaxation)
-    return rules.as_policy(dynamics, rules.index(relaxation))
+    return rules.as_policy(dynamics, index_rule(dynamics.problem))
 
 
 def _on_posterior(

@@ -44,7 +44,9 @@ def unknown(noun: str, name: object, known: Iterable[str]) -> ValueError:
 
 def reworded(error: TypeError | ValueError, message: str) -> TypeError | ValueError:
     """An error of the same kind. Other libraries' subclasses may take other arguments."""
-    return next(cls for cls in (LimitError, TypeError, ValueError) if isinstance(error, cls))(message)
+    return next(
+        cls for cls in (LimitError, InfiniteCostError, TypeError, ValueError) if isinstance(error, cls)
+    )(message)
 
 
 @contextmanager

@@ -23,6 +23,14 @@ class Sheet(NamedTuple):
     headings: list[str]
     rows: dict[int, list[str]]
 
+    def require_unambiguous(self, cell: str) -> None:
+        """Refuse a number such as 1,000 in a sheet that writes its decimals with the other mark."""
+        if (found := re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", cell)) is None:
+            return
+        other = rf"-?(0\{(mark := ',' if found[1] == '.' else '.')}\d+|\d+\{mark}\d\d?)"
+        if any(re.fullmatch(other, each) for row in self.rows.values() for each in row):
+            raise ValueError(f"{cell} seems to have a mark between its thousands; write it without")
+
 
 def _text(path: PathLike) -> str:
     data = read_limited(path, _MAX_BYTES)

@@ -13,6 +13,7 @@ from encsched_gym.envs.suites import suites_with
 from encsched_gym.problems.parameters import parameters_of
 from encsched_gym.problems.tasks import PROBES, SPLITS
 from encsched_gym.solvers import shared_solution
+from encsched_gym.tables import figure
 
 _LONGEST_RUN = 3
 """Of numbered entries in an observation, that are written out."""
@@ -55,7 +56,7 @@ def _truth(name: str, view: str) -> list[str]:
     except es.LimitError:
         return [view, "unknown", "", "", score]
     if isinstance(problem, es.Network):
-        result = es.evaluate(es.baselines.best_fixed(problem), problem)
+        result = es.evaluate(es.baselines.best_fixed(problem), problem, episodes=256)
     else:  # the hidden view has the belief view's optimum, and is quicker to score
         seen = view.replace("belief", "hidden")
         result = es.evaluate(es.baselines.never(problem, view=seen), problem, view=seen)
@@ -63,7 +64,7 @@ def _truth(name: str, view: str) -> list[str]:
         optimum = f"{solution.cost:.6f}, exact"
     elif isinstance(problem, es.Network):
         optimum = (
-            f"at least {solution.lower_bound:.6f}; best known {solution.cost:.1f} +/- {solution.stderr:.1f}"
+            f"at least {solution.lower_bound:.6f}; best known {figure(solution.cost, solution.stderr, 2)}"
         )
     else:
         optimum = f"{solution.cost:.9f}, or less by up to {solution.upper_bound - solution.lower_bound:.1e}"
@@ -97,7 +98,7 @@ def _parameters(name: str) -> str:
     spans = list(map(_spans, columns.values()))
     table = _table(["Parameter", *columns], ([f"`{key}`", *(own[key] for own in spans)] for key in spans[0]))
     more = f"`encsched show {name} --part 0` prints one in full."
-    return f"{about}, and the horizon is {problem.horizon}. {more}\n\n{table}"
+    return f"{about}, and the horizon is {problem.horizon or 'endless'}. {more}\n\n{table}"
 
 
 def task_page(name: str) -> str:

@@ -29,3 +29,11 @@ def closed_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def first_bound_only(monkeypatch):
+    """A network's second bound takes seconds, and has tests of its own."""
+    from encsched_gym.solvers.network import finite
+
+    monkeypatch.setattr(finite, "foresight", lambda *_: finite.Foresight())

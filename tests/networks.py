@@ -169,3 +169,9 @@ def raw_cost(policy, envs, seed=0):
         seen, rewards, *_ = envs.step(answers)
         costs = costs - network.discount**step * rewards
     return costs.mean(), costs.std() / np.sqrt(len(costs))
+
+
+def classic(pairs, horizon, capacity=1, **shared):
+    """Scalar sensors that are silent or send, from each one's A and rate."""
+    shared = {"C": 1, "Q": 1, "R": 1, "beta": 1, "horizon": horizon} | shared
+    return es.Network([{"A": A, "bob_rate": rate} | shared for A, rate in pairs], capacity)

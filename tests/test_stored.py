@@ -22,7 +22,10 @@ def test_problem_and_thresholds():
 @pytest.mark.parametrize("algo", ["ppo", "q-learning", "shared-ppo"])
 def test_a_run_scores_as_it_did(algo):
     run = es.load_run(V1 / algo)
-    assert 0 < run.result.score == pytest.approx(es.evaluate(run.policy, run.problem).score)
+    now = es.evaluate(run.policy, run.problem)
+    assert 0 < run.result.regret == pytest.approx(now.regret)
+    # On that network round robin is the best trivial policy, and the stored score's zero did not include it.
+    assert (run.result.score == pytest.approx(now.score)) == (algo != "shared-ppo")
 
 
 def test_a_network():

@@ -151,9 +151,7 @@ def timeline(
     """One simulated episode. Of a network, its sensors against time."""
     chosen = find_policy(policy, problem, view)
     if isinstance(problem, es.Network):
-        ax = es.plots.schedule(chosen, problem, seed=seed, ax=ax)
-        ax.set_xlim(-0.5, min(steps or problem.horizon, problem.horizon) - 0.5)
-        return ax
+        return es.plots.schedule(chosen, problem, seed=seed, steps=steps, ax=ax)
     steps = steps or problem.horizon or 100
     return es.plots.timeline(
         es.simulate(chosen, problem, view=view, episodes=1, steps=steps, seed=seed), ax=ax

@@ -92,7 +92,7 @@ def show(source: str, view: str | None, changes: dict, part: int | None, as_json
     facts = list(map(_facts, parts))
     rows = [
         [
-            str(index),
+            f"{index} {each.name or ''}".strip(),
             str(len(each.A)),
             *(f"{value:.6g}" for value in (own["spectral_radius"], each.errors(0)[0], own["critical_rate"])),
             _time_base(each).partition(";")[0],

@@ -17,10 +17,16 @@ _LONGEST_PRINTED = 16
 
 
 def _describe_network(solution: "es.Solution") -> list[str]:
-    if solution.exact:
+    if solution.exact or solution.prices is None:
         return _describe(solution)
+    is_statistical = solution.proven_lower_bound < solution.lower_bound
     return [
         f"Lower bound on any policy's cost: {solution.lower_bound:.10g} ({solution.method})",
+        *(
+            [f"Lower bound that is proven, without sampling: {solution.proven_lower_bound:.10g}"]
+            if is_statistical
+            else []
+        ),
         f"Cost of the best known policy: {figure(solution.cost, solution.stderr)}",
         f"Best cost that is proven, without sampling: {solution.upper_bound:.10g}",
     ]

@@ -39,6 +39,11 @@ class Capacity:
         """Whether all requests that fit on their own also fit together, so that the sensors are separate."""
         return bool((self.price * self.fits).max(axis=1).sum() <= self.supply)
 
+    @property
+    def turn(self) -> int:
+        """About how many steps it takes until every sensor has had its dearest action once."""
+        return -(-int((self.price * self.fits).max(axis=1).sum()) // max(self.supply, 1)) or 1
+
     def prices_of(self, actions: Ints) -> Ints:
         """[copy, sensor]"""
         return self.price[np.arange(len(self.price)), actions]
@@ -85,7 +90,7 @@ def count_capacity(network: Network) -> Capacity:
     for index, own in enumerate(energies.tolist()):
         if not seen.issuperset(paid := set(own) - {0}):
             seen |= paid
-            with naming("sensor", index):
+            with naming("sensor", index, network.sensors[index]):
                 unit = common_unit(sorted(seen), "in a network")
     price = np.rint(energies / unit).astype(np.intp)
     return Capacity(price, int(min(units_in(network.capacity, unit), price.max(axis=1).sum())), unit)

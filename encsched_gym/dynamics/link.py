@@ -93,7 +93,10 @@ class Links:
         self.edges = stacked([link.edges for link in links], np.inf)
         self.miss = self.probabilities[..., 1::2]
         self.fresh = stacked([link.fresh for link in links])
-        self.expected = stacked([link.expected_errors(t) for link, t in zip(links, errors, strict=True)])
+        self.tabulate(errors)
+
+    def tabulate(self, errors: Floats) -> None:
+        self.expected = stacked([link.expected_errors(t) for link, t in zip(self.each, errors, strict=True)])
         """[part, action, channel, age]: the expected error after a step."""
 
     @cached_property

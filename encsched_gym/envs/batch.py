@@ -38,6 +38,8 @@ class Batch(ABC, Generic[ItsDynamics]):
         self._latest_step = 0
         """No copy is further into its episode than this."""
         self.taps: list[Tap] = []
+        self.sensor_rewards = np.zeros((self.copies, len(dynamics.sensors) * settings.sensor_rewards))
+        """[copy, sensor]: those of the last step, if a network's settings ask for them."""
 
     @property
     def states(self) -> States:

@@ -17,7 +17,7 @@ from encsched_gym.dynamics.observations import VIEWS
 from encsched_gym.envs.length import DEFAULT_LIMIT
 from encsched_gym.envs.settings import generic_id
 from encsched_gym.errors import unknown
-from encsched_gym.problems.tasks import KINDS, SPLITS, TASKS
+from encsched_gym.problems.tasks import ENDLESS_NETWORKS, KINDS, SPLITS, TASKS
 
 _ENTRY_POINTS = {
     "problem": ("encsched_gym.envs.single:EncSchedEnv", "encsched_gym.envs.vector:EncSchedVectorEnv"),
@@ -49,7 +49,7 @@ def task_views(task: str) -> list[str]:
 
 
 def _register(name: str, kind: str, task: str, view: str) -> None:
-    is_endless = task in TASKS and TASKS[task].keywords["horizon"] is None
+    is_endless = TASKS[task].keywords["horizon"] is None if task in TASKS else task in ENDLESS_NETWORKS
     # The env checks its own actions and call order, so Gymnasium's two default wrappers would only slow it.
     gym.register(
         name,

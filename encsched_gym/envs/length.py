@@ -40,7 +40,7 @@ def episode_length(
     return min((steps for steps in asked if steps is not None), default=None)
 
 
-def enclosing_time_limits(env: gym.Env) -> list[gym.wrappers.TimeLimit]:
+def enclosing_time_limits(env: object) -> list[gym.wrappers.TimeLimit]:
     """The TimeLimit wrappers through which `env` is now being reset, or asked for its spec.
 
     `gym.make` hands `max_episode_steps` to that wrapper and never to the env. A wrapper knows its env but

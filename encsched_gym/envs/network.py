@@ -11,13 +11,13 @@ from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.envs.inspection import Inspectable, Tap, tapped_starts, tapped_uniforms
 from encsched_gym.envs.metering import join_current_run
-from encsched_gym.envs.network_batch import actions_that_run
-from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
-from encsched_gym.envs.specs import SelfContainedSpec
+from encsched_gym.envs.network_batch import actions_that_run, sensor_rewards
+from encsched_gym.envs.settings import METADATA, SENSOR_REWARDS, plain_seed, settings_for
+from encsched_gym.envs.specs import AgreesWithTimeLimits
 from encsched_gym.problems.tasks import ProblemLike
 
 
-class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
+class NetworkEnv(AgreesWithTimeLimits, Inspectable, gym.Env[Array, object]):
     """Share one crypto engine or radio among several sensors, while Eve listens to them all.
 
     ## Actions
@@ -26,7 +26,8 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
     instead: those with a positive one get action 1, highest first, where it fits.
 
     ## Observations
-    A float32 vector named by `observation_names`: the step, and then each sensor's ages and channel states.
+    A float32 vector named by `observation_names`: the step, unless the network is endless, and then each
+    sensor's ages and channel states.
 
     ## Reward
     Minus the sum of the sensors' expected stage costs. It is not discounted.
@@ -35,14 +36,14 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
     All ages are 0, and each channel is in its stationary law.
 
     ## End
-    `terminated` at the horizon. A shorter episode is `truncated`.
+    `terminated` at the horizon. A shorter episode, and any of an endless network, is `truncated`.
 
     ## Info
-    Empty.
+    Empty. With `sensor_rewards=True`, that key holds each sensor's share of the reward.
 
     ## Arguments
-    `problem` (a Network, a task's name, a path or a dict), `control`, `capacity`, `reward`, `truncate_after`,
-    `render_mode`, and any keyword of Problem, which then holds for every sensor.
+    `problem` (a Network, a task's name, a path or a dict), `control`, `capacity`, `reward`, `sensor_rewards`,
+    `truncate_after`, `render_mode`, and any keyword of Problem, which then holds for every sensor.
     """
 
     metadata = METADATA
@@ -67,6 +68,7 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         super().reset(seed=plain_seed(seed))
         if options:
             raise ValueError(f"reset takes no options, got {options!r}; pass settings to gym.make")
+        self._agree_with_time_limits()
         if self._tap is None:
             self._states = self._dynamics.draw_starts(1, self.np_random)
         else:
@@ -84,19 +86,15 @@ class NetworkEnv(SelfContainedSpec, Inspectable, gym.Env[Array, object]):
         else:
             uniforms = tapped_uniforms([self._tap], states, actions)
         self._states = after = dynamics.advance(states, actions, *dynamics.events(states, actions, uniforms))
-        errors = dynamics.errors(states, actions)
-        if self.settings.sampled:
-            errors = (
-                dynamics.by_age[dynamics.each, after.bob_age],
-                dynamics.by_age[dynamics.each, after.eve_age],
-            )
+        shares = sensor_rewards(self.settings, states, actions, after)[0]
 
         self._last_actions = actions[0]
         for meter in self.meters:
             meter.add(1)
         self._running, terminates = bool(after.step[0] != self._length), self.settings.terminates
-        reward, ended = -float(dynamics.stage_cost(states, actions, errors)[0]), not self._running
-        return dynamics.view.observe(after)[0], reward, ended and terminates, ended and not terminates, {}
+        info: dict[str, object] = {SENSOR_REWARDS: shares} if self.settings.sensor_rewards else {}
+        seen, ended = dynamics.view.observe(after)[0], not self._running
+        return seen, float(shares.sum()), ended and terminates, ended and not terminates, info
 
     def action_masks(self) -> Bools:
         """Sensor by sensor, as MaskablePPO wants them: which actions fit the capacity on their own."""

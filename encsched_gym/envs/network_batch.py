@@ -7,8 +7,10 @@ from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.compiling import compiled
 from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.states import States
 from encsched_gym.envs.batch import Batch
 from encsched_gym.envs.kernels import receive_all, serve
+from encsched_gym.envs.settings import Settings
 
 
 def requests(dynamics: NetworkDynamics, given: object, shape: tuple[int, ...]) -> Ints:
@@ -39,6 +41,16 @@ def actions_that_run(dynamics: NetworkDynamics, given: object) -> Ints:
     return dynamics.capacity.serve(requests(dynamics, given, (len(dynamics.sensors),)))
 
 
+def sensor_rewards(settings: Settings, before: States, actions: Ints, after: States) -> Floats:
+    """[copy, sensor]"""
+    dynamics = settings.dynamics
+    assert isinstance(dynamics, NetworkDynamics)
+    errors = dynamics.errors(before, actions)
+    if settings.sampled:
+        errors = dynamics.by_age[dynamics.each, after.bob_age], dynamics.by_age[dynamics.each, after.eve_age]
+    return -dynamics.sensor_costs(actions, errors)
+
+
 class NetworkBatch(Batch[NetworkDynamics]):
     _ran: Ints | None = None
 
@@ -49,6 +61,9 @@ class NetworkBatch(Batch[NetworkDynamics]):
         dynamics, states, capacity = self.dynamics, self.states, self.dynamics.capacity
         rewards = compiled(serve)(capacity.price, capacity.supply, dynamics.costs, actions)
         uniforms = self._uniforms(actions, generator, resting)
+        before = states.take(np.arange(len(states))) if self.settings.sensor_rewards else None
+        if dynamics.horizon is None:
+            dynamics.cover(np.maximum(states.bob_age, states.eve_age))
         actual = dynamics.by_age if self.settings.sampled else dynamics.by_age[:0]
         for links, weights, drawn, ages, channels in (
             (dynamics.bob, -dynamics.beta, uniforms[0], states.bob_age, states.bob_channel),
@@ -58,6 +73,8 @@ class NetworkBatch(Batch[NetworkDynamics]):
             move(links.edges, links.expected, actual, weights, actions, drawn, ages, channels, rewards)
         states.step[:] += 1
         self._ran = actions
+        if before is not None:
+            self.sensor_rewards = sensor_rewards(self.settings, before, actions, states)
         return rewards
 
     def _last_actions(self) -> Ints:

@@ -9,7 +9,7 @@ from gymnasium import Wrapper
 from encsched_gym.arrays import Array, Bools, Float32s
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.metering import Metered, join_current_run
-from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
+from encsched_gym.envs.settings import METADATA, SENSOR_REWARDS, plain_seed, settings_for
 from encsched_gym.envs.vector import batch_for
 from encsched_gym.errors import LimitError, needs_extra
 from encsched_gym.problems.fields import number
@@ -81,6 +81,9 @@ class SB3VecEnv(Metered, VecEnv):
             raise LimitError("a reward overflows float32; truncate episodes sooner or lower reward_scale")
         observations, ended = batch.observe(), batch.ended()
         infos: list[dict[str, object]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        if batch.settings.sensor_rewards:
+            for info, shares in zip(infos, batch.sensor_rewards * self.reward_scale, strict=True):
+                info[SENSOR_REWARDS] = shares
         if ended is not None:
             returns, seconds = self._returns.tolist(), round(time.time() - self._began, 6)
             length = int(batch.settings.length or 0)

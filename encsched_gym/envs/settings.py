@@ -19,9 +19,11 @@ from encsched_gym.problems.problem import FILE_ONLY_KEYS, KEYWORDS
 from encsched_gym.problems.tasks import ProblemLike, as_any
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+SENSOR_REWARDS = "sensor_rewards"
+"""A keyword of a network's envs, and the key in `info` that it turns on."""
 _REWARDS = ("expected", "sampled")
 _APPENDED = "encsched_appended"
-_KINDS_OPTIONS = {"problem": (), "network": ("control",), "family": ("split",)}
+_KINDS_OPTIONS = {"problem": (), "network": ("control", SENSOR_REWARDS), "family": ("split",)}
 _OPTIONS = ("problem", "view", "reward", "truncate_after", "max_episode_steps", "render_mode")
 
 
@@ -52,6 +54,7 @@ class Settings:
     length: int | None
     """The step at which an episode ends. It is a `DefaultLimit` if nothing was asked for."""
     render_mode: str | None
+    sensor_rewards: bool = False
 
     @property
     def terminates(self) -> bool:
@@ -130,9 +133,11 @@ def settings_for(
             raise UnknownKeywordError(f"got an unexpected keyword argument {key!r} ({misspelt})")
     if render_mode is not None and render_mode not in METADATA["render_modes"]:
         raise unknown("render_mode", render_mode, METADATA["render_modes"])
+    if (by_sensor := changes.pop(SENSOR_REWARDS, False)) not in (True, False):
+        raise ValueError(f"{SENSOR_REWARDS} must be True or False, got {by_sensor!r}")
     dynamics = _dynamics(problem, view, kind, changes)
     length = episode_length(dynamics.horizon, truncate_after, max_episode_steps)
-    return Settings(dynamics, _is_sampled(reward, dynamics), length, render_mode)
+    return Settings(dynamics, _is_sampled(reward, dynamics), length, render_mode, bool(by_sensor))
 
 
 def plain_seed(seed: int | np.integer | None) -> int | None:

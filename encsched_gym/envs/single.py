@@ -7,7 +7,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from encsched_gym.arrays import Array, Bools, Float32s
@@ -15,11 +14,10 @@ from encsched_gym.dynamics.link import arrive
 from encsched_gym.dynamics.protocol import single
 from encsched_gym.dynamics.single import EVE_OVERFLOWS, LARGEST_SAFE_ERROR, ProblemDynamics
 from encsched_gym.envs.inspection import Inspectable, Tap
-from encsched_gym.envs.length import DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.metering import join_current_run
 from encsched_gym.envs.out_of_view import MovingBelief, TabulatedBelief, track_belief, track_error
 from encsched_gym.envs.settings import METADATA, plain_seed, settings_for
-from encsched_gym.envs.specs import self_contained
+from encsched_gym.envs.specs import AgreesWithTimeLimits
 from encsched_gym.errors import LimitError
 from encsched_gym.problems.tasks import ProblemLike
 
@@ -66,7 +64,7 @@ class StepTables:
 step_tables = lru_cache(maxsize=16)(StepTables)
 
 
-class EncSchedEnv(Inspectable, gym.Env[Array, object]):
+class EncSchedEnv(AgreesWithTimeLimits, Inspectable, gym.Env[Array, object]):
     """Choose how a sensor sends each estimate to Bob while Eve listens.
 
     ## Actions
@@ -94,8 +92,6 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
     """
 
     metadata = METADATA
-    _spec: EnvSpec | None = None
-    _id_has_time_limit = False
     _kind = "problem"
 
     def __init__(self, problem: ProblemLike = "paper", view: str = "full", **options: Any) -> None:
@@ -128,27 +124,6 @@ class EncSchedEnv(Inspectable, gym.Env[Array, object]):
 
     def _begin_episode(self, member: int | None) -> None:
         """Where a family takes up a member, which it draws unless a tap has."""
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        self._agree_with_time_limits()
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = self_contained(spec, self.settings)
-        registered = None if spec is None else gym.registry.get(spec.id)
-        self._id_has_time_limit = registered is not None and registered.max_episode_steps is not None
-
-    def _agree_with_time_limits(self) -> None:
-        """Of the env's own limit and a TimeLimit around it, one that is only a default gives way."""
-        length = self.settings.length
-        if isinstance(length, DefaultLimit):
-            if self._id_has_time_limit or enclosing_time_limits(self):
-                self._length = None
-        elif self._id_has_time_limit:
-            for wrapper in enclosing_time_limits(self):
-                lift_default_limit(wrapper, length, self._dynamics.horizon)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from enum import Enum
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit
+from encsched_gym.envs.length import NO_TIME_LIMIT, DefaultLimit, enclosing_time_limits, lift_default_limit
 from encsched_gym.envs.settings import Settings
 from encsched_gym.problems.kinds import OWN_KEYWORDS, kind_of
 from encsched_gym.problems.problem import FILE_ONLY_KEYS, KEYWORDS
@@ -35,7 +36,7 @@ def self_contained(spec: EnvSpec | None, settings: Settings) -> EnvSpec | None:
 
 
 class SelfContainedSpec:
-    """For an env: whatever spec Gymnasium gives it is made self-contained."""
+    """For a vector env: whatever spec Gymnasium gives it is made self-contained."""
 
     settings: Settings
     _spec: EnvSpec | None = None
@@ -47,6 +48,36 @@ class SelfContainedSpec:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = self_contained(spec, self.settings)
+
+
+class AgreesWithTimeLimits:
+    """For a single env, which `gym.make` may wrap in a TimeLimit. Its spec is self-contained too."""
+
+    settings: Settings
+    _length: int | None
+    _spec: EnvSpec | None = None
+    _id_has_time_limit = False
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        self._agree_with_time_limits()
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = self_contained(spec, self.settings)
+        registered = None if spec is None else gym.registry.get(spec.id)
+        self._id_has_time_limit = registered is not None and registered.max_episode_steps is not None
+
+    def _agree_with_time_limits(self) -> None:
+        """Of the env's own limit and a TimeLimit around it, one that is only a default gives way."""
+        length = self.settings.length
+        if isinstance(length, DefaultLimit):
+            if self._id_has_time_limit or enclosing_time_limits(self):
+                self._length = None
+        elif self._id_has_time_limit:
+            for wrapper in enclosing_time_limits(self):
+                lift_default_limit(wrapper, length, self.settings.dynamics.horizon)
 
 
 def _plain(value: object) -> object:

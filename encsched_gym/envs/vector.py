@@ -16,7 +16,7 @@ from encsched_gym.dynamics.protocol import single
 from encsched_gym.envs.metering import Metered, join_current_run
 from encsched_gym.envs.network_batch import NetworkBatch
 from encsched_gym.envs.sensor_batches import FamilyBatch, ProblemBatch
-from encsched_gym.envs.settings import METADATA, Settings, plain_seed, settings_for
+from encsched_gym.envs.settings import METADATA, SENSOR_REWARDS, Settings, plain_seed, settings_for
 from encsched_gym.envs.specs import SelfContainedSpec
 from encsched_gym.errors import unknown
 from encsched_gym.problems.fields import whole
@@ -95,6 +95,12 @@ class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
         rewards = batch.step(batch.check(actions), self.np_random, self.meters, self._ended)
         observations, ended = batch.observe(), batch.ended()
         info: dict[str, object] = {}
+        if batch.settings.sensor_rewards:
+            has_stepped = np.ones(self.num_envs, bool) if self._ended is None else ~self._ended
+            info = {
+                SENSOR_REWARDS: batch.sensor_rewards * has_stepped[:, None],
+                f"_{SENSOR_REWARDS}": has_stepped,
+            }
         self._ended = None
         if ended is None:
             ended = np.zeros(self.num_envs, bool)
@@ -102,10 +108,11 @@ class EncSchedVectorEnv(SelfContainedSpec, Metered, VectorEnv):
             final = np.full(self.num_envs, None, dtype=object)
             for index in np.flatnonzero(ended):
                 final[index] = observations[index]
-            info = {
+            of_last_step = {SENSOR_REWARDS: batch.sensor_rewards.copy(), f"_{SENSOR_REWARDS}": ended.copy()}
+            info |= {
                 "final_obs": final,
                 "_final_obs": ended.copy(),
-                "final_info": {},
+                "final_info": of_last_step if batch.settings.sensor_rewards else {},
                 "_final_info": ended.copy(),
             }
             batch.reset(self.np_random, ended)

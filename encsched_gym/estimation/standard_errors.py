@@ -13,6 +13,8 @@ import numpy as np
 
 from encsched_gym.arrays import Floats
 
+SURE = 4
+"""An estimate is taken to be within this many standard errors of the truth."""
 _WORST_RELATIVE_ERROR = 0.2
 """Beyond it a few groups carry a positive sum, and its spread says little."""
 MANY_GROUPS, _DOMINANT = 128, 0.5

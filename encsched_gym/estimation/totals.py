@@ -45,13 +45,20 @@ class Totals:
 
 
 def step_weights(dynamics: Dynamics, steps: int) -> Floats:
-    """Each step's weight in the objective. If that is endless, the second half stands for all later ones."""
+    """Each step's weight in the objective. If that is endless, the second half stands for all later ones.
+
+    A network's policies are often periodic, so there that half is tapered. A part of a period then adds no
+    bias.
+    """
     discount = dynamics.discount
     weights = discount ** np.arange(steps, dtype=float)
     if dynamics.horizon is None:
         rest = 1.0 if discount == 1 else discount**steps / (1 - discount)
         weights *= discount < 1
-        weights[steps // 2 :] += rest / (steps - steps // 2)
+        window = (
+            np.hanning(steps - steps // 2 + 2)[1:-1] if dynamics.action_shape else np.ones(steps - steps // 2)
+        )
+        weights[steps // 2 :] += rest * window / window.sum()
     return weights
 
 

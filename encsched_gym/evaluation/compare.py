@@ -10,6 +10,7 @@ from encsched_gym.evaluation.result import Result
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.progress import solving
+from encsched_gym.solvers.bounds import LOOSE
 from encsched_gym.tables import figure, printable, text_table
 
 
@@ -41,12 +42,18 @@ class Comparison(Mapping[str, Result]):
         return {name: result.to_dict() for name, result in self.items()}
 
     def __repr__(self) -> str:
-        header = ("policy", "score", "regret", "cost", "Bob's error", "Eve's error", "encryptions")
+        header = ["policy", "score", "regret", "cost", "Bob's error", "Eve's error", "encryptions"]
         rows = []
         for name, result in self.items():
             errors = result.stderrs | {"regret": result.stderr, "cost": result.stderr}
             keys = ("score", "regret", "cost", "bob_error", "eve_error", "encryptions")
             rows.append([name, *(figure(getattr(result, key), errors.get(key, 0.0)) for key in keys)])
+        if any(note.startswith(LOOSE) for result in self.values() for note in result.notes):
+            header.insert(2, "against the true optimum")
+            for row, result in zip(rows, self.values(), strict=True):
+                row.insert(
+                    2, " to ".join(figure(end, decimals=2) for end in result.score_bounds or ()) or "n/a"
+                )
         lines = [text_table(header, rows)]
         for note in dict.fromkeys(note for result in self.values() for note in result.notes):
             names = [printable(name) for name, result in self.items() if note in result.notes]

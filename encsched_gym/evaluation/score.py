@@ -16,6 +16,7 @@ NO_GAIN = 1e-12
 """Of a stage cost: a trivial policy with less regret than this is optimal."""
 _SAME_REGRET = 1e-10
 """Two routes to a trivial policy's regret differ in the last digits, and its score must still be 0."""
+ALL_INFINITE = "every trivial policy has infinite cost; compare regrets"
 ALREADY_OPTIMAL = "a trivial policy is already optimal; compare regrets"
 
 
@@ -44,7 +45,7 @@ class Reference(Optimum, Protocol):
 def why_no_scale(trivial: Regret, bounds: Bounds, is_enumerated: bool, unit: float) -> str | None:
     """`why_no_score` for an optimum that is exact or bounded from above."""
     if math.isinf(trivial.value):
-        return "every trivial policy has infinite cost; compare regrets"
+        return ALL_INFINITE
     if is_enumerated:
         return ALREADY_OPTIMAL if trivial.value <= NO_GAIN * unit else None
     is_within_gap = trivial.value <= bounds.gap + NO_GAIN * unit
@@ -58,7 +59,7 @@ def score_of(regret: float, trivial: float) -> float:
 def result_of(totals: Totals, reference: Reference) -> Result:
     assert totals.regret is not None
     regret, trivial, dynamics = max(totals.regret.value, 0.0), reference.trivial_regret, reference.dynamics
-    notes, stderrs = [*totals.notes, *reference.bounds.notes], dict(totals.stderrs)
+    notes, stderrs = [*totals.notes, *reference.bounds.notes, *reference.bounds.remarks], dict(totals.stderrs)
     stderr, gap = stderrs.pop("cost", 0.0), float(reference.bounds.gap)
 
     if totals.regret.round_off > _MATERIAL_ROUND_OFF * max(regret, dynamics.unit):

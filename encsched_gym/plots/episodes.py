@@ -1,5 +1,7 @@
 """Pictures of the receivers' errors over time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
@@ -24,23 +26,30 @@ from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.problems.fields import whole
+from encsched_gym.problems.problem import Problem, has_eve
 from encsched_gym.simulation import Trajectories
 
 _FEW_STEPS, _ENDLESS_STEPS = 40, 50
 _RECEIVERS = (("Bob", BOB), ("Eve", EVE))
 
 
-def _lanes(ax: Axes, actions: Ints, names: list[str], ages: tuple[Ints, Ints]) -> list[Patch]:
+def _receivers(problem: Problem) -> tuple[tuple[str, str], ...]:
+    """Each with its colour."""
+    return _RECEIVERS if has_eve(problem) else _RECEIVERS[:1]
+
+
+def _lanes(ax: Axes, actions: Ints, names: list[str], ages: Sequence[Ints]) -> list[Patch]:
     """Above the errors: a lane for the actions and one for each receiver's packets. Returns a key."""
     lanes, steps = panel_above(ax, 0.4, 3.6), np.arange(len(actions))
     lanes.sharex(ax)
     shades = [action_colour(action) for action in range(len(names))]
     width = 0.85 if len(steps) <= _FEW_STEPS else 0.7
     lanes.bar(steps, 0.7, width, -0.35, color=[shades[action] for action in actions], linewidth=0)
-    for lane, ((_, shade), own) in enumerate(zip(_RECEIVERS, ages, strict=True), 1):
+    for lane, ((_, shade), own) in enumerate(zip(_RECEIVERS, ages, strict=False), 1):
         lanes.bar(steps[own == 0], 0.7, width, lane - 0.35, color=shade, linewidth=0)
-    lanes.set_yticks(range(3), ["action", "Bob receives", "Eve receives"], fontsize="small")
-    lanes.set(ylim=(2.5, -0.5), title="One episode", frame_on=False)
+    labels = ["action", "Bob receives", "Eve receives"][: len(ages) + 1]
+    lanes.set_yticks(range(len(labels)), labels, fontsize="small")
+    lanes.set(ylim=(len(labels) - 0.5, -0.5), title="One episode", frame_on=False)
     lanes.tick_params(bottom=False, left=False, labelbottom=False)
     return [Patch(color=shade, label=literal(name)) for shade, name in zip(shades, names, strict=True)]
 
@@ -64,12 +73,12 @@ def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = 
     problem, actions = trajectories.problem, trajectories.actions[episode]
     steps, table, is_short = np.arange(len(actions)), problem.errors(len(actions)), len(actions) <= _FEW_STEPS
     ax, names = new_axes(ax, (8.0 if is_short else 11.0, 4.4)), [action.name for action in problem.actions]
-    ages = trajectories.bob_ages[episode], trajectories.eve_ages[episode]
-    actual = [
-        (errors[episode] ** 2).sum(axis=1) for errors in (trajectories.bob_errors, trajectories.eve_errors)
-    ]
+    receivers = _receivers(problem)
+    ages = [trajectories.bob_ages[episode], trajectories.eve_ages[episode]][: len(receivers)]
+    errors = [trajectories.bob_errors[episode], trajectories.eve_errors[episode]][: len(receivers)]
+    actual = [(each**2).sum(axis=1) for each in errors]
     columns = {"step": steps, "action": np.array(names)[actions]}
-    for (name, shade), own_ages, squares in zip(_RECEIVERS, ages, actual, strict=True):
+    for (name, shade), own_ages, squares in zip(receivers, ages, actual, strict=True):
         size = (1.5 if is_short else 1.1) * (1.6 if name == "Bob" else 1)  # so that his show beneath hers
         ax.plot(table[own_ages], color=shade, drawstyle="steps-mid", lw=size, label=f"{name}, expected")
         ax.plot(squares, ".", color=shade, markersize=4.5 * size, mew=0, alpha=0.7, label=f"{name}, actual")
@@ -124,7 +133,9 @@ def errors(
         found, is_exact = errors_by_step(interaction, steps)
     ax, across = new_axes(ax), np.arange(steps)
     columns = {"step": across}
-    for (name, shade), (means, stderrs) in zip(_RECEIVERS, found.transpose(1, 2, 0), strict=True):
+    receivers = _receivers(dynamics.problem)
+    found = found[:, : len(receivers)]
+    for (name, shade), (means, stderrs) in zip(receivers, found.transpose(1, 2, 0), strict=True):
         ax.plot(
             means, color=shade, marker="os"[name == "Eve"] * (steps <= _FEW_STEPS), markersize=4, label=name
         )

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from encsched_gym.arrays import Ints
 from encsched_gym.dynamics.network import NetworkDynamics
@@ -13,23 +14,30 @@ from encsched_gym.plots.style import BOB, EVE, action_colour, legend, literal, n
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike
+from encsched_gym.problems.fields import whole
+from encsched_gym.problems.problem import has_eve
 
 _TINT = "59"  # an alpha, so that the marks stand out
+_ENDLESS_STEPS = 40
+_MOST_NAMED, _LONGEST_NAME = 60, 24
 
 
-def _episode(interaction: Interaction, dynamics: NetworkDynamics, seed: int | None) -> tuple[Ints, Ints]:
+def _episode(interaction: Interaction, steps: int, seed: int | None) -> tuple[Ints, Ints]:
     """The actions that ran [step, sensor], and the events [step, receiver, sensor]."""
-    paths = real_episodes(interaction, dynamics.horizon, seed).play(1)
-    return paths.actions[:, 0], paths.events[:, :, 0]
+    paths = real_episodes(interaction, interaction.dynamics.horizon or steps, seed).play(1)
+    return paths.actions[:steps, 0], paths.events[:steps, :, 0]
 
 
-def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | None = None) -> Axes:
+def schedule(
+    policy: Policy, env: EnvLike, *, seed: int | None = 0, steps: int | None = None, ax: Axes | None = None
+) -> Axes:
     """One episode of a network, sensors against time: the action that ran, and who received the packet.
 
     Args:
         policy: Any policy that `evaluate` takes.
         env: An env id, an env with its wrappers, or a problem.
         seed: Of the episode.
+        steps: The most to show; the horizon by default, or 40.
         ax: The axes to draw on; new ones by default.
 
     Returns:
@@ -41,8 +49,12 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
     with interaction_of(policy, env) as interaction:
         if not isinstance(dynamics := interaction.dynamics, NetworkDynamics):
             raise TypeError("schedule draws a Network; for a single Problem use timeline")
-        actions, events = _episode(interaction, dynamics, seed)
+        steps = (dynamics.horizon or _ENDLESS_STEPS) if steps is None else whole("steps", steps, low=1)
+        actions, events = _episode(interaction, steps, seed)
     steps, sensors = actions.shape
+    has_eves = np.array(list(map(has_eve, dynamics.problem.sensors)))
+    received = {"bob": events[:, 0] % 2 == 0}
+    received |= {"eve": (events[:, 1] % 2 == 0) & has_eves} if has_eves.any() else {}
     width, height = np.clip(0.3 * steps, 4, 10), np.clip(0.16 * sensors, 1.6, 9)
     ax = new_axes(ax, (width + 2.2, height + 1))
     shades = ["#F7F7F7", *(action_colour(action) + _TINT for action in range(1, dynamics.actions))]
@@ -59,9 +71,11 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
 
     size = min(6.0, 72 * height / sensors / 2, 72 * width / steps / 4)
     marks = []
-    for receiver, (name, shade, shape, shift) in enumerate((("Bob", BOB, "o", -0.2), ("Eve", EVE, "x", 0.2))):
-        when, who = np.nonzero(events[:, receiver] % 2 == 0)
-        marks += ax.plot(when + shift, who, shape, color=shade, markersize=size, label=f"{name} receives")
+    styles = {"bob": (BOB, "o", -0.2 * has_eves.any()), "eve": (EVE, "x", 0.2)}
+    for side, arrivals in received.items():
+        (when, who), (shade, shape, shift) = np.nonzero(arrivals), styles[side]
+        label = f"{side.title()} receives"
+        marks += ax.plot(when + shift, who, shape, color=shade, markersize=size, label=label)
     keys = [
         Patch(facecolor=shade, edgecolor="#BBBBBB", label=literal(name))
         for shade, name in zip(shades, dynamics.action_names, strict=True)
@@ -74,10 +88,15 @@ def schedule(policy: Policy, env: EnvLike, *, seed: int | None = 0, ax: Axes | N
         ylim=(sensors - 0.5, -0.5),
     )
     whole_ticks(ax.xaxis, ax.yaxis)
+    names = [sensor.name or str(index) for index, sensor in enumerate(dynamics.problem.sensors)]
+    is_named = any(sensor.name for sensor in dynamics.problem.sensors)
+    if is_named:
+        shown = range(0, sensors, -(-sensors // _MOST_NAMED))
+        ax.set_yticks(shown, [literal(names[index][:_LONGEST_NAME]) for index in shown], fontsize="small")
     legend(ax, handles=[*keys, *marks], markerscale=6 / size)
     step, sensor = np.indices(actions.shape)
-    received = {f"{side}_receives": events[:, n] % 2 == 0 for n, side in enumerate(("bob", "eve"))}
-    record(
-        ax, {"step": step, "sensor": sensor, "action": np.array(dynamics.action_names)[actions], **received}
-    )
+    columns: dict[str, ArrayLike] = {"step": step, "sensor": sensor}
+    columns |= {"name": np.array(names)[sensor]} if is_named else {}
+    columns["action"] = np.array(dynamics.action_names)[actions]
+    record(ax, columns | {f"{side}_receives": arrivals for side, arrivals in received.items()})
     return ax

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 import encsched_gym.baselines as baselines
 from encsched_gym.arrays import Array, Floats
+from encsched_gym.errors import InfiniteCostError
 from encsched_gym.evaluation.evaluate import evaluate
-from encsched_gym.evaluation.result import Result
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import colour, is_narrow, legend, literal, new_axes, summed_or_per_step
 from encsched_gym.problems.files.keys import normalise
@@ -41,11 +41,15 @@ def _changed(source: ProblemLike, changes: Mapping[str, object]) -> AnyProblem:
     return rest.replace(**{key: list(map(changed, getattr(rest, key)))})
 
 
-def _yardsticks(problem: AnyProblem, view: str) -> Result:
-    """Any policy's result holds the optimum and the trivial regret, so take the quickest."""
+def _scale_of(problem: AnyProblem, view: str) -> tuple[float, float, float]:
+    """The optimum, its gap and the trivial regret. Any policy's result holds them, so take the quickest."""
     view = view.replace("belief", "hidden")
     quickest = baselines.best_fixed if isinstance(problem, Network) else baselines.never
-    return evaluate(quickest(problem, view=view), problem, view=view)
+    try:
+        result = evaluate(quickest(problem, view=view), problem, view=view)
+    except InfiniteCostError:  # an endless network's
+        return np.nan, 0.0, np.nan
+    return result.optimal_cost, result.gap, result.trivial_regret
 
 
 def _mark_infinite(ax: Axes, points: Array, costs: Floats) -> None:
@@ -113,9 +117,8 @@ def sweep(
     points = np.array(numbers)[order] if are_numbers else order
     labels = [" ".join(str(given[index]).split()) for index in order]
     problems = [_changed(problem, changes | settings[index]) for index in order]
-    results = [_yardsticks(each, view) for each in in_stages(problems, "value")]
 
-    best, gaps, regrets = np.array([(r.optimal_cost, r.gap, r.trivial_regret) for r in results]).T
+    best, gaps, regrets = np.array([_scale_of(each, view) for each in in_stages(problems, "value")]).T
     optimum = np.where(np.isfinite(best), best, np.nan)  # a gap in the line
     other_end = optimum + gaps * (1 if isinstance(problems[0], Network) else -1)
     is_bound = isinstance(problems[0], Network) and gaps.any()

@@ -15,6 +15,7 @@ from encsched_gym.problems.precision import mended_transition
 
 Record = TypeVar("Record")
 MAX_CHANNEL_STATES = 500
+_LEFT_OUT = float("nan")
 _ROUND_OFF = 1e-9
 _MIXED = 1e-14
 """Relative: the start is forgotten once all rows of a power agree this well."""
@@ -43,7 +44,7 @@ class Action:
     Args:
         name: Its name in results and pictures.
         bob_factor: It multiplies Bob's rate by this.
-        eve_factor: The same for Eve.
+        eve_factor: The same for Eve. It can be left out for a problem with `beta=1`.
         cost: What it adds to the stage cost.
         energy: What it uses of a budget, or of a network's capacity.
 
@@ -54,7 +55,7 @@ class Action:
 
     name: str
     bob_factor: float
-    eve_factor: float
+    eve_factor: float = _LEFT_OUT
     cost: float = 0.0
     energy: float = 0.0
 
@@ -62,7 +63,8 @@ class Action:
         if not isinstance(self.name, str) or not self.name:
             raise TypeError(f"an action's name must be non-empty text, got {self.name!r}")
         for key, check in (("bob_factor", fraction), ("eve_factor", fraction), ("cost", number)):
-            object.__setattr__(self, key, check(f"{key} of action {self.name!r}", getattr(self, key)))
+            if getattr(self, key) is not _LEFT_OUT:
+                object.__setattr__(self, key, check(f"{key} of action {self.name!r}", getattr(self, key)))
         object.__setattr__(self, "energy", number(f"energy of action {self.name!r}", self.energy, low=0))
 
 

@@ -1,6 +1,7 @@
 """The immutable, validated statement of a network: several sensors that share one capacity."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,8 +22,6 @@ def _shared(sensor: Problem) -> dict[str, object]:
 
 
 def _require_fit(sensor: Problem, first: Problem) -> None:
-    if sensor.horizon is None:
-        raise ValueError("horizon must be finite; a network cannot be endless")
     if sensor.budget is not None:
         raise ValueError("budget must be left out; a network is limited by its capacity alone")
     if sensor.actions[0].energy:
@@ -38,7 +37,8 @@ class Network:
     """Sensors that evolve independently, and whose costs add up.
 
     Args:
-        sensors: A `Problem` each. They share a finite horizon, a discount and the number of actions.
+        sensors: A `Problem` each. They share a horizon, which may be endless, a discount and the number of
+            actions.
         capacity: The most energy that all actions of one step may use together.
 
     Raises:
@@ -57,8 +57,11 @@ class Network:
         object.__setattr__(self, "capacity", number("capacity", capacity, low=0))
         problems = problems_from("sensor", sensors, {}, {})
         for index, sensor in enumerate(problems):
-            with naming("sensor", index):
+            with naming("sensor", index, sensor):
                 _require_fit(sensor, problems[0])
+        names = Counter(sensor.name for sensor in problems if sensor.name is not None)
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"several sensors have the name {twice[0]!r}; give each its own")
         object.__setattr__(self, "sensors", problems)
         if len(problems[0].actions) > 1 and not any(a.energy for each in problems for a in each.actions):
             warnings.warn(
@@ -66,9 +69,8 @@ class Network:
             )
 
     @property
-    def horizon(self) -> int:
-        """The number of steps, which all sensors share."""
-        assert self.sensors[0].horizon is not None
+    def horizon(self) -> int | None:
+        """The number of steps, which all sensors share. None if the network is endless."""
         return self.sensors[0].horizon
 
     @property

@@ -4,19 +4,25 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 
-from encsched_gym.errors import LimitError, reworded, unknown
+from encsched_gym.errors import LimitError, brief, reworded, unknown
 from encsched_gym.problems.problem import KEYWORDS, Problem, build_problem, overlaid
 
 MAX_PARTS = 10_000
 
 
+def label_of(noun: str, index: int, part: object = None) -> str:
+    """With its name, if the part is a problem or a table that has one."""
+    name = part.get("name") if isinstance(part, Mapping) else getattr(part, "name", None)
+    return f"{noun} {index}" + (f" ({brief(name)})" if isinstance(name, str) else "")
+
+
 @contextmanager
-def naming(noun: str, index: int) -> Iterator[None]:
+def naming(noun: str, index: int, part: object = None) -> Iterator[None]:
     """Say in any complaint which part it is about."""
     try:
         yield
     except (TypeError, ValueError) as error:
-        raise reworded(error, f"{noun} {index}: {error}") from None
+        raise reworded(error, f"{label_of(noun, index, part)}: {error}") from None
 
 
 def listed(noun: str, parts: object) -> list[object]:
@@ -37,7 +43,7 @@ def problems_from(
     defaults, changes = ({k: v for k, v in each.items() if k in KEYWORDS} for each in (defaults, changes))
     problems = []
     for index, entry in enumerate(listed(noun, parts)):
-        with naming(noun, index):
+        with naming(noun, index, entry):
             if isinstance(entry, Problem):
                 problems.append(entry.replace(**changes) if changes else entry)
             elif isinstance(entry, Mapping):

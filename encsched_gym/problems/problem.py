@@ -2,8 +2,10 @@
 
 import copy
 import json
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -51,6 +53,7 @@ FILE_ONLY_KEYS = ("sampling_period", "Ts", "B", "D", "format_version", *ALIASES)
 
 
 MAX_ACTIONS = 1000
+_SILENT_OR_SEND = (Action("silent", 0, 0), Action("send", 1, 1, energy=1))
 _OLDEST_AGE = 10**6
 
 
@@ -63,7 +66,23 @@ def _channel(name: str, value: object) -> float | MarkovChannel:
     return value if isinstance(value, MarkovChannel) else fraction(name, value)
 
 
-def _modes(actions: object) -> tuple[Action, ...]:
+def _counts_eve(beta: object) -> bool:
+    with suppress(TypeError, ValueError):
+        return fraction("beta", beta) < 1
+    return True
+
+
+def _with_eves_factor(action: Action, counts_eve: bool) -> Action:
+    if not math.isnan(action.eve_factor):
+        return action
+    if counts_eve:
+        raise ValueError(
+            f"the action {action.name!r} is missing eve_factor, which only beta=1 can do without"
+        )
+    return replace(action, eve_factor=action.bob_factor)
+
+
+def _modes(actions: object, counts_eve: bool) -> tuple[Action, ...]:
     if not isinstance(actions, list | tuple) or not all(isinstance(a, Action | Mapping) for a in actions):
         raise TypeError(
             f"actions must be a list of Action objects or of tables of their fields: {brief(actions)}"
@@ -74,7 +93,7 @@ def _modes(actions: object) -> tuple[Action, ...]:
     names = [mode.name for mode in modes]
     if not names or len(set(names)) < len(names):
         raise ValueError(f"actions must hold at least one action, each with its own name, got {names}")
-    return modes
+    return tuple(_with_eves_factor(mode, counts_eve) for mode in modes)
 
 
 class Problem:
@@ -82,6 +101,9 @@ class Problem:
 
     The plant is x' = Ax + w, y = Cx + v. A matrix may be an array, a list or text. Each argument
     is also an attribute.
+
+    With `beta=1` Eve does not count, and her fields can be left out: her rate is then 0, and her factors are
+    Bob's. Without any keyword for the actions, those are then "silent" and "send", which has energy 1.
 
     Args:
         A: The state matrix.
@@ -99,6 +121,7 @@ class Problem:
         budget: The most energy that an episode may use.
         discount: Step k is weighted by discount^(k - 1).
         G: If given, the plant is x' = Ax + Gw, and Q is the covariance of that w.
+        name: As a sensor of a network, messages and pictures call it this.
 
     Raises:
         ValueError: If a value is out of range or does not fit the others. The message names it.
@@ -128,6 +151,7 @@ class Problem:
     budget: float | None
     discount: float
     G: Floats | None
+    name: str | None
     _plant: Plant
     _time_base = TimeBase()
 
@@ -140,7 +164,7 @@ class Problem:
         R: ArrayLike,
         horizon: float | None,
         bob_rate: float | MarkovChannel,
-        eve_rate: float | MarkovChannel,
+        eve_rate: float | MarkovChannel | None = None,
         beta: float,
         bob_factor: float | None = None,
         eve_factor: float | None = None,
@@ -149,7 +173,10 @@ class Problem:
         budget: float | None = None,
         discount: float = 1.0,
         G: ArrayLike | None = None,
+        name: str | None = None,
     ) -> None:
+        if name is not None and not (isinstance(name, str) and name.strip()):
+            raise TypeError(f"name must be non-empty text, got {brief(name)}")
         A = square("A", A)
         C = output_matrix(C, len(A))
         G = None if G is None else noise_matrix(G, len(A))
@@ -157,6 +184,12 @@ class Problem:
         for matrix in (A, C, Q, R) if G is None else (A, C, Q, R, G):
             matrix.setflags(write=False)
 
+        counts_eve = fraction("beta", beta) < 1
+        if counts_eve and eve_rate is None:
+            raise TypeError("the problem is missing eve_rate, which only beta=1 can do without")
+        if not counts_eve and actions is None:
+            eve_factor = bob_factor if eve_factor is None else eve_factor
+            actions = _SILENT_OR_SEND if eve_factor is None and encryption_cost is None else None
         encryption = dict(zip(ENCRYPTION, (bob_factor, eve_factor, encryption_cost), strict=True))
         if actions is None:
             if missing := [key for key, value in encryption.items() if value is None]:
@@ -173,14 +206,15 @@ class Problem:
             Q=Q,
             R=R,
             G=G,
+            name=name,
             horizon=None if horizon is None or is_infinite(horizon) else whole("horizon", horizon, low=1),
             bob_rate=_channel("bob_rate", bob_rate),
-            eve_rate=_channel("eve_rate", eve_rate),
+            eve_rate=_channel("eve_rate", 0 if eve_rate is None else eve_rate),
             beta=fraction("beta", beta),
             bob_factor=bob_factor,
             eve_factor=eve_factor,
             encryption_cost=encryption_cost,
-            actions=_modes(actions),
+            actions=_modes(actions, counts_eve),
             budget=None if budget is None or is_infinite(budget) else number("budget", budget, low=0),
             discount=fraction("discount", discount),
         )
@@ -293,7 +327,7 @@ class Problem:
     @cached_property
     def _text(self) -> str:
         unused = set(ENCRYPTION) if self.bob_factor is None else {"actions"}
-        values = {key: getattr(self, key) for key in KEYWORDS if key not in unused}
+        values = {key: getattr(self, key) for key in ("name", *KEYWORDS) if key not in unused}
         values = {key: value for key, value in values.items() if value is not None or key == "horizon"}
         return json.dumps(
             values, default=lambda item: item.tolist() if hasattr(item, "shape") else asdict(item)
@@ -331,9 +365,11 @@ def build_problem(keywords: Mapping[str, Any], changes: Mapping[str, Any] | None
     """A problem from its keywords with `changes` on top, naming any that is misspelt or missing."""
     merged = overlaid(keywords, changes or {})
     for key in merged:
-        if key not in KEYWORDS:
+        if key not in KEYWORDS and key != "name":
             raise unknown("problem keyword", key, KEYWORDS)
-    needed = REQUIRED if "actions" in merged else REQUIRED + ENCRYPTION
+    needed = list(REQUIRED if "actions" in merged else REQUIRED + ENCRYPTION)
+    if not _counts_eve(merged.get("beta")):
+        needed = [key for key in REQUIRED if key != "eve_rate"]
     if missing := [key for key in needed if key not in merged]:
         raise ValueError(
             f"the problem is missing {', '.join(missing)}; add each to the file or pass it as a keyword "
@@ -374,6 +410,11 @@ def warn_if_sampled(problem: Problem, key: str) -> None:
             f"use replace({key}=..., sampling_period={base.period:g})",
             stacklevel=3,
         )
+
+
+def has_eve(problem: Problem) -> bool:
+    """False if she neither counts nor ever receives, as when her fields are left out."""
+    return problem.beta < 1 or problem.eve_rate != 0
 
 
 def time_base_of(problem: Problem) -> TimeBase:

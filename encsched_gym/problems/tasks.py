@@ -80,8 +80,11 @@ NETWORKS = {
     "trio": "sharing, with an exact optimum",
     "fleet": "many sensors",
     "radio": "many sensors with three actions",
+    "uplink": "classic scheduling without an end",
+    "convoy": "many sensors without an end",
 }
 """What each probes. Their parameters are the problem files in `networks/`."""
+ENDLESS_NETWORKS = ("uplink", "convoy")
 FAMILIES = {"varied": "generalisation", "scarce": "generalisation from few members", "probe": "exploration"}
 """Likewise, in `families/`."""
 SPLITS = dict.fromkeys(("varied", "scarce"), ("train", "test", "shifted"))

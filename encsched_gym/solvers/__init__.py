@@ -20,7 +20,7 @@ from encsched_gym.progress import solving
 from encsched_gym.solvers.bounds import TIME_LIMIT
 from encsched_gym.solvers.method import Method
 from encsched_gym.solvers.single import SolvedProblem, solve_problem, solved_view
-from encsched_gym.solvers.solution import Solution
+from encsched_gym.solvers.solution import Solution, warnings_of
 
 
 def solve(
@@ -64,7 +64,7 @@ def solve(
     number("time_limit", time_limit, low=0)
     with solving(progress):
         solution = _solution(as_any(problem), view, tolerance, time_limit, method)
-    for note in solution.notes:
+    for note in warnings_of(solution):
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return solution
 
@@ -96,7 +96,7 @@ def shared_solution(problem: AnyProblem, view: str) -> Solution:
     if isinstance(problem, Network):
         from encsched_gym.solvers.network.solving import shared_solved
 
-        return Solution(shared_solved(problem, "auto"))
+        return Solution(shared_solved(problem))
     if isinstance(problem, Family):
         from encsched_gym.solvers.family.solving import shared_family
 

@@ -14,6 +14,8 @@ NEAR_ZERO = 1e-3
 PATIENCE = 6
 """Rounds in a row without progress, after which a bounded solve gives up."""
 NO_PROGRESS = "limit of rounds without progress"
+LOOSE = "the scale is loose"
+"""How the remark begins that a network's bound may lie far below its optimum."""
 OVERFLOWS = "the solver's values overflow float64; use a less unstable plant or a shorter horizon"
 
 
@@ -32,6 +34,8 @@ class Bounds:
     rests on a sample of its policy, which `upper` never does."""
     converged: bool = True
     notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """Notes on how to read the bounds, which call for no warning."""
 
 
 @dataclass(frozen=True)

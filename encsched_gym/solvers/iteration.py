@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 
 from encsched_gym.arrays import Floats
+from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import EPSILON, NEAR_ZERO, Goal
@@ -28,9 +29,9 @@ One is added to keep it positive. The actions' own costs, which may be negative,
 """
 
 
-def total(dynamics: ProblemDynamics, per_step: float) -> float:
+def total(dynamics: Dynamics, per_step: float) -> float:
     """The objective, from a cost per step."""
-    discount = dynamics.problem.discount
+    discount = dynamics.discount
     return per_step if discount == 1 else per_step / (1 - discount)
 
 

@@ -70,7 +70,10 @@ class Solution:
         stderr: The standard error of `cost`. It is 0 except for a network.
         converged: False if a bounded solve stopped before its tolerance.
         notes: Whatever limits the accuracy, in words.
-        prices: Of a network's energy at each step, where they give `lower_bound`; else None.
+        proven_lower_bound: The same as `lower_bound`, except on a network whose `lower_bound` is statistical.
+            There it is the lower one that `prices` prove.
+        prices: Of a network's energy at each step, where they give a bound; else None. An endless
+            network has one.
         shown_cost: A family's optimum for one who is told the member; else None.
     """
 
@@ -79,8 +82,9 @@ class Solution:
         self.problem, self.view, self.method = solved.dynamics.problem, solved.dynamics.view.name, solved.name
         self.cost, self.lower_bound, self.upper_bound = map(float, (bounds.cost, bounds.lower, bounds.upper))
         self.exact, self.stderr = solved.is_enumerated and not bounds.notes, solved.stderr
-        self.converged, self.notes = bounds.converged, bounds.notes
+        self.converged, self.notes = bounds.converged, bounds.notes + bounds.remarks
         self.prices: tuple[float, ...] | None = solved.details.get("prices")
+        self.proven_lower_bound: float = solved.details.get("proven_lower_bound", self.lower_bound)
         self.shown_cost: float | None = solved.details.get("shown_cost")
 
     @cached_property
@@ -178,6 +182,11 @@ def solved_of(solution: Solution, cls: type[ItsSolved]) -> ItsSolved:
     if not isinstance(solved := solution._solved, cls):  # noqa: SLF001 - this module's own class
         raise not_single(solution.problem)
     return solved
+
+
+def warnings_of(solution: Solution) -> tuple[str, ...]:
+    """Those of its notes that call for one."""
+    return solution._solved.bounds.notes  # noqa: SLF001 - this module's own class
 
 
 def method_of(solution: Solution) -> Method:

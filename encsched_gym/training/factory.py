@@ -13,7 +13,7 @@ from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs.ids import env_options, register_variant
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.metering import Meter, Metered, Metering, Seeds
-from encsched_gym.envs.settings import Settings, generic_id, settings_for
+from encsched_gym.envs.settings import SENSOR_REWARDS, Settings, generic_id, settings_for
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.kinds import AnyProblem, kind_of
@@ -72,6 +72,8 @@ class EnvFactory:
             self.keywords["truncate_after"] = None if settings.length is None else int(settings.length)
         if isinstance(settings.dynamics, NetworkDynamics):
             self.keywords["control"] = settings.dynamics.control
+        if settings.sensor_rewards:
+            self.keywords[SENSOR_REWARDS] = True
         self._generic_id = generic_id(self.view, kind_of(self.problem))
         self._own_keywords = self.keywords | {"problem": self.problem}  # which need not be built again
         seeds = None if seed is None else Seeds(np.random.SeedSequence(whole("seed", seed)))
@@ -141,9 +143,15 @@ class EnvFactory:
     def reward_scale(self) -> float:
         """One over the size of a typical reward, judged from the constant policies alone."""
         dynamics = self._settings.dynamics
-        if dynamics.action_shape:  # the sensors' rewards add up
-            return 1 / sum(float(np.exp(_log_of_typical_reward(sensor))) for sensor in dynamics.sensors)
-        logs = [_log_of_typical_reward(member.sensors[0]) for member in dynamics.members]
+        if isinstance(dynamics, NetworkDynamics):  # the sensors' rewards add up
+            steps = dynamics.horizon or 2 * dynamics.capacity.turn  # since none need wait much longer
+            return 1 / sum(
+                float(np.exp(_log_of_typical_reward(sensor, steps))) for sensor in dynamics.sensors
+            )
+        logs = [
+            _log_of_typical_reward(member.sensors[0], member.horizon or EPISODE_STEPS)
+            for member in dynamics.members
+        ]
         return float(np.exp(-dynamics.weights @ logs))
 
 
@@ -182,9 +190,9 @@ def learners_discount(problem: AnyProblem, long_run_gamma: float) -> float:
     return float(np.average(discounts, weights=problem.weights))
 
 
-def _log_of_typical_reward(dynamics: ProblemDynamics) -> float:
+def _log_of_typical_reward(dynamics: ProblemDynamics, steps: int) -> float:
     problem, size = dynamics.problem, np.abs(dynamics.costs)
-    actions, steps = np.arange(dynamics.actions), problem.horizon or EPISODE_STEPS
+    actions = np.arange(dynamics.actions)
     for link, weight in ((dynamics.bob, problem.beta), (dynamics.eve, 1 - problem.beta)):
         moments = Moments(plant_of(problem), link, steps)
         state = moments.start(dynamics.actions)

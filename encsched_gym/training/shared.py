@@ -15,8 +15,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from encsched_gym.dynamics.network import NetworkDynamics
+from encsched_gym.dynamics.network_observations import ABSENT
 
 _INPUTS = 8
+_TURNS = 4
+"""In an endless network, ages are scaled by the steps of this many rounds of all sensors."""
 _SAME_ENERGY = 1e-6
 
 
@@ -74,6 +77,7 @@ class _Shared(nn.Module):
         super().__init__()
         sensors, self._by_priority = len(dynamics.sensors), dynamics.control == "priority"
         self._columns, self._horizon = torch.as_tensor(dynamics.view.columns), dynamics.horizon
+        self._span = dynamics.horizon or _TURNS * dynamics.capacity.turn
         self._energy = torch.as_tensor(
             dynamics.capacity.price / max(dynamics.capacity.price.max(), 1)
         ).float()
@@ -81,11 +85,12 @@ class _Shared(nn.Module):
         self.actor, self.critic = _Tower(sensors, width, dynamics.actions), _Tower(sensors, width, 1)
 
     def _inputs(self, observations: torch.Tensor) -> torch.Tensor:
-        own = (observations[:, self._columns] * (self._columns > 0)).transpose(1, 2)
+        own = (observations[:, self._columns] * (self._columns != ABSENT)).transpose(1, 2)
         ages, channels = own[..., :2], own[..., 2:]
-        to_go = (self._horizon - observations[:, :1, None]).expand(-1, own.shape[1], 1)
+        step = observations[:, :1, None] * (self._horizon is not None)
+        to_go = (self._span - step).expand(-1, own.shape[1], 1)
         counts = torch.cat([ages, to_go], dim=2)
-        return torch.cat([3 * counts / self._horizon - 0.5, torch.log1p(counts) - 1, channels], dim=2)
+        return torch.cat([3 * counts / self._span - 0.5, torch.log1p(counts) - 1, channels], dim=2)
 
     def _logits(self, inputs: torch.Tensor) -> torch.Tensor:
         scores = self.actor(inputs)

@@ -22,7 +22,7 @@ def test_it_is_a_value():
     ("second", "cause"),
     [
         (ONE.replace(horizon=6), "horizon is 6"),
-        (ONE.replace(horizon=None), "horizon must be finite"),
+        (ONE.replace(horizon=None), "horizon is None"),
         (ONE.replace(discount=0.9), "discount"),
         (ONE.replace(budget=2), "budget"),
         (ONE.replace(actions=[es.Action("only", 1, 1)]), "the number of actions"),

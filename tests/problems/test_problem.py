@@ -75,3 +75,20 @@ def test_infinity_is_no_limit():
 def test_past_a_limit(call):
     with pytest.raises(es.LimitError):
         call()
+
+
+def test_with_beta_1_eves_fields_can_be_left_out():
+    plant = {"A": 1.2, "C": 1, "Q": 1, "R": 1, "horizon": 6, "bob_rate": 0.8}
+    spelt_out = es.Problem(
+        **plant, beta=1, eve_rate=0, actions=[es.Action("silent", 0, 0), es.Action("send", 1, 1, energy=1)]
+    )
+    assert es.Problem(**plant, beta=1) == spelt_out
+    assert (
+        es.Problem(**plant, beta=1, actions=[es.Action("silent", 0), es.Action("send", 1, energy=1)])
+        == spelt_out
+    )
+    assert es.Problem(**plant, beta=1, bob_factor=0.5, encryption_cost=0).actions[1].name == "encrypt"
+    with pytest.raises(TypeError, match="missing eve_rate"):
+        es.Problem(**plant, beta=0.9, actions=spelt_out.actions)
+    with pytest.raises(ValueError, match="missing eve_factor"):
+        es.Problem(**plant, beta=0.9, eve_rate=1, actions=[es.Action("silent", 0)])

@@ -15,8 +15,8 @@ def test_every_way_to_name_a_problem(tmp_path):
 
 
 def test_networks_are_listed_apart():
-    assert es.tasks("network") == ["trio", "fleet", "radio"] and "trio" not in es.tasks()
-    assert [len(es.task(name).sensors) for name in es.tasks("network")] == [3, 48, 24]
+    assert es.tasks("network") == ["trio", "fleet", "radio", "uplink", "convoy"] and "trio" not in es.tasks()
+    assert [len(es.task(name).sensors) for name in es.tasks("network")] == [3, 48, 24, 12, 24]
 
 
 def test_the_splits_of_varied():

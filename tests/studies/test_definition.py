@@ -10,7 +10,7 @@ from tests.study_files import one_env
 
 
 def test_the_published_studies_are_current():
-    for name in ("core", "hard", "families", "networks"):
+    for name in ("core", "hard", "families", "networks", "endless"):
         jobs = [job for job in read_study(Path("agents", f"{name}.toml")).jobs if not job.is_reference]
         rows = Path("agents", "results", name, "runs.csv").read_text().splitlines()[1:]
         assert [row[:4] for row in csv.reader(rows)] == [

@@ -4,13 +4,14 @@ The sensors' actions and events are independent given the state. So each step br
 time and merges what then agrees, which keeps the rows far fewer than all combinations.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from encsched_gym.arrays import Floats, Ints, group_rows, number_rows
-from encsched_gym.dynamics.link import arrive
+from encsched_gym.arrays import Bools, Floats, Ints, group_rows, number_rows
+from encsched_gym.dynamics.link import Links, arrive
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.network_observations import network_states
 from encsched_gym.dynamics.states import States
@@ -18,10 +19,7 @@ from encsched_gym.estimation.visits import Visits
 from encsched_gym.evaluation.exact.forward import MAX_TOTAL, TooManyStatesError
 from encsched_gym.policies.actor import Actor
 from encsched_gym.progress import counted
-from encsched_gym.solvers.network.joint import log_states
 
-_WORTH_TRYING = 20
-"""Times the most states per step. A policy reaches fewer than all if some outcomes are certain."""
 _STATES_AT_ONCE = 16_384
 _MAX_ENTRIES = 5e7
 _BOB_AGE, _EVE_AGE, _BOB_CHANNEL, _EVE_CHANNEL, _ACTION = range(5)
@@ -64,7 +62,10 @@ class _Rows:
 
 def _first_rows(dynamics: NetworkDynamics, most: float) -> _Rows:
     largest = max(
-        dynamics.horizon, dynamics.actions, 2 * dynamics.bob.states.max(), 2 * dynamics.eve.states.max()
+        dynamics.longest_episode,
+        dynamics.actions,
+        2 * dynamics.bob.states.max(),
+        2 * dynamics.eve.states.max(),
     )
     table = np.zeros((5, len(dynamics.sensors), 1), np.min_scalar_type(largest))
     rows = _Rows(table, np.zeros(1, np.intp), np.ones(1))
@@ -102,6 +103,42 @@ def _moved(dynamics: NetworkDynamics, rows: _Rows, most: float) -> _Rows:
     return rows
 
 
+def _is_uncertain(links: Links) -> Bools:
+    """[sensor, action, channel]: whether the packet may arrive and may be missed."""
+    return (links.miss_chance > 0) & (links.probabilities[..., ::2].sum(axis=-1) > 0)
+
+
+def _log_of_fewest_states(dynamics: NetworkDynamics) -> float:
+    """At the last step, under any policy. A receiver whose packets are always uncertain can have any age."""
+    free = 0
+    for links in (dynamics.bob, dynamics.eve):
+        is_padding = np.arange(links.stationary.shape[1]) >= links.states[:, None, None]
+        free += int((_is_uncertain(links) | is_padding).all(axis=(1, 2)).sum())
+    return free * math.log(dynamics.longest_episode)
+
+
+def _most_uncertain(dynamics: NetworkDynamics, visits: Visits) -> int:
+    """The most packets of one visit that can go either way. Each doubles the states that follow it."""
+    sides = (dynamics.bob, visits.states.bob_channel), (dynamics.eve, visits.states.eve_channel)
+    counts = [
+        _is_uncertain(links)[dynamics.each, visits.actions, channel].sum(axis=1) for links, channel in sides
+    ]
+    return int(np.max(counts[0] + counts[1]))
+
+
+def _are_outgrowing(before: int, count: int, step: int, steps: int, limit: float) -> bool:
+    """Whether the states would pass the limit by far, at much less than their last rate of growth.
+
+    They grow about as a power of the step. Once they are many, half the last exponent is taken to last.
+    """
+    if step + 2 < steps and count * count / before > 4 * limit:
+        return True
+    if count <= _STATES_AT_ONCE or step == 0:
+        return False
+    exponent = math.log(count / before) / math.log((step + 1) / step)
+    return math.log(count) + exponent / 2 * math.log(steps / (step + 1)) > math.log(2 * limit)
+
+
 @dataclass(frozen=True, eq=False)
 class JointEnumeration:
     """An `Estimator`. Going through it raises TooManyStatesError as soon as that is in sight."""
@@ -114,22 +151,23 @@ class JointEnumeration:
 
     @property
     def steps(self) -> int:
-        return self.dynamics.horizon
+        return self.dynamics.longest_episode
 
     def __iter__(self) -> Iterator[Visits]:
         dynamics, actor, max_states = self.dynamics, self.actor, self.max_states
-        if (all_states := log_states(dynamics))[-1] > np.log(max(_WORTH_TRYING * max_states, 1)):
+        if max_states < 1 or _log_of_fewest_states(dynamics) > math.log(max_states):
             raise TooManyStatesError
         limit = min(max_states, _MAX_ENTRIES / (len(actor.initial) + dynamics.costs.size))
         most, total = _MAX_ENTRIES / (5 * len(dynamics.sensors)), 0
         rows, memories = _first_rows(dynamics, most), actor.start(1)
-        for step in counted(range(dynamics.horizon), dynamics.horizon):
-            count, total = len(rows.weights), total + len(rows.weights)
-            # Once they are many, the states that are reached are taken to stay the same share of all.
-            in_the_end = (
-                count * np.exp(all_states[-1] - all_states[step]) if count > _STATES_AT_ONCE else count
-            )
-            if count > limit or in_the_end > 2 * limit or total > MAX_TOTAL * limit:
+        count = len(rows.weights)
+        for step in counted(range(self.steps), self.steps):
+            before, count, total = count, len(rows.weights), total + len(rows.weights)
+            if (
+                count > limit
+                or total > MAX_TOTAL * limit
+                or _are_outgrowing(before, count, step, self.steps, limit)
+            ):
                 raise TooManyStatesError
             states = rows.states(step)
             probabilities, memories = actor.act(
@@ -141,10 +179,13 @@ class JointEnumeration:
             later, by_sensor = rows.take(np.arange(0)), probabilities.reshape(count, -1, dynamics.actions)
             for part in np.array_split(np.arange(count), -(-count // _STATES_AT_ONCE)):
                 acting = _with_actions(dynamics, replace(rows.take(part), memory=part), by_sensor, most)
-                yield Visits(
+                visits = Visits(
                     step, acting.states(step), acting.table[_ACTION].T.astype(np.intp), acting.weights
                 )
-                if step + 1 < dynamics.horizon:
+                yield visits
+                if step + 1 < self.steps:
+                    if 2 ** _most_uncertain(dynamics, visits) > limit:
+                        raise TooManyStatesError
                     later = later.joined(
                         _moved(dynamics, replace(acting, memory=numbers[acting.memory]), most)
                     ).merged()

@@ -46,9 +46,9 @@ def scorer_for(dynamics: Dynamics, given: Solution | None) -> Scorer:
         return ProblemScorer(dynamics, method_of(solution))
     if isinstance(dynamics.problem, Network):
         from encsched_gym.evaluation.kinds.network import NetworkScorer
-        from encsched_gym.solvers.network.solving import SolvedNetwork
+        from encsched_gym.solvers.network.solved import SolvedNetwork
 
-        return NetworkScorer(solved_of(solution, SolvedNetwork))
+        return NetworkScorer(solved_of(solution, SolvedNetwork))  # type: ignore[type-abstract]
     from encsched_gym.evaluation.kinds.family import family_scorer
     from encsched_gym.solvers.family.solving import SolvedFamily
 

@@ -1,4 +1,4 @@
-"""Scoring on a network: over its joint states where those are few, and else by importance sampling."""
+"""Scoring on a network: over its joint states where those are few, and else from a weighted sample."""
 
 import math
 from collections.abc import Iterator
@@ -11,18 +11,28 @@ from encsched_gym import baselines
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.states import States
 from encsched_gym.estimation.totals import Regret, Sums, Totals
-from encsched_gym.estimation.visits import Visits
+from encsched_gym.estimation.visits import Estimator, Visits
 from encsched_gym.evaluation.exact.forward import TooManyStatesError
 from encsched_gym.evaluation.exact.joint import JointEnumeration
 from encsched_gym.evaluation.kinds.single import Baseline
+from encsched_gym.evaluation.monte_carlo.endless import NetworkSums, steps_sampled
+from encsched_gym.evaluation.monte_carlo.rare_ages import RareAges
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.evaluation.monte_carlo.splitting import require_at_most
 from encsched_gym.evaluation.result import MemberResult
-from encsched_gym.evaluation.score import ALREADY_OPTIMAL, NO_GAIN
+from encsched_gym.evaluation.score import ALL_INFINITE, ALREADY_OPTIMAL, NO_GAIN
 from encsched_gym.policies.actor import Actor, Choices
 from encsched_gym.policies.interaction import Interaction
-from encsched_gym.solvers.network.importance import ForcedRuns, ImportanceSampling, usual_episodes
-from encsched_gym.solvers.network.solving import SolvedNetwork
+from encsched_gym.solvers.network.importance import (
+    Chooser,
+    ForcedRuns,
+    ImportanceSampling,
+    has_heavy_tails,
+    sampled_steps,
+    usual_episodes,
+)
+from encsched_gym.solvers.network.sampling import estimator_for
+from encsched_gym.solvers.network.solved import SolvedNetwork
 
 _ROLLOUTS, _ROLLOUTS_AT_ONCE = 1000, 256
 _MAX_SENSOR_STEPS, _MAX_EPISODES = 10**9, 10**7
@@ -34,55 +44,66 @@ class NetworkScorer:
 
     def __init__(self, solved: SolvedNetwork) -> None:
         self._solved, self.dynamics, self.bounds = solved, solved.dynamics, solved.bounds
-        self.cost, self.is_lower_bound = solved.optimum.cost, not solved.is_enumerated
+        self.cost, self.is_lower_bound = solved.cost, solved.is_lower_bound
 
     def regrets(self, visits: Visits) -> Floats:
-        return self._solved.optimum.regrets(visits)
+        return self._solved.regrets(visits)
 
     @property
     def trivial_regret(self) -> Regret:
         return Regret(self._solved.trivial_regret)
 
     def why_no_score(self) -> str | None:
-        solved = self._solved
-        round_off = solved.optimum.costs.slack * solved.optimum.size
-        is_optimal = solved.trivial_regret <= max(NO_GAIN * self.dynamics.unit, solved.shortfall, round_off)
-        return ALREADY_OPTIMAL if is_optimal else None
+        if math.isinf(trivial := self._solved.trivial_regret):
+            return ALL_INFINITE
+        return (
+            ALREADY_OPTIMAL if trivial <= max(NO_GAIN * self.dynamics.unit, self._solved.resolution) else None
+        )
 
     def member_results(self, totals: Totals) -> tuple[MemberResult, ...]:
         return ()
 
     def exact(self, actor: Actor, max_states: int) -> Totals | None:
+        if self.dynamics.horizon is None:
+            return None
         with suppress(TooManyStatesError):
             return Sums(self.dynamics, JointEnumeration(self.dynamics, actor, max_states), self).add_up()
         return None
 
     def _require_time_for(self, episodes: int) -> None:
-        most = _MAX_SENSOR_STEPS // (len(self.dynamics.sensors) * self.dynamics.horizon)
+        most = _MAX_SENSOR_STEPS // (len(self.dynamics.sensors) * sampled_steps(self.dynamics))
         require_at_most(episodes, int(np.clip(most, usual_episodes(self.dynamics), _MAX_EPISODES)))
+
+    def _add_up(self, estimator: Estimator, actor: Actor | None = None) -> Totals:
+        if self.dynamics.horizon is not None:
+            return Sums(self.dynamics, estimator, self).add_up()
+        totals = NetworkSums(self.dynamics, estimator, self, actor).add_up()
+        return totals if totals.regret else replace(totals, cost=math.inf, regret=Regret(math.inf))
 
     def sampled(self, actor: Actor, episodes: int | None, seed: int | None) -> Totals:
         dynamics, generator = self.dynamics, np.random.default_rng(seed)
-        choices, memory = Choices(dynamics.actions, len(dynamics.sensors)), actor.start(0)
+        choices = Choices(dynamics.actions, len(dynamics.sensors))
 
-        def choose(step: int, states: States) -> Ints:
-            nonlocal memory
-            before = memory if step else actor.start(len(states))
-            probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), before)
-            return choices.draw(probabilities, generator)
+        def act(_: int, states: States, memory: Floats) -> tuple[Ints, Floats]:
+            probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), memory)
+            return choices.draw(probabilities, generator), memory
 
-        runs, episodes = ForcedRuns.of(dynamics), episodes or usual_episodes(dynamics)
-        self._require_time_for(episodes)
-        sampling = ImportanceSampling(runs, runs.play(choose, episodes, generator), episodes)
-        origin = f"the joint states are too many, so this is estimated from {episodes} weighted episodes"
-        return replace(Sums(dynamics, sampling, self).add_up(), notes=(origin,))
+        self._require_time_for(episodes := episodes or usual_episodes(dynamics))
+        totals = self._add_up(
+            estimator_for(dynamics, Chooser(act, actor.initial), episodes, generator), actor
+        )
+        cause = "the joint states are too many" if dynamics.horizon else "the network is endless"
+        origin = f"{cause}, so this is estimated from {episodes} weighted episodes"
+        return replace(
+            totals, notes=(origin + steps_sampled(dynamics, sampled_steps(dynamics)), *totals.notes)
+        )
 
     def rolled_out(
         self, interaction: Interaction, episodes: int | None, seed: int | None, why: str
     ) -> Totals:
         dynamics, runs = self.dynamics, ForcedRuns.of(self.dynamics)
         self._require_time_for(episodes or 0)
-        real = real_episodes(interaction, dynamics.horizon, seed)
+        real = real_episodes(interaction, runs.steps, seed)
         copies = real.runner.copies  # whole rounds are played, since the copies' wrappers may differ
         count = copies * math.ceil((episodes or min(_ROLLOUTS, usual_episodes(dynamics))) / copies)
         at_once = copies * math.ceil(_ROLLOUTS_AT_ONCE / copies)
@@ -90,13 +111,17 @@ class NetworkScorer:
         batches = (
             real.play(min(at_once, count - done)).retrace(dynamics) for done in range(0, count, at_once)
         )
-        totals = Sums(dynamics, ImportanceSampling(runs, batches, count), self).add_up()
-        origin = f"{why}, so this is estimated from {count} rollouts of the env"
-        return replace(totals, notes=(origin,), warnings=totals.warnings + real.drift())
+        totals = self._add_up(sample := RareAges(dynamics, ImportanceSampling(runs, batches, count)))
+        if has_heavy_tails(dynamics) and math.isfinite(totals.cost):
+            totals.warnings = tuple(dict.fromkeys(totals.warnings + sample.warnings()))
+        origin = f"{why}, so this is estimated from {count} rollouts of the env" + steps_sampled(
+            dynamics, runs.steps
+        )
+        return replace(totals, notes=(origin, *totals.notes), warnings=totals.warnings + real.drift())
 
     def baselines(self) -> Iterator[Baseline]:
         solved = self._solved
         for name in _BASELINES:
             yield Baseline(name.replace("_", " "), getattr(baselines, name)(self.dynamics.problem), "full")
-        is_exact = solved.is_enumerated and not solved.bounds.notes
+        is_exact = not solved.is_lower_bound and not solved.bounds.notes
         yield Baseline("optimum" if is_exact else "best known", solved.policy(), "full")

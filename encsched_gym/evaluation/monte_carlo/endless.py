@@ -1,12 +1,15 @@
 """What a sample of an endless problem cannot show: an error that diverges, or has not yet settled."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from encsched_gym.arrays import Bools, Floats
+from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
@@ -22,6 +25,7 @@ LONG_MEMORY = (
 )
 _SAME_MEMORY = 1e-3
 _DIVERGING = 1.3  # from the third quarter to the fourth; an error that grows linearly gives 1.4
+_MATERIAL_SHARE = 0.1  # of a network's errors; a smaller one may have grown by chance
 _UNSETTLED = 4  # standard errors between those two quarters
 
 
@@ -50,42 +54,38 @@ def memory_outlasts(actor: Actor, calls: Sequence[tuple[Observations, Bools]]) -
     return not np.isclose(earlier, memories[-1], rtol=0, atol=_SAME_MEMORY).all(axis=1).any()
 
 
-class EndlessSums(Sums):
-    """Given the `actor`, these also ask it about ages that the sample does not reach."""
+class _LongRunSums(Sums, ABC):
+    """Given the `actor`, these also ask it about what the sample does not reach.
 
-    dynamics: ProblemDynamics
+    The figures "old bob_error" and "old eve_error" are the parts that come from the longest runs of misses,
+    which decide whether an endless sum converges.
+    """
 
     def __init__(
-        self, dynamics: ProblemDynamics, estimator: Estimator, optimum: Optimum, actor: Actor | None = None
+        self, dynamics: Dynamics, estimator: Estimator, optimum: Optimum, actor: Actor | None = None
     ) -> None:
         super().__init__(dynamics, estimator, optimum)
         self._actor = actor
         self._likeliest: list[States] = []
         """At each step."""
 
-    def figures(self, visits: Visits) -> dict[str, Floats]:
-        """For a receiver in view, the longest runs of misses decide whether an endless sum converges."""
-        figures, states, dynamics = super().figures(visits), visits.states, self.dynamics
-        figures["old bob_error"] = figures["bob_error"] * (
-            (2 * states.bob_age >= visits.step) | (not dynamics.sees_bob)
-        )
-        figures["old eve_error"] = figures["eve_error"] * (
-            (2 * states.eve_age >= visits.step) | (not dynamics.sees_eve)
-        )
-        return figures
+    @abstractmethod
+    def _is_diverging(self, receiver: str, old_growth: float, old_share: float) -> bool:
+        """Given by what factor the old errors grew to the last quarter, and their share of all there."""
+
+    @abstractmethod
+    def _counts(self, receiver: str) -> bool:
+        """Whether the cost is infinite if this receiver's error is."""
+
+    def _at_old_ages(self, receiver: str) -> tuple[int | None, bool]:
+        """From what age the policy neglects the receiver, if any, and whether its error then diverges."""
+        return None, False
 
     def add(self, visits: Visits) -> dict[str, Floats]:
         self._last = visits
-        self._likeliest.append(visits.states.take(visits.weights.argmax(axis=0, keepdims=True)))
+        if visits.step == len(self._likeliest):
+            self._likeliest.append(visits.states.take(visits.weights.argmax(axis=0, keepdims=True)))
         return super().add(visits)
-
-    @property
-    def is_still_spending(self) -> bool:
-        """Whether the steps that stand for all later ones use energy, which cannot go on for ever."""
-        half = self.estimator.steps // 2
-        spent = self.dynamics.energy.price @ self.counts[:, :, half:].sum(axis=(1, 2))
-        is_spending = spent > 1e-6 * self.by_name["mass"][:, half:].sum()
-        return bool(is_spending) and later_steps_count(self.dynamics, self.estimator.steps)
 
     def totals(self) -> Totals:
         totals, dynamics, steps = super().totals(), self.dynamics, self.estimator.steps
@@ -95,25 +95,16 @@ class EndlessSums(Sums):
             ]
             if memory_outlasts(self._actor, calls):
                 totals.warnings += (LONG_MEMORY,)
-        if self.is_still_spending:
-            totals.warnings += (
-                "the budget was still being spent at the last steps sampled, so the long run is not resolved",
-            )
         return totals
 
     def judge(self, totals: Totals, receiver: str) -> None:
         """Also mark the receiver's error as infinite, if it is."""
         figure, steps, trend = RECEIVERS[receiver], self.estimator.steps, self._trend(receiver)
-        neglected_from, diverges = None, False
-        if self._actor is not None:
-            age = CappedAge(self.dynamics, self._actor, f"{receiver.lower()}_age")
-            neglected_from, diverges = age.neglected_from(self._last.states, self._last.memory, steps // 2)
-
+        neglected_from, diverges = self._at_old_ages(receiver)
         if trend == "diverging" or diverges:
             setattr(totals, figure, math.inf)
             totals.stderrs[figure] = 0.0
-            beta = self.dynamics.problem.beta
-            if (beta if receiver == "Bob" else 1 - beta) > 0:
+            if self._counts(receiver):
                 totals.regret, totals.stderrs["cost"] = None, 0.0
             totals.notes += (f"under this policy {receiver}'s expected error grows without bound",)
         elif neglected_from is not None:
@@ -129,15 +120,23 @@ class EndlessSums(Sums):
         else:
             super().judge(totals, receiver)
 
+    def _last_quarters(self) -> Floats:
+        """[quarter, step]: the weights of the means over the third and the fourth."""
+        steps, quarter = self.estimator.steps, self.estimator.steps // 4
+        quarters = np.zeros((2, steps))
+        quarters[0, -2 * quarter : -quarter] = quarters[1, -quarter:] = 1 / max(quarter, 1)
+        return quarters
+
     def _trend(self, receiver: str) -> str:
         """Compare the last two quarters of the episodes."""
-        steps, discount, quarter = self.estimator.steps, self.dynamics.discount, self.estimator.steps // 4
-        third, fourth = np.zeros((2, steps))
-        third[-2 * quarter : -quarter] = fourth[-quarter:] = 1 / max(quarter, 1)
+        steps, discount, (third, fourth) = self.estimator.steps, self.dynamics.discount, self._last_quarters()
         discounts = discount ** np.arange(steps, dtype=float)
         errors, old = self.by_name[RECEIVERS[receiver]], self.by_name[f"old {RECEIVERS[receiver]}"]
         old_before, old_after = (self.estimate(old, part * discounts)[0] for part in (third, fourth))
-        if self.dynamics.plant.growth * discount >= 1 - 1e-9 and old_after > _DIVERGING * old_before > 0:
+        all_after = self.estimate(errors, fourth * discounts)[0]
+        if old_before > 0 < all_after and self._is_diverging(
+            receiver, old_after / old_before, old_after / all_after
+        ):
             return "diverging"
         total, stderr = self.estimate(errors)
         drift, drift_error = self.estimate(errors, fourth - third)
@@ -145,8 +144,91 @@ class EndlessSums(Sums):
         later = 1.0 if discount == 1 else discount**steps / (1 - discount)
         is_drifting = abs(drift) > _UNSETTLED * drift_error and later * abs(drift) > max(stderr, 1e-6 * total)
         # Long runs that are rare but do not die out take over in the end.
-        is_leaking = 0 < old_before / 2 < old_after < self.estimate(errors, fourth * discounts)[0] / 2
+        is_leaking = 0 < old_before / 2 < old_after < all_after / 2
         return "unsettled" if is_drifting or is_leaking else "settled"
+
+
+def _can_diverge(sensor: ProblemDynamics) -> bool:
+    return sensor.plant.growth * sensor.discount >= 1 - 1e-9
+
+
+class EndlessSums(_LongRunSums):
+    """Of a single problem."""
+
+    dynamics: ProblemDynamics
+
+    def figures(self, visits: Visits) -> dict[str, Floats]:
+        figures, states, dynamics = super().figures(visits), visits.states, self.dynamics
+        figures["old bob_error"] = figures["bob_error"] * (
+            (2 * states.bob_age >= visits.step) | (not dynamics.sees_bob)
+        )
+        figures["old eve_error"] = figures["eve_error"] * (
+            (2 * states.eve_age >= visits.step) | (not dynamics.sees_eve)
+        )
+        return figures
+
+    def _is_diverging(self, receiver: str, old_growth: float, old_share: float) -> bool:
+        return _can_diverge(self.dynamics) and old_growth > _DIVERGING
+
+    def _counts(self, receiver: str) -> bool:
+        return self.dynamics.problem.beta > 0 if receiver == "Bob" else self.dynamics.problem.beta < 1
+
+    def _at_old_ages(self, receiver: str) -> tuple[int | None, bool]:
+        if self._actor is None:
+            return None, False
+        age = CappedAge(self.dynamics, self._actor, f"{receiver.lower()}_age")
+        return age.neglected_from(self._last.states, self._last.memory, self.estimator.steps // 2)
+
+    @property
+    def is_still_spending(self) -> bool:
+        """Whether the steps that stand for all later ones use energy, which cannot go on for ever."""
+        half = self.estimator.steps // 2
+        spent = self.dynamics.energy.price @ self.counts[:, :, half:].sum(axis=(1, 2))
+        is_spending = spent > 1e-6 * self.by_name["mass"][:, half:].sum()
+        return bool(is_spending) and later_steps_count(self.dynamics, self.estimator.steps)
+
+    def totals(self) -> Totals:
+        totals = super().totals()
+        if self.is_still_spending:
+            totals.warnings += (
+                "the budget was still being spent at the last steps sampled, so the long run is not resolved",
+            )
+        return totals
+
+
+class NetworkSums(_LongRunSums):
+    """Of an endless network with a finite optimum. No policy can then lose an Eve who counts."""
+
+    dynamics: NetworkDynamics
+
+    @cached_property
+    def _at_risk(self) -> Bools:
+        """[receiver, sensor]: whose old errors are watched. Not a Bob without weight, if others have any."""
+        can_diverge, has_weight = (
+            np.array(list(map(_can_diverge, self.dynamics.sensors))),
+            self.dynamics.beta > 0,
+        )
+        return np.stack([can_diverge & (has_weight | ~has_weight.any()), can_diverge])
+
+    def figures(self, visits: Visits) -> dict[str, Floats]:
+        figures, states = super().figures(visits), visits.states
+        errors, ages = self.dynamics.errors(states, visits.actions), (states.bob_age, states.eve_age)
+        for r, figure in enumerate(RECEIVERS.values()):
+            figures[f"old {figure}"] = (errors[r] * (2 * ages[r] >= visits.step)) @ self._at_risk[r]
+        return figures
+
+    def _is_diverging(self, receiver: str, old_growth: float, old_share: float) -> bool:
+        return old_growth > _DIVERGING and old_share > _MATERIAL_SHARE
+
+    def _counts(self, receiver: str) -> bool:
+        return receiver == "Bob" and bool(self.dynamics.beta.any())
+
+    def _last_quarters(self) -> Floats:
+        """Tapered, so that a periodic policy does not seem to drift."""
+        quarters = super()._last_quarters()
+        window = np.hanning(np.count_nonzero(quarters[0]) + 2)[1:-1]
+        quarters[quarters > 0] = np.tile(window / window.sum(), 2)
+        return quarters
 
 
 def split_endless(splitting: Splitting, optimum: Optimum) -> Totals:

@@ -52,6 +52,8 @@ def _numbers(value: object) -> object:
 def _spelt_out(key: str, value: object) -> object:
     if key in LISTS_OF_TABLES and isinstance(value, Mapping):  # MATLAB's list of one struct
         value = [value]
+    if key == "name":
+        return str(value) if type(value) is int else value
     if key in ("sensors", "members"):
         return value
     value = _numbers(value)
@@ -72,7 +74,7 @@ def normalise(values: Mapping[str, object]) -> dict[str, Any]:
         key = ALIASES.get(written, written)
         if key in PERIOD_WORDS:
             raise ValueError(f"unknown key {key!r}: {PERIOD_HINT}")
-        if key not in FILE_KEYS:
+        if key not in FILE_KEYS and key != "name":
             raise unknown("key", written, FILE_KEYS)
         if key in result:
             raise ValueError(f"{key} is repeated, as {spelling[key]!r} and {written!r}; keep one")

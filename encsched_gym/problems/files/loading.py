@@ -10,6 +10,7 @@ import numpy as np
 
 from encsched_gym.errors import LimitError, brief, reworded
 from encsched_gym.problems.files.keys import FORMAT_VERSION, NO_PART, normalise, without_unset
+from encsched_gym.problems.files.sheet import read_sensors
 from encsched_gym.problems.files.text import parse_json, parse_toml, parse_yaml, read_with
 from encsched_gym.problems.files.variables import MAX_VARIABLE_BYTES, TOO_LARGE, UNWANTED, Variables, Wanted
 from encsched_gym.problems.files.workspace import WANTED, Picked, pick_problem
@@ -68,16 +69,16 @@ def read_npz(path: Path, wanted: Wanted) -> Variables:
     for name, value in read_arrays(path, fitting).items():
         variables[name] = value
         if isinstance(value, np.ndarray) and value.dtype.kind == "U" and value.size == 1:
-            variables[name] = parse_json(text) if "{" in (text := value.item()) else text
+            variables[name] = parse_json(text) if "{" in (text := value.item()) and name != "name" else text
     return variables
 
 
 _WORKSPACES = {".mat": read_mat, ".npz": read_npz}
 
 
-def suffix_of(path: Path) -> str:
-    if (suffix := path.suffix.lower()) not in (*_PARSERS, *_WORKSPACES):
-        raise ValueError(f"{path}: a problem file must end in {', '.join([*_PARSERS, *_WORKSPACES])}")
+def suffix_of(path: Path, *read_only: str) -> str:
+    if (suffix := path.suffix.lower()) not in (known := (*_PARSERS, *_WORKSPACES, *read_only)):
+        raise ValueError(f"{path}: a problem file must end in {', '.join(known)}")
     return suffix
 
 
@@ -94,9 +95,11 @@ def _of_parts(kind: str, values: dict[str, Any], changes: dict[str, Any]) -> Any
     """A sensor or a member takes from the top level of the file whatever it does not state itself."""
     noun, own = _PARTS[kind], {k: v for k, v in (values | changes).items() if k in OWN_KEYWORDS[kind]}
     defaults, for_all = ({k: v for k, v in part.items() if k not in own} for part in (values, changes))
+    if "name" in values | changes:
+        raise ValueError(f"name belongs to one {noun}, and not to the whole {kind}")
     parts = []
     for index, entry in enumerate(listed(noun, own[f"{noun}s"])):
-        with naming(noun, index):
+        with naming(noun, index, entry):
             if not isinstance(entry, dict):
                 raise TypeError(f"a {noun} must be a table of the keywords of Problem, got {brief(entry)}")
             if misplaced := entry.keys() & OWN_KEYWORDS[kind]:
@@ -106,6 +109,8 @@ def _of_parts(kind: str, values: dict[str, Any], changes: dict[str, Any]) -> Any
 
 
 def _read(path: Path, suffix: str, changes: dict[str, Any]) -> Picked:
+    if suffix == ".csv":
+        return read_sensors(path, changes)
     if suffix in _WORKSPACES:
         return pick_problem(_WORKSPACES[suffix](path, WANTED), changes)
     if not isinstance(table := read_with(_PARSERS[suffix], path), dict):
@@ -118,7 +123,7 @@ def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
     """Read a problem file.
 
     Args:
-        path: A .toml, .json, .yaml, .mat or .npz file.
+        path: A .toml, .json, .yaml, .mat or .npz file, or a .csv file with a row for each sensor.
         **overrides: They supply the fields that it lacks, or replace those that it has. A keyword of
             `Problem` applies to every sensor or member.
 
@@ -134,7 +139,7 @@ def load_problem(path: PathLike, **overrides: object) -> AnyProblem:
     Warns:
         UserWarning: If other variables were ignored, or a rounded matrix was mended.
     """
-    suffix, hints = suffix_of(path := Path(path)), ""
+    suffix, hints = suffix_of(path := Path(path), ".csv"), ""
     try:
         changes = normalise(overrides)
         picked = _read(path, suffix, changes)

@@ -88,7 +88,8 @@ def save_problem(problem: AnyProblem, path: PathLike) -> None:
         True
     """
     suffix = suffix_of(Path(path))
-    values = {"format_version": FORMAT_VERSION, **_with_periods(problem)}
+    values: dict[str, Any] = {"format_version": FORMAT_VERSION, **_with_periods(problem)}
     if problem.horizon is None and suffix not in (".json", ".yaml", ".yml"):
-        values["horizon"] = math.inf
+        for table in values.get("sensors", [values]):
+            table["horizon"] = math.inf
     write_atomically(path, _as_bytes(values, suffix))

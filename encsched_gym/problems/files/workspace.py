@@ -17,7 +17,7 @@ from encsched_gym.problems.systems import is_sampled_form
 
 _IN_A_SYSTEM = {"a": "A", "b": "B", "c": "C", "d": "D", "e": "E", "tsam": "Ts", "ts": "Ts"}
 """How older MATLAB, and Octave's control package, name the fields of a state-space system."""
-WANTED = frozenset({*FILE_KEYS, *_IN_A_SYSTEM, "E"})
+WANTED = frozenset({*FILE_KEYS, *_IN_A_SYSTEM, "E", "name"})
 _ESSENTIAL = {*REQUIRED, *ENCRYPTION, "actions", "sensors", "members", "capacity"}
 _LIKELY_MISSPELLING = 0.8
 _MOST_LISTED, _MOST_COMPARED = 40, 1000
@@ -125,6 +125,25 @@ def _misspellings(ignored: Collection[str], present: Collection[str]) -> Iterato
             yield f"for {brief(full_name)}, did you mean {absent[near[0]]!r}?"
 
 
+def read_as(name: str) -> str:
+    """For a note on what was read. The name may be a struct's field."""
+    key = name.rpartition(".")[2]
+    return f"{name} as {ALIASES[key]}" if key in ALIASES else name
+
+
+def _require_one_sensor(values: Variables, full_names: dict[str, str]) -> None:
+    """Scripts for several sensors often keep a cell array, or a stack of matrices, for each field."""
+    for key in ("A", "C", "Q", "R", "bob_rate", "eve_rate"):
+        value = values.get(key)
+        is_stack = isinstance(value, np.ndarray) and value.ndim == 3 and value.size > 1
+        if is_stack or (isinstance(value, list) and len(value) > 1):
+            raise ValueError(
+                f"{full_names[key]} holds several values, as if one for each sensor. For a network, save a "
+                "struct array named sensors, and a capacity: with cell arrays A = {A1, A2} and so on, write "
+                "sensors = struct('A', A, 'C', C, 'bob_rate', num2cell(rates))"
+            )
+
+
 def _is_used(name: str, value: object, kind: str) -> bool:
     is_of_another_kind = any(name in keys for other, keys in OWN_KEYWORDS.items() if other != kind)
     is_a_model = name == "G" and (value is OBJECT or isinstance(value, dict))  # as in G = tf(...)
@@ -151,7 +170,8 @@ def pick_problem(variables: Variables, supplied: Collection[str]) -> Picked:
     for prefix, fields in sources.items():
         _require_explicit(prefix, fields)
         for name, value in without_unset(fields).items():
-            if not _is_used(name, value, kind):
+            is_ours = name == "name" and "format_version" in fields  # as `save_problem` writes it
+            if not (is_ours or _is_used(name, value, kind)):
                 if not any(source.startswith(f"{prefix}{name}.") for source in sources):
                     ignored[prefix + name] = value
             elif ALIASES.get(name, name) not in supplied:
@@ -163,6 +183,8 @@ def pick_problem(variables: Variables, supplied: Collection[str]) -> Picked:
     require_small(values)
     for name, value in values.items():
         _require_read(full_names[name], value)
+    if kind == "problem":
+        _require_one_sensor(values, full_names)
     if "Ts" not in supplied:
         values |= _agreed_ts(variables, values)
 
@@ -174,7 +196,9 @@ def pick_problem(variables: Variables, supplied: Collection[str]) -> Picked:
         for name, value in ignored.items()
         if isinstance(value, Unread) and value != UNWANTED
     ]
-    note = f"read {_listed(list(full_names.values())) or 'nothing'}; ignored {_listed(list(ignored))}"
+    notes = [f"read {_listed(list(map(read_as, full_names.values()))) or 'nothing'}"]
+    notes += [f"ignored {_listed(list(ignored))}", *misspelt] if ignored else []
+    may_count_sensors = "N" in values and kind == "network"
     inputs = [
         fields["B"]
         for fields in sources.values()
@@ -182,6 +206,6 @@ def pick_problem(variables: Variables, supplied: Collection[str]) -> Picked:
     ]
     return Picked(
         values | ({"B": inputs[0]} if inputs else {}),
-        "; ".join([note, *misspelt]) if ignored else None,
+        "; ".join(notes) if ignored or may_count_sensors else None,
         "".join(f"; {hint}" for hint in (*misspelt, *unread[:3])),
     )

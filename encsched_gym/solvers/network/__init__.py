@@ -1,1 +1,4 @@
-"""Networks: the joint optimum where it fits (`joint`), and else a proven bound (`relaxation`, `prices`)."""
+"""Networks: the joint optimum where it fits (`joint`), and else lower bounds (`relaxation`, `foresight`).
+
+`endless/` does the same without a horizon.
+"""

@@ -33,6 +33,11 @@ class SensorCosts:
         """The round-off of a value, as a share of its size."""
         return self.shaped[0].slack
 
+    @property
+    def has_eves_ages(self) -> bool:
+        """Unless one of them matters, her tables have only the age 0, which stands for all."""
+        return bool(self.dynamics.matters[1].any())
+
     def without_unfit_actions(self) -> "SensorCosts":
         """With an infinite cost for each action that is more than the capacity on its own."""
         bar = np.where(self.dynamics.capacity.fits, 0, np.inf)[:, :, None, None]
@@ -40,7 +45,7 @@ class SensorCosts:
 
     def baselines(self, step: int, states: States) -> Floats:
         """[copy]: what shaping takes out of the cost to go."""
-        total, to_go = np.zeros(len(states)), self.dynamics.horizon - step
+        total, to_go = np.zeros(len(states)), len(self.bob) - step
         for n, sensor in enumerate(self.shaped):
             total += sensor.bob.baseline(to_go, states.bob_channel[:, n], states.bob_age[:, n])
             total -= sensor.eve.baseline(to_go, states.eve_channel[:, n], states.eve_age[:, n])
@@ -48,11 +53,15 @@ class SensorCosts:
 
 
 def sensor_costs(dynamics: NetworkDynamics) -> SensorCosts:
-    horizon, channels = dynamics.horizon, int(dynamics.bob.states.max() * dynamics.eve.states.max())
+    horizon, channels = dynamics.longest_episode, int(dynamics.bob.states.max() * dynamics.eve.states.max())
     per_pair_of_ages = len(dynamics.sensors) * dynamics.actions * channels
-    longest = largest(
-        horizon, lambda steps: per_pair_of_ages * steps * (steps + 1) * (2 * steps + 1) / 6 <= MAX_CELLS
-    )
+    has_eves_ages = bool(dynamics.matters[1].any())
+
+    def pairs_of_ages(steps: int) -> float:
+        """Without Eve's ages, the tables of `shaping` are the largest."""
+        return steps * (steps + 1) * (2 * steps + 1) / 6 if has_eves_ages else min(steps**3 / 3, 2 * steps**2)
+
+    longest = largest(horizon, lambda steps: per_pair_of_ages * pairs_of_ages(steps) <= MAX_CELLS)
     if longest < horizon:
         raise LimitError(
             f"{len(dynamics.sensors)} sensors at horizon {horizon} have more than {MAX_CELLS:g} pairs of a "
@@ -60,7 +69,7 @@ def sensor_costs(dynamics: NetworkDynamics) -> SensorCosts:
         )
     shaped, steps = [shape(sensor) for sensor in dynamics.sensors], range(horizon)
     bob = [stacked([each.bob.excess(horizon - k, k + 1) for each in shaped]) for k in steps]
-    eve = [stacked([each.eve.excess(horizon - k, k + 1) for each in shaped]) for k in steps]
+    eve = [stacked([each.eve.excess(horizon - k, k * has_eves_ages + 1) for each in shaped]) for k in steps]
     bob_total = sum(each.bob.baseline_at_start() for each in shaped)
     eve_total = sum(each.eve.baseline_at_start() for each in shaped)
     own = dynamics.costs[:, :, None, None]

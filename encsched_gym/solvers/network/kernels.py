@@ -32,13 +32,14 @@ def back_up(
 
     A stage costs bob_cost + eve_cost, which are [sensor, action, channel, age].
     """
-    sensors, actions, _, ages = bob_cost.shape
-    q = np.zeros((actions, sensors, later.shape[1], later.shape[2], ages, ages))
+    sensors, actions, _, bob_ages = bob_cost.shape
+    eve_ages = eve_cost.shape[3]
+    q = np.zeros((actions, sensors, later.shape[1], later.shape[2], bob_ages, eve_ages))
     value, choice = np.zeros(q.shape[1:]), np.zeros(q.shape[1:], np.int16)
     for n in range(sensors):
         for i, j, a in np.ndindex(states[n, 0], states[n, 1], actions):
             out, best, chosen = q[a, n, i, j], value[n, i, j], choice[n, i, j]
-            for b, e in np.ndindex(ages, ages):
+            for b, e in np.ndindex(bob_ages, eve_ages):
                 out[b, e] = bob_cost[n, a, i, b] + eve_cost[n, a, j, e]
             for u, v in np.ndindex(states[n, 0], states[n, 1]):
                 bob, eve = (
@@ -46,7 +47,7 @@ def back_up(
                     eve_probabilities[n, a, j, 2 * v : 2 * v + 2],
                 )
                 add_expected(out, later[n, u, v], discount, bob, eve)
-            for b, e in np.ndindex(ages, ages):
+            for b, e in np.ndindex(bob_ages, eve_ages):
                 if a == 0 or out[b, e] < best[b, e]:
                     best[b, e], chosen[b, e] = out[b, e], a
     return q, value, choice
@@ -56,13 +57,13 @@ def push(
     mass: Floats, choice: SmallInts, bob_probabilities: Floats, eve_probabilities: Floats, states: Ints
 ) -> tuple[Floats, Floats]:
     """The probabilities one step later under the chosen actions, and each action's share [sensor, action]."""
-    sensors, bob_states, eve_states, ages, _ = mass.shape
-    later = np.zeros((sensors, bob_states, eve_states, ages + 1, ages + 1))
+    sensors, bob_states, eve_states, bob_ages, eve_ages = mass.shape
+    later = np.zeros((sensors, bob_states, eve_states, bob_ages + 1, eve_ages + 1))
     shares = np.zeros(bob_probabilities.shape[:2])
     for n in range(sensors):
         for i, j, u, v in np.ndindex(states[n, 0], states[n, 1], states[n, 0], states[n, 1]):
             after = later[n, u, v]
-            for b, e in np.ndindex(ages, ages):
+            for b, e in np.ndindex(bob_ages, eve_ages):
                 a, here = choice[n, i, j, b, e], mass[n, i, j, b, e]
                 bob_hit, bob_miss = (
                     here * bob_probabilities[n, a, i, 2 * u],

@@ -52,7 +52,7 @@ class _Cuts:
         # The cuts of always taking action 0 are flat, which keeps the programmes bounded. They always stay.
         self._group = np.arange(len(self._members))
         self._offset = self._members @ (free.first_values + idle_regrets)
-        self._slope = np.zeros((len(self._members), dynamics.horizon))
+        self._slope = np.zeros((len(self._members), len(free.prices)))
         self._last_used = np.full(len(self._members), np.inf)
         self._clock = count()
         self.best, self.best_prices, self._best_values = -np.inf, free.prices, self._offset
@@ -118,10 +118,10 @@ def best_prices(free: LagrangianRelaxation, idle_regrets: Floats, fixed_regret: 
     options = {"maxfun": _CLIMBS, "maxls": 10, "ftol": goal.tolerance}
     minimize(
         descent,
-        np.full(dynamics.horizon, 0.5),
+        np.full(len(free.prices), 0.5),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(0, None)] * dynamics.horizon,
+        bounds=[(0, None)] * len(free.prices),
         callback=stop_if_overdue,
         options=options,
     )

@@ -13,6 +13,8 @@ capacity from both sides, and with  bound = sum_i V_i - capacity * sum_k price_k
 Every sum over k is discounted. This holds for any prices; `prices` finds the best.
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,10 +38,11 @@ def _first_mass(dynamics: NetworkDynamics) -> Floats:
     return np.einsum("ni,nj->nij", dynamics.bob.stationary, dynamics.eve.stationary)[..., None, None].copy()
 
 
-def _push(dynamics: NetworkDynamics, mass: Floats, choice: SmallInts) -> tuple[Floats, Floats]:
-    return compiled(push)(
-        mass, choice, dynamics.bob.probabilities, dynamics.eve.probabilities, _channel_states(dynamics)
-    )
+def _push(costs: SensorCosts, mass: Floats, choice: SmallInts) -> tuple[Floats, Floats]:
+    dynamics = costs.dynamics
+    links = dynamics.bob.probabilities, dynamics.eve.probabilities
+    later, shares = compiled(push)(mass, choice, *links, _channel_states(dynamics))
+    return later if costs.has_eves_ages else later.sum(axis=-1, keepdims=True), shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,21 +80,22 @@ class LagrangianRelaxation:
         dynamics = self.costs.dynamics
         mass, used = _first_mass(dynamics), []
         for choice in self.choices:
-            mass, shares = _push(dynamics, mass, choice)
+            mass, shares = _push(self.costs, mass, choice)
             used.append((shares * dynamics.capacity.energy).sum(axis=1))
         return np.column_stack(used)
 
+    def q_of(
+        self, step: int, sensors: Ints, channels: Sequence[Ints] | Ints, ages: Sequence[Ints] | Ints
+    ) -> Floats:
+        """[action, ...], for these sensors with Bob's and Eve's channels and ages."""
+        table, eve_age = self.q[step], ages[1] * self.costs.has_eves_ages
+        place = np.ravel_multi_index((sensors, channels[0], channels[1], ages[0], eve_age), table.shape[1:])
+        return table.reshape(len(table), -1).take(place, axis=1)
+
     def _q_at(self, step: int, states: States) -> Floats:
         """[action, copy, sensor]"""
-        table = self.q[step]
-        place = (
-            self.costs.dynamics.each,
-            states.bob_channel,
-            states.eve_channel,
-            states.bob_age,
-            states.eve_age,
-        )
-        return table.reshape(len(table), -1).take(np.ravel_multi_index(place, table.shape[1:]), axis=1)
+        channels, ages = (states.bob_channel, states.eve_channel), (states.bob_age, states.eve_age)
+        return self.q_of(step, self.costs.dynamics.each, channels, ages)
 
     def savings(self, step: int, states: States) -> Floats:
         """[action, copy, sensor]: what an action saves against action 0, if energy is priced only later."""
@@ -102,7 +106,7 @@ class LagrangianRelaxation:
         """[copy]: the bound on the cost to go."""
         dynamics = self.costs.dynamics
         rent = dynamics.problem.capacity * (
-            dynamics.discounts[: dynamics.horizon - step] @ self.prices[step:]
+            dynamics.discounts[: len(self.prices) - step] @ self.prices[step:]
         )
         return self.costs.baselines(step, states) + self._q_at(step, states).min(axis=0).sum(axis=1) - rent
 
@@ -114,31 +118,36 @@ class LagrangianRelaxation:
         unused = dynamics.problem.capacity - dynamics.capacity.energy[dynamics.each, actions].sum(axis=1)
         return advantages.sum(axis=1) + self.prices[step] * np.maximum(unused, 0)
 
-    def sensor_regrets(self, shares: Floats) -> Floats:
-        """[sensor]: the sum of its advantages, if it draws its actions by `shares` [sensor, action]."""
+    def sensor_regrets(self, cycle: Sequence[Floats]) -> Floats:
+        """[sensor]: the sum of its advantages, if its actions follow a cycle of shares [sensor, action]."""
         dynamics = self.costs.dynamics
-        mass, total = _first_mass(dynamics), np.zeros(len(shares))
-        for discount, q in zip(dynamics.discounts, self.q, strict=True):
+        mass, total = _first_mass(dynamics), np.zeros(len(dynamics.sensors))
+        for discount, q, shares in zip(dynamics.discounts, self.q, itertools.cycle(cycle), strict=False):
             best, later = q.min(axis=0), []
             for action in np.flatnonzero(shares.any(axis=0)):
                 flow = mass * shares[:, action].reshape(-1, 1, 1, 1, 1)
                 total += discount * (flow * np.where(flow > 0, q[action] - best, 0)).sum(axis=(1, 2, 3, 4))
-                later.append(_push(dynamics, flow, np.full(flow.shape, action, np.int16))[0])
+                later.append(_push(self.costs, flow, np.full(flow.shape, action, np.int16))[0])
             mass = np.sum(later, axis=0)
         return total
 
-    def regret_of(self, requests: Requests) -> float:
+    def regret_of(self, cycle: Sequence[Requests]) -> float:
         """cost - bound for a policy that ignores the state, exactly."""
-        dynamics, shares = self.costs.dynamics, requests.served_shares(self.costs.dynamics.capacity)
-        unused = max(dynamics.problem.capacity - float((shares * dynamics.capacity.energy).sum()), 0)
-        return float(self.sensor_regrets(shares).sum() + unused * (dynamics.discounts @ self.prices))
+        dynamics, shares = self.costs.dynamics, [requests.served_shares for requests in cycle]
+        used = np.resize([(each * dynamics.capacity.energy).sum() for each in shares], len(self.prices))
+        unused = np.maximum(dynamics.problem.capacity - used, 0)
+        return float(self.sensor_regrets(shares).sum() + dynamics.discounts @ (self.prices * unused))
 
 
 def at_prices(costs: SensorCosts, prices: Floats) -> LagrangianRelaxation:
     dynamics, states = costs.dynamics, _channel_states(costs.dynamics)
-    ages, energy = dynamics.horizon + 1, dynamics.capacity.energy[:, :, None, None]
-    value, tables, choices = np.zeros((len(states), *states.max(axis=0), ages, ages)), [], []
-    for step in reversed(range(dynamics.horizon)):
+    ages, energy = len(prices) + 1, dynamics.capacity.energy[:, :, None, None]
+    value, tables, choices = (
+        np.zeros((len(states), *states.max(axis=0), ages, ages if costs.has_eves_ages else 1)),
+        [],
+        [],
+    )
+    for step in reversed(range(len(prices))):
         q, value, choice = compiled(back_up, add_expected)(
             costs.bob[step],
             costs.eve[step] + prices[step] * energy,
@@ -146,7 +155,7 @@ def at_prices(costs: SensorCosts, prices: Floats) -> LagrangianRelaxation:
             dynamics.eve.probabilities,
             states,
             dynamics.problem.discount,
-            value,
+            value if costs.has_eves_ages else value.repeat(2, axis=-1),
         )
         tables.append(q)
         choices.append(choice)

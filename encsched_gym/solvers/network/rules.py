@@ -1,17 +1,17 @@
 """Simple ways to share the capacity. A rule gives the actions [copy, sensor] for states at one step."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from encsched_gym.arrays import Ints
+from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.solvers.method import by_step
 from encsched_gym.solvers.network.allocation import allocate
-from encsched_gym.solvers.network.relaxation import LagrangianRelaxation
+from encsched_gym.solvers.network.open_loop import turns
 
 Rule: TypeAlias = Callable[[int, States], Ints]
 
@@ -25,14 +25,8 @@ def fixed(allocation: Ints) -> Rule:
 
 
 def round_robin(dynamics: NetworkDynamics, action: int) -> Rule:
-    """The sensors queue for `action`, and those who are served go to the back."""
-    prices, queue, schedule = dynamics.capacity.price[:, action], dynamics.each, []
-    for _ in range(dynamics.horizon):
-        priorities = len(queue) - np.argsort(queue).astype(float)
-        [is_served] = dynamics.capacity.queue(priorities[None], prices[None])
-        schedule.append(action * is_served)
-        queue = queue[np.argsort(is_served[queue], kind="stable")]
-    return lambda step, states: fixed(schedule[step])(step, states)
+    schedule = turns(dynamics, action)
+    return lambda step, states: fixed(schedule[step % len(schedule)])(step, states)
 
 
 def oldest_first(dynamics: NetworkDynamics, action: int) -> Rule:
@@ -59,6 +53,11 @@ def myopic(dynamics: NetworkDynamics) -> Rule:
     return rule
 
 
-def index(relaxation: LagrangianRelaxation) -> Rule:
+class PricedValues(Protocol):
+    def savings(self, step: int, states: States) -> Floats:
+        """[action, copy, sensor]: what an action saves against action 0, if energy is priced only later."""
+
+
+def index(priced: PricedValues, dynamics: NetworkDynamics) -> Rule:
     """Save the most under the priced values: in this step, and in the steps to come at their prices."""
-    return lambda step, states: allocate(relaxation.savings(step, states), relaxation.costs.dynamics.capacity)
+    return lambda step, states: allocate(priced.savings(step, states), dynamics.capacity)

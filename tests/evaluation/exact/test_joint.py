@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import encsched_gym as es
-from encsched_gym.solvers.network.open_loop import uniform
-from encsched_gym.solvers.network.solving import SolvedNetwork
+from encsched_gym.solvers.network.finite import SolvedFinite
+from encsched_gym.solvers.network.open_loop import trivial_cycles
 from encsched_gym.solvers.solution import solved_of
 from tests.networks import JointOracle, ages, random_network, random_policy
 
@@ -31,7 +31,7 @@ def test_one_sensor_scores_as_its_problem():
 def test_many_states_and_allocations_are_carried_in_parts():
     network = es.Network(es.task("radio").sensors[:3], 4).replace(horizon=7)
     result = es.evaluate(es.baselines.random(network), network)
-    joint = solved_of(es.solve(network), SolvedNetwork).optimum
+    joint = solved_of(es.solve(network), SolvedFinite).optimum
     assert result.exact and result.regret == pytest.approx(
-        joint.regret_of(uniform(joint.costs.dynamics.capacity))
+        joint.regret_of(trivial_cycles(joint.costs.dynamics, [0] * 3)[2])
     )

@@ -133,12 +133,19 @@ def test_copies_with_unlike_wrappers_count_alike():
     assert_agrees(result, (2 * free + idle) / 3)
 
 
+@pytest.fixture(scope="module")
+def bounded():
+    return es.solve(REFERENCE, method="bounded")
+
+
 @pytest.mark.parametrize("rule", ["index", "myopic", "round_robin", "best_fixed"])
-def test_a_score_to_the_bound_brackets_the_true_one(rule):
-    policy, bounded = getattr(es.baselines, rule)(REFERENCE), es.solve(REFERENCE, method="bounded")
+def test_a_score_to_the_bound_brackets_the_true_one(rule, bounded):
+    policy = getattr(es.baselines, rule)(REFERENCE)
     true, found = es.evaluate(policy, REFERENCE), es.evaluate(policy, REFERENCE, solution=bounded)
     assert true.regret_bounds == (true.regret,) * 2 and true.score_bounds == pytest.approx((true.score,) * 2)
     assert found.regret == pytest.approx(found.cost - bounded.lower_bound) and "lower bound" in found.notes[0]
     assert found.regret_bounds[0] <= true.regret < found.regret_bounds[1] == found.regret
-    assert found.score_bounds[0] <= true.score <= found.score_bounds[1] and abs(found.score) < abs(true.score)
+    assert found.score_bounds[0] <= true.score <= found.score_bounds[1] and (
+        abs(found.score) < abs(true.score) or found.score == true.score == 0
+    )
     assert es.Result.from_dict(json.loads(to_json(found.to_dict()))) == found

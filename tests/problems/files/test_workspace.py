@@ -97,3 +97,15 @@ def test_another_word_for_the_period(load):
         load(VARIABLES | {"dt": 0.1})
     with pytest.raises(ValueError, match="did you mean 'sampling_period'"):
         load(VARIABLES, dt=0.1)
+
+
+def test_parallel_cell_arrays_and_a_count_named_n(tmp_path):
+    from scipy.io import savemat
+
+    shared = {"C": 1.0, "Q": 1.0, "R": 1.0, "beta": 1.0, "bob_rate": 0.9, "N": 2.0, "T": 4.0}
+    savemat(path := tmp_path / "w.mat", shared | {"A": np.array([np.eye(1), 1.2], object)})
+    with pytest.raises(ValueError, match=r"A holds several values.*sensors = struct\('A', A"):
+        es.load_problem(path)
+    savemat(path, shared | {"capacity": 1.0, "sensors": [{"A": 1.0}, {"A": 1.2}]})
+    with pytest.warns(UserWarning, match="N as horizon.*ignored T"):
+        es.load_problem(path)

@@ -1,7 +1,7 @@
 import pytest
 
 import encsched_gym as es
-from tests.networks import REFERENCE, JointOracle, random_network
+from tests.networks import REFERENCE, JointOracle, classic, linear_programme, random_network
 
 
 def test_the_reference():
@@ -34,3 +34,17 @@ def test_past_its_size_it_is_refused():
         es.solve(REFERENCE.replace(horizon=40), method="exact")
     with pytest.raises(es.LimitError, match="joint states"):
         es.solve("fleet", method="exact")
+
+
+@pytest.mark.parametrize("changes", [{"beta": 1}, {"beta": 0}, {"eve_rate": 0}])
+def test_a_receiver_that_cannot_affect_the_cost_has_no_axis(changes):
+    network = random_network(2, 2, 4).replace(**changes)
+    assert es.solve(network).cost == pytest.approx(JointOracle(network).cost(), rel=1e-10)
+    assert es.solve(random_network(0, 4, 12).replace(**changes), method="exact").exact
+
+
+def test_five_classic_sensors_are_solved_exactly_and_bounded_without_eves_ages(first_bound_only):
+    network = classic([(A, 0.9) for A in (1.05, 1.1, 1.2, 1.3, 1.4)], 12)
+    assert es.solve(network).exact
+    short = network.replace(horizon=5)
+    assert es.solve(short, method="bounded").lower_bound == pytest.approx(linear_programme(short), rel=2e-6)

@@ -3,7 +3,10 @@ import pytest
 import encsched_gym as es
 from tests.networks import REFERENCE, linear_programme, random_network
 
-pytestmark = pytest.mark.filterwarnings("ignore:the lower bound, and so each score")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:the lower bound, and so each score"),
+    pytest.mark.usefixtures("first_bound_only"),
+]
 
 
 def test_the_reference():

@@ -12,7 +12,7 @@ def test_what_a_solution_tells():
     assert isinstance(exact, es.Solution) and exact.stderr == 0 < bounded.stderr
     assert json.loads(json.dumps(bounded.to_dict()))["prices"] == list(bounded.prices)
     seen = np.array([[0] * 7, [3, 1, 2, 0, 3, 3, 0]])
-    assert bounded.value(seen[0]) == pytest.approx(bounded.lower_bound)
+    assert bounded.value(seen[0]) == pytest.approx(bounded.proven_lower_bound)
     assert (bounded.value(seen) < exact.value(seen)).all()
     with pytest.raises(TypeError, match="joint actions"):
         exact.q_values(seen)

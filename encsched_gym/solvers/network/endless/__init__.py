@@ -1,0 +1,1 @@
+"""Networks without a horizon: the joint optimum to proven bounds where it fits, and else a lower bound."""
