@@ -74,7 +74,7 @@ class SolvedFinite(SolvedNetwork):
     def _remarks(self) -> tuple[str, ...]:
         statistical = (
             f"the lower bound is statistical: to the proven {self.optimum.cost:.10g} it adds "
-            f"{self.second.gain:.4g}, which is a mean over {self.second.draws} draws less {SURE} standard errors"
+            f"{self.second.gain:.4g}, a mean over {self.second.draws} draws less {SURE} standard errors"
         )
         return ((statistical,) if self.second.gain else ()) + self.remarks_on_the_scale
 
