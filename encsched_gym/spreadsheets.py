@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from typing import NamedTuple
 
 from encsched_gym.errors import brief
@@ -39,13 +40,18 @@ def _text(path: PathLike) -> str:
     try:
         return text_of(data)
     except UnicodeDecodeError:  # what Excel on Windows calls CSV
+        warnings.warn(
+            f"{path} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as CSV UTF-8",
+            stacklevel=2,
+        )
         return text_of(data.decode("cp1252", errors="replace").encode())
 
 
 def _separator(text: str) -> str:
     """The one that splits the headings most, outside quotes."""
-    first = next((line for line in text.split("\n") if line.strip()), "")
-    return max(_SEPARATORS, key=re.sub(r'"[^"]*"', "", first).count)
+    lines = re.sub(r'"[^"]*"', "", text).split("\n")
+    first = next((line for line in lines if not set(line).isdisjoint(_SEPARATORS)), "")
+    return max(_SEPARATORS, key=first.count)
 
 
 def _plain(cell: str) -> str:
@@ -67,6 +73,9 @@ def read_sheet(path: PathLike) -> Sheet:
                 rows[reader.line_num] = cells
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}") from None
+    is_wide = any(sum(map(bool, cells)) > 2 for cells in rows.values())
+    while is_wide and sum(map(bool, rows[min(rows)])) == 1:  # a title above the table
+        del rows[min(rows)]
     if len(rows) < 2:
         raise ValueError("it needs a row of headings, and at least one row below it")
     headings = rows.pop(min(rows))

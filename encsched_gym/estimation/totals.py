@@ -128,8 +128,14 @@ class Sums:
             self.add(visits)
         totals = self.totals()
         # Episodes that nearly all have the same regret do not show that none would make one more mistake.
-        if totals.regret and len(self._episode_regrets) and nearly_all_agree(self._episode_regrets):
-            allowance = (self.dynamics.unit if mistake is None else mistake()) / len(self._episode_regrets)
+        # A network's mistakes differ so much in size that this holds as long as most episodes agree.
+        regrets = self._episode_regrets
+        most_agree = (
+            bool(self.dynamics.action_shape) and len(regrets) and np.mean(regrets == np.median(regrets)) > 0.5
+        )
+        is_finite = totals.regret is not None and math.isfinite(totals.regret.value)
+        if totals.regret and is_finite and len(regrets) and (most_agree or nearly_all_agree(regrets)):
+            allowance = (self.dynamics.unit if mistake is None else mistake()) / len(regrets)
             totals.stderrs["cost"] = math.hypot(totals.stderrs["cost"], allowance)
             totals.regret = Regret(totals.regret.value, stderr=totals.stderrs["cost"])
         return totals

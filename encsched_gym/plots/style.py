@@ -12,8 +12,8 @@ from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_trans
 
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.plots.output import PaperFigure
+from encsched_gym.problems.family import Family
 from encsched_gym.problems.kinds import AnyProblem
-from encsched_gym.problems.problem import Problem
 from encsched_gym.tables import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -103,7 +103,7 @@ def age_label(ax: Axes, receiver: str, is_explained: bool = True) -> str:
 
 
 def summed_or_per_step(ax: Axes, problem: AnyProblem) -> str:
-    is_mean = isinstance(problem, Problem) and problem.horizon is None and problem.discount == 1
+    is_mean = not isinstance(problem, Family) and problem.horizon is None and problem.discount == 1
     return "per step" if is_mean else "summed" + (" over the episode" if not is_narrow(ax) else "")
 
 

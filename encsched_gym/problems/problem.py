@@ -193,7 +193,14 @@ class Problem:
         encryption = dict(zip(ENCRYPTION, (bob_factor, eve_factor, encryption_cost), strict=True))
         if actions is None:
             if missing := [key for key, value in encryption.items() if value is None]:
-                raise ValueError(f"the problem is missing {', '.join(missing)} (or give actions instead)")
+                example = (
+                    ""
+                    if counts_eve
+                    else ', such as [Action("silent", 0), Action("send", 1, cost=2, energy=1)]'
+                )
+                raise ValueError(
+                    f"the problem is missing {', '.join(missing)} (or give actions instead{example})"
+                )
             bob_factor, eve_factor = fraction("bob_factor", bob_factor), fraction("eve_factor", eve_factor)
             encryption_cost = number("encryption_cost", encryption_cost, low=0)
             actions = (Action("plain", 1, 1), Action("encrypt", bob_factor, eve_factor, encryption_cost, 1))

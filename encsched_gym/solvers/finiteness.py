@@ -44,9 +44,15 @@ def unbounded(dynamics: ProblemDynamics) -> Unbounded | None:
         return None
     rates = (
         f"The critical arrival rate is {1 - critical:.6g}. Bob's highest lasting rate is "
-        f"{1 - miss_rate(bob, rescue):.6g} (action {problem.actions[rescue].name!r}) and Eve's lowest is "
-        f"{1 - miss_rate(eve, hide):.6g} (action {problem.actions[hide].name!r}); both must be above it"
+        f"{1 - miss_rate(bob, rescue):.6g} (action {problem.actions[rescue].name!r})"
     )
+    if problem.beta < 1:
+        rates += (
+            f" and Eve's lowest is {1 - miss_rate(eve, hide):.6g} (action {problem.actions[hide].name!r}); "
+            "both must be above it"
+        )
+    else:
+        rates += ", and must be above it"
     if bob_lost:
         both = ", and Eve's can be unbounded too" if eve_lost else ""
         reason = f"the cost is infinite: Bob's error cannot be kept bounded{both}. {rates}"

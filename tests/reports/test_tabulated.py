@@ -23,6 +23,7 @@ def read(tmp_path, text, encoding="utf-8"):
         (f",{PAPER},Long-Full\n0,0.5,\n1,-1.25,\n", "utf-8"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_the_forms_in_which_scores_are_saved(text, encoding, tmp_path):
     found = [(row.agent, row.env, row.seed, row.result.score) for row in read(tmp_path, text, encoding)]
     assert found == [("mine", "Paper-Full", 0, 0.5), ("mine", "Paper-Full", 1, -1.25)]

@@ -10,12 +10,13 @@ import numpy as np
 from encsched_gym import baselines
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.long_run import NetworkSums
 from encsched_gym.estimation.totals import Regret, Sums, Totals
-from encsched_gym.estimation.visits import Estimator, Visits
+from encsched_gym.estimation.visits import Visits
 from encsched_gym.evaluation.exact.forward import TooManyStatesError
 from encsched_gym.evaluation.exact.joint import JointEnumeration
 from encsched_gym.evaluation.kinds.single import Baseline
-from encsched_gym.evaluation.monte_carlo.endless import NetworkSums, steps_sampled
+from encsched_gym.evaluation.monte_carlo.endless import long_memory, steps_sampled
 from encsched_gym.evaluation.monte_carlo.rare_ages import RareAges
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.evaluation.monte_carlo.splitting import require_at_most
@@ -31,7 +32,7 @@ from encsched_gym.solvers.network.importance import (
     sampled_steps,
     usual_episodes,
 )
-from encsched_gym.solvers.network.sampling import estimator_for
+from encsched_gym.solvers.network.sampling import sample
 from encsched_gym.solvers.network.solved import SolvedNetwork
 
 _ROLLOUTS, _ROLLOUTS_AT_ONCE = 1000, 256
@@ -74,12 +75,6 @@ class NetworkScorer:
         most = _MAX_SENSOR_STEPS // (len(self.dynamics.sensors) * sampled_steps(self.dynamics))
         require_at_most(episodes, int(np.clip(most, usual_episodes(self.dynamics), _MAX_EPISODES)))
 
-    def _add_up(self, estimator: Estimator, actor: Actor | None = None) -> Totals:
-        if self.dynamics.horizon is not None:
-            return Sums(self.dynamics, estimator, self).add_up()
-        totals = NetworkSums(self.dynamics, estimator, self, actor).add_up()
-        return totals if totals.regret else replace(totals, cost=math.inf, regret=Regret(math.inf))
-
     def sampled(self, actor: Actor, episodes: int | None, seed: int | None) -> Totals:
         dynamics, generator = self.dynamics, np.random.default_rng(seed)
         choices = Choices(dynamics.actions, len(dynamics.sensors))
@@ -88,15 +83,13 @@ class NetworkScorer:
             probabilities, memory = actor.act(dynamics.view.observe(states), dynamics.masks(states), memory)
             return choices.draw(probabilities, generator), memory
 
-        self._require_time_for(episodes := episodes or usual_episodes(dynamics))
-        totals = self._add_up(
-            estimator_for(dynamics, Chooser(act, actor.initial), episodes, generator), actor
-        )
+        self._require_time_for(episodes or 0)
+        totals, sums, count = sample(dynamics, self, Chooser(act, actor.initial), episodes, generator)
+        if isinstance(sums, NetworkSums):
+            totals.warnings += long_memory(actor, sums)
         cause = "the joint states are too many" if dynamics.horizon else "the network is endless"
-        origin = f"{cause}, so this is estimated from {episodes} weighted episodes"
-        return replace(
-            totals, notes=(origin + steps_sampled(dynamics, sampled_steps(dynamics)), *totals.notes)
-        )
+        origin = f"{cause}, so this is estimated from {count} weighted episodes"
+        return replace(totals, notes=(origin + steps_sampled(dynamics, sums.estimator.steps), *totals.notes))
 
     def rolled_out(
         self, interaction: Interaction, episodes: int | None, seed: int | None, why: str
@@ -111,9 +104,10 @@ class NetworkScorer:
         batches = (
             real.play(min(at_once, count - done)).retrace(dynamics) for done in range(0, count, at_once)
         )
-        totals = self._add_up(sample := RareAges(dynamics, ImportanceSampling(runs, batches, count)))
+        watched = RareAges(dynamics, ImportanceSampling(runs, batches, count))
+        totals = (Sums if dynamics.horizon else NetworkSums)(dynamics, watched, self).add_up()
         if has_heavy_tails(dynamics) and math.isfinite(totals.cost):
-            totals.warnings = tuple(dict.fromkeys(totals.warnings + sample.warnings()))
+            totals.warnings = tuple(dict.fromkeys(totals.warnings + watched.warnings()))
         origin = f"{why}, so this is estimated from {count} rollouts of the env" + steps_sampled(
             dynamics, runs.steps
         )

@@ -63,4 +63,6 @@ def read_sensors(path: Path, supplied: Collection[str]) -> Picked:
     notes = [f"read {read_as(key)}" for key in keys if key in ALIASES and key not in replaced]
     notes += [f"ignored the columns {', '.join(ignored)}"] if ignored else []
     notes += [f"the value given for {key} replaces its whole column" for key in replaced]
-    return Picked(values, "; ".join(notes) or None, "")
+    has_blanks = len({len(sensor) for sensor in sensors}) > 1
+    hint = "; if its cell is blank, fill that in, since --set replaces a whole column" if has_blanks else ""
+    return Picked(values, "; ".join(notes) or None, hint)

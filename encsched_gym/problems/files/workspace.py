@@ -136,7 +136,10 @@ def _require_one_sensor(values: Variables, full_names: dict[str, str]) -> None:
     for key in ("A", "C", "Q", "R", "bob_rate", "eve_rate"):
         value = values.get(key)
         is_stack = isinstance(value, np.ndarray) and value.ndim == 3 and value.size > 1
-        if is_stack or (isinstance(value, list) and len(value) > 1):
+        is_row = (
+            key == "A" and isinstance(value, np.ndarray) and value.size == max(value.shape, default=1) > 1
+        )
+        if is_stack or is_row or (isinstance(value, list) and len(value) > 1):
             raise ValueError(
                 f"{full_names[key]} holds several values, as if one for each sensor. For a network, save a "
                 "struct array named sensors, and a capacity: with cell arrays A = {A1, A2} and so on, write "
@@ -196,7 +199,11 @@ def pick_problem(variables: Variables, supplied: Collection[str]) -> Picked:
         for name, value in ignored.items()
         if isinstance(value, Unread) and value != UNWANTED
     ]
-    notes = [f"read {_listed(list(map(read_as, full_names.values()))) or 'nothing'}"]
+    notes = [f"read {read_as(full_name)}" for name, full_name in full_names.items() if name in ALIASES]
+    plain = [full_name for name, full_name in full_names.items() if name not in ALIASES]
+    notes.append(
+        f"read {_listed(plain) or 'nothing else'}" if notes else f"read {_listed(plain) or 'nothing'}"
+    )
     notes += [f"ignored {_listed(list(ignored))}", *misspelt] if ignored else []
     may_count_sensors = "N" in values and kind == "network"
     inputs = [

@@ -32,7 +32,7 @@ _SEED = 3
 _PILOT_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 32, 32, 6000
 _MARGIN = 0.015
 """Enough is drawn for the standard errors that are taken off to be this share of the score's scale."""
-_ARCS_AT_ONCE, _MOST_ARCS_PER_DRAW, _MOST_ARCS = 3000, 30_000, 700_000
+_ARCS_AT_ONCE, _MOST_ARCS_PER_DRAW, _MOST_ARCS = 3000, 30_000, 500_000
 """The last is over all draws, and keeps them to a few seconds."""
 _DEAREST = 1e4
 """Times the best known regret. Lowering dearer arcs to this keeps the bound valid, and well scaled."""

@@ -22,7 +22,10 @@ def load(tmp_path, text, encoding="utf-8", **changes):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ('name,A,C,bob_rate\nPumpe Süd,1.1,1,0.9\n007,[1.2 0.1; 0 0.5],"[1, 0]",0.75', "utf-8-sig"),
+        (
+            'Our plants\n\nname,A,C,bob_rate\nPumpe Süd,1.1,1,0.9\n007,[1.2 0.1; 0 0.5],"[1, 0]",0.75',
+            "utf-8-sig",
+        ),
         (
             'Sensor;A;C;Bob rate\r\nPumpe Süd;1,1;1;90%\r\n007;"[1.2 0.1; 0 0.5]";[1 0];0,75\r\n;;;\r\n',
             "cp1252",
@@ -33,6 +36,7 @@ def load(tmp_path, text, encoding="utf-8", **changes):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_the_forms_that_spreadsheets_save(text, encoding, tmp_path):
     assert load(tmp_path, text, encoding, **{k: v for k, v in SHARED.items() if k != "C"}) == WANTED
 

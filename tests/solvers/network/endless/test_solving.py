@@ -103,3 +103,21 @@ def test_a_sensor_without_a_finite_optimum_is_named():
 def test_a_task_has_a_finite_zero_and_a_good_known_policy(task):
     result = es.evaluate(es.baselines.optimal(task), task, episodes=256)
     assert math.isfinite(result.trivial_regret) and result.score > 0.85
+
+
+def test_a_slow_network_is_sampled_for_longer():
+    network = classic([(1, 0.1)] * 10, None)
+    result = es.evaluate(es.baselines.round_robin(network), network)
+    assert abs(result.score) < 3 * result.stderrs["score"] < 0.1 and "of 240 steps" not in result.notes[0]
+
+
+def test_a_patient_policy_is_not_called_infinite():
+    network = classic([(0.5, 1), (1.001, 1)], None)
+    patient = es.BatchedPolicy(
+        lambda seen: np.stack([seen[:, 2] < 300, seen[:, 2] >= 300], axis=1).astype(int)
+    )
+    with pytest.warns(es.AccuracyWarning, match="called infinite"):
+        es.evaluate(patient, network, episodes=40)
+    first, second = (sensor.errors(300) for sensor in network.sensors)
+    wanted = second.mean() + (300 * first[0] + first[1]) / 301
+    assert es.evaluate(patient, network).cost == pytest.approx(wanted, rel=1e-3)
