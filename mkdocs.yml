@@ -47,6 +47,7 @@ nav:
       - Scoring: scoring.md
       - Wrappers and saved models: wrappers.md
       - Training and studies: studies.md
+      - True values and offline data: values.md
       - Full tables:
           - core: results/core.md
           - hard: results/hard.md

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from encsched_gym.evaluation.compare import Comparison, compare
     from encsched_gym.evaluation.evaluate import evaluate
     from encsched_gym.evaluation.result import Result
+    from encsched_gym.evaluation.values.truth import PolicyValues, policy_values
+    from encsched_gym.offline.collect import collect
+    from encsched_gym.offline.dataset import Dataset
     from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
     from encsched_gym.problems.files.loading import load_problem
     from encsched_gym.problems.files.saving import save_problem
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
     from encsched_gym.solvers.thresholds.tables import Thresholds
     from encsched_gym.training.callback import RegretCallback as RegretCallback
+    from encsched_gym.training.critic import CriticError, critic_error
     from encsched_gym.training.factory import EnvFactory
     from encsched_gym.training.runs import Run, load_run, train
 
@@ -41,6 +45,8 @@ __all__ = [
     "Action",
     "BatchedPolicy",
     "Comparison",
+    "CriticError",
+    "Dataset",
     "EnvFactory",
     "Family",
     "InfiniteCostError",
@@ -49,6 +55,7 @@ __all__ = [
     "MemoryPolicy",
     "Network",
     "PolicyError",
+    "PolicyValues",
     "Problem",
     "Result",
     "Run",
@@ -57,11 +64,14 @@ __all__ = [
     "ThresholdPolicy",
     "Thresholds",
     "Trajectories",
+    "collect",
     "compare",
+    "critic_error",
     "evaluate",
     "evaluate_suite",
     "load_problem",
     "load_run",
+    "policy_values",
     "save_problem",
     "simulate",
     "solve",
@@ -81,6 +91,10 @@ _ON_FIRST_USE = {
     "evaluation.compare": ["Comparison", "compare"],
     "evaluation.evaluate": ["evaluate"],
     "evaluation.result": ["Result"],
+    "evaluation.values.truth": ["PolicyValues", "policy_values"],
+    "offline.collect": ["collect"],
+    "offline.dataset": ["Dataset"],
+    "training.critic": ["CriticError", "critic_error"],
     "reports.suite_scores": ["SuiteScores", "evaluate_suite"],
     "simulation": ["Trajectories", "simulate"],
     "solvers": ["solve"],

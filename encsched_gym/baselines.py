@@ -17,9 +17,11 @@ from encsched_gym.dynamics.protocol import Dynamics, single
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.errors import unknown
+from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.noise import with_noise
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
-from encsched_gym.problems.fields import whole
+from encsched_gym.problems.fields import fraction, whole
 from encsched_gym.solvers import shared_solution
 from encsched_gym.solvers.belief.histories import recover_moments
 from encsched_gym.solvers.family import rules as learning
@@ -36,6 +38,7 @@ __all__ = [
     "index",
     "myopic",
     "never",
+    "noisy",
     "oldest_first",
     "optimal",
     "periodic",
@@ -255,6 +258,28 @@ def optimal(env: EnvLike, *, view: str | None = None) -> BatchedPolicy | MemoryP
     """
     dynamics = dynamics_of(env, view)
     return shared_solution(dynamics.problem, dynamics.view.name).policy
+
+
+def noisy(
+    policy: Policy, env: EnvLike, epsilon: float, *, view: str | None = None
+) -> BatchedPolicy | MemoryPolicy:
+    """With chance `epsilon` take a uniformly random action, and else the policy's.
+
+    It answers with probabilities. It takes the observations that `policy` takes, so use it with the same env.
+
+    Args:
+        policy: Any that `evaluate` takes. A model, or a module's logits, give the likeliest action.
+        env: An env id, an env with its wrappers, or a problem.
+        epsilon: From 0 to 1. On a network it holds for each sensor apart.
+        view: The view, if `env` is a problem; "full" by default.
+
+    Returns:
+        The policy.
+
+    Raises:
+        PolicyError: If the env's actions are not numbered, as with priorities.
+    """
+    return with_noise(policy, env, fraction("epsilon", epsilon), view)
 
 
 def _network(env: EnvLike, view: str | None) -> NetworkDynamics:

@@ -20,7 +20,18 @@ PUBLIC = {name: getattr(es, name) for name in (*es.__all__, "RegretCallback", "S
     for module in (es.baselines, es.plots)
     for name in module.__all__
 }
-MADE_BY_US = (es.MDP, es.Result, es.Run, es.Solution, es.SuiteScores, es.Thresholds, es.Trajectories)
+MADE_BY_US = (
+    es.CriticError,
+    es.Dataset,
+    es.MDP,
+    es.PolicyValues,
+    es.Result,
+    es.Run,
+    es.Solution,
+    es.SuiteScores,
+    es.Thresholds,
+    es.Trajectories,
+)
 MEMBERS = {
     f"{name}.{key}": getattr(kind, key)
     for name, kind in PUBLIC.items()

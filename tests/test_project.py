@@ -32,11 +32,12 @@ def python(*arguments, **options):
         "docs/wrappers.md",
         "docs/networks.md",
         "docs/families.md",
+        "docs/values.md",
     ],
 )
 def test_the_docs_run(page, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
-    assert "optimum" in python("-c", code, cwd=tmp_path)
+    assert re.search("optimum|too hopeful", python("-c", code, cwd=tmp_path))
 
 
 def test_saved_models_come_to_a_table_beside_ours(tmp_path):
@@ -66,6 +67,18 @@ def test_the_manuals_agent_gets_a_whole_curve_within_its_budget(tmp_path):
 )
 def test_the_scripts_run(script, tmp_path):
     assert "optimum" in python(ROOT / script, cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("script", "case", "shown"),
+    [
+        ("offline_learning", (0.1, 1000), "| 0.1 | {1} | {3} |"),
+        ("off_policy_evaluation", (10_000,), "| {} | {} | {} | {} |"),
+    ],
+)
+def test_the_offline_scripts_give_the_documented_results(script, case, shown):
+    row = runpy.run_path(str(ROOT / f"baselines/{script}.py"))["row"](*case)
+    assert shown.format(*row) in (ROOT / "docs/values.md").read_text()
 
 
 @pytest.mark.parametrize("name", ["three-modes", "budget", "bursty", "endless"])

@@ -178,4 +178,51 @@ def simulate(
     emit(as_json, data, "\n".join([text_table(header, rows), *(f"Note: {note}." for note in run.notes)]))
 
 
-COMMANDS = (solve, compare, paper, simulate)
+@click.command()
+@arguments.problem_arguments
+@arguments.policy
+@click.option(
+    "--epsilon", type=click.FloatRange(0, 1), default=0.0, help="The chance of a random action instead."
+)
+@click.option("--episodes", type=click.IntRange(min=1), default=1000, help="How many to play.")
+@click.option("--out", type=FILE, help="Save the transitions as .npz.")
+@click.option("--minari", metavar="ID", help="Store them as this local Minari dataset.")
+@arguments.seed
+@arguments.as_json
+def collect(
+    source: str,
+    view: str | None,
+    changes: dict,
+    policy: str,
+    epsilon: float,
+    episodes: int,
+    out: Path | None,
+    minari: str | None,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Play a policy, and save its transitions for offline learning."""
+    if out is None and minari is None:
+        raise click.UsageError("give --out FILE.npz or --minari ID, or both")
+    problem, view = find_problem(source, view, changes)
+    chosen = find_policy(policy, problem, view)
+    data = es.collect(
+        es.baselines.noisy(chosen, problem, epsilon, view=view) if epsilon else chosen,
+        problem,
+        episodes,
+        seed,
+        view=view,
+    )
+    if out is not None:
+        data.save(out)
+    if minari is not None:
+        data.to_minari(minari, algorithm_name=f"{policy}, with epsilon {epsilon:g}")
+    mean_return = float(data.rewards.sum()) / episodes
+    facts = {"transitions": len(data), "episodes": episodes, "mean_return": mean_return, "notes": data.notes}
+    lines = [
+        f"{len(data):,} transitions in {episodes:,} episodes, with the mean return {figure(mean_return)}"
+    ]
+    emit(as_json, facts, "\n".join([*lines, *(f"Note: {note}." for note in data.notes)]))
+
+
+COMMANDS = (solve, compare, paper, simulate, collect)

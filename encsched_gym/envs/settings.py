@@ -61,6 +61,21 @@ class Settings:
         """Whether episodes end at the horizon, and not by truncation."""
         return self.length is not None and self.length == self.dynamics.horizon
 
+    @property
+    def generic_id(self) -> str:
+        return generic_id(self.dynamics.view.name, kind_of(self.dynamics.problem))
+
+    def keywords(self, plain: bool = True) -> dict[str, Any]:
+        """With `generic_id` they make this env. Unless `plain`, they hold the problem object itself."""
+        problem = self.dynamics.problem
+        keywords: dict[str, Any] = {"problem": problem.to_dict() if plain else problem}
+        keywords["reward"] = "sampled" if self.sampled else "expected"
+        if not self.terminates:
+            keywords["truncate_after"] = None if self.length is None else int(self.length)
+        if isinstance(self.dynamics, NetworkDynamics):
+            keywords["control"] = self.dynamics.control
+        return keywords | ({SENSOR_REWARDS: True} if self.sensor_rewards else {})
+
     def observation_space(self) -> spaces.Box:
         return observation_space(self.dynamics)
 
@@ -113,6 +128,10 @@ def _is_sampled(reward: str | None, dynamics: Dynamics) -> bool:
             'with shown=False the reward must be "sampled": the expected one would give the rates away'
         )
     return hides_rates or reward == "sampled"
+
+
+def default_settings(dynamics: Dynamics) -> Settings:
+    return Settings(dynamics, _is_sampled(None, dynamics), dynamics.horizon or DEFAULT_LIMIT, None)
 
 
 def settings_for(

@@ -1,6 +1,5 @@
 """A policy's visits on a single problem, for pictures: enumerated if that is possible, and else sampled."""
 
-import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.protocol import single
-from encsched_gym.errors import AccuracyWarning
 from encsched_gym.estimation.standard_errors import Groups
 from encsched_gym.estimation.visits import Estimator, Visits
 from encsched_gym.evaluation.exact.forward import (
@@ -45,8 +43,7 @@ def follow(
             )
             found, is_exact = add_up(splitting), False
         check.verify()
-    for warning in interaction.warnings:
-        warnings.warn(warning, AccuracyWarning, stacklevel=4)
+    interaction.warn()
     return found, is_exact
 
 

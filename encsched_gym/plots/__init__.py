@@ -1,5 +1,6 @@
 """Pictures. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them for `save`."""
 
+from encsched_gym.plots.critics import critic
 from encsched_gym.plots.episodes import errors, timeline
 from encsched_gym.plots.families import generalisation, posterior
 from encsched_gym.plots.networks import schedule
@@ -10,6 +11,7 @@ from encsched_gym.plots.sweeps import sweep
 from encsched_gym.plots.tradeoffs import frontier
 
 __all__ = [
+    "critic",
     "errors",
     "frontier",
     "generalisation",

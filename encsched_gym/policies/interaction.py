@@ -1,5 +1,6 @@
 """What is to be scored: a policy, the env that it acts in, and what it brings along from its training."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
@@ -11,7 +12,7 @@ from encsched_gym.envs.family import FamilyEnv
 from encsched_gym.envs.network import NetworkEnv
 from encsched_gym.envs.settings import action_space
 from encsched_gym.envs.single import EncSchedEnv
-from encsched_gym.errors import PolicyError
+from encsched_gym.errors import AccuracyWarning, PolicyError
 from encsched_gym.policies.actor import Actor, Choices, choices_of
 from encsched_gym.policies.adapters.callables import from_callable
 from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
@@ -106,6 +107,11 @@ class Interaction:
     def on_bare_env(self, actor: Actor) -> Actor:
         """An actor such as `own_actor`, on raw observations. Valid only where there is no `departure`."""
         return through((*(() if self.stack is None else self.stack.path), *self.inherited), actor)
+
+    def warn(self) -> None:
+        """Of why the policy may not be shown what the user means."""
+        for warning in self.warnings:
+            warnings.warn(warning, AccuracyWarning, stacklevel=4)
 
     def require_no_departure(self, purpose: str) -> None:
         if (departure := self.departure()) is not None:

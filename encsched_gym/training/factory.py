@@ -13,10 +13,10 @@ from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.envs.ids import env_options, register_variant
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.metering import Meter, Metered, Metering, Seeds
-from encsched_gym.envs.settings import SENSOR_REWARDS, Settings, generic_id, settings_for
+from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.fields import whole
-from encsched_gym.problems.kinds import AnyProblem, kind_of
+from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.problems.problem import plant_of
 from encsched_gym.training.splits import splits_entry
 
@@ -63,19 +63,9 @@ class EnvFactory:
             settings.dynamics.view.names,
         )
         self.env_id = env_id.rpartition(":")[2]
-        self.keywords: dict[str, Any] = {
-            "problem": self.problem.to_dict(),
-            "reward": "sampled" if settings.sampled else "expected",
-        }
+        self.keywords = settings.keywords()
         """With the view's generic id, these make the same env wherever they are sent."""
-        if not settings.terminates:
-            self.keywords["truncate_after"] = None if settings.length is None else int(settings.length)
-        if isinstance(settings.dynamics, NetworkDynamics):
-            self.keywords["control"] = settings.dynamics.control
-        if settings.sensor_rewards:
-            self.keywords[SENSOR_REWARDS] = True
-        self._generic_id = generic_id(self.view, kind_of(self.problem))
-        self._own_keywords = self.keywords | {"problem": self.problem}  # which need not be built again
+        self._generic_id, self._own_keywords = settings.generic_id, settings.keywords(plain=False)
         seeds = None if seed is None else Seeds(np.random.SeedSequence(whole("seed", seed)))
         self._metering = Metering(Meter(), seeds)
 

@@ -105,7 +105,7 @@ def _visits(moves: sparse.csr_array, start: Floats) -> Floats:
     return splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve(start).clip(0)
 
 
-def _occupancy(moves: sparse.csr_array, start: Floats, discount: float) -> Floats | None:
+def occupancy_of(moves: sparse.csr_array, start: Floats, discount: float) -> Floats | None:
     """The discount-weighted share of time in each state, or the long-run share.
 
     None if the chain leaves its passing states so slowly that floating point cannot tell where it ends up.
@@ -154,10 +154,16 @@ def _lasting_rate(stay: sparse.csr_array) -> float:
     return rate
 
 
+def is_runaway(dynamics: ProblemDynamics, stay: sparse.csr_array) -> bool:
+    """Given the transitions that stay at a cap: whether the error past it is infinite."""
+    growth = dynamics.discount * dynamics.plant.growth
+    return growth >= 1 - 1e-9 and _lasting_rate(stay) * growth >= 1 - 1e-9
+
+
 def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Floats, cap: int) -> float:
     """The error in excess of t[cap], given the mass at the cap and the transitions that stay there."""
     plant, discount = dynamics.plant, dynamics.problem.discount
-    if discount * plant.growth >= 1 - 1e-9 and _lasting_rate(stay) * discount * plant.growth >= 1 - 1e-9:
+    if is_runaway(dynamics, stay):
         return np.inf
     factor = np.linalg.matrix_power(plant.transition, cap) @ plant.innovation * np.sqrt(mass.sum())
     share, excess, last_term = mass / (mass.sum() or 1), 0.0, 0.0
@@ -173,13 +179,20 @@ def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Floats, c
 
 def solve_chain(shown: ProblemDynamics, actor: Actor, max_states: int) -> Totals | None:
     """The policy's errors and counts, from which its cost follows; None if it reaches too many states."""
+    found = solve_chain_with_caps(shown, actor, max_states)
+    return None if found is None else found[0]
+
+
+def solve_chain_with_caps(
+    shown: ProblemDynamics, actor: Actor, max_states: int
+) -> tuple[Totals, list[int]] | None:
     receivers = [CappedAge(shown, actor, age) for age in AGES]
     caps = [min(receiver.first_cap, int(np.sqrt(max_states) / 4) + 1) for receiver in receivers]
     while True:
         if (chain := _explore(shown, actor, caps, max_states)) is None:
             return None
         dynamics, states = shown, chain.states
-        if (occupancy := _occupancy(chain.moves, chain.start, dynamics.problem.discount)) is None:
+        if (occupancy := occupancy_of(chain.moves, chain.start, dynamics.problem.discount)) is None:
             return None
         after, errors, wanted = occupancy @ chain.moves, [], list(caps)
         for index, (receiver, cap) in enumerate(zip(receivers, caps, strict=True)):
@@ -208,4 +221,4 @@ def solve_chain(shown: ProblemDynamics, actor: Actor, max_states: int) -> Totals
     )
     notes += tuple(note for receiver in receivers for note in receiver.notes)
     bob_error, eve_error = (total(dynamics, error) for error in errors)
-    return Totals(math.nan, bob_error, eve_error, counts * total(dynamics, 1), notes=notes)
+    return Totals(math.nan, bob_error, eve_error, counts * total(dynamics, 1), notes=notes), caps

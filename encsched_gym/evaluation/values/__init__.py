@@ -1,0 +1,1 @@
+"""The true values of a policy without memory, on one sensor."""

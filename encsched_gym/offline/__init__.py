@@ -1,0 +1,1 @@
+"""Datasets of transitions, for offline learning and off-policy evaluation."""
