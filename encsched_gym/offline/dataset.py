@@ -1,6 +1,7 @@
 """A dataset of transitions, its file, and its way into Minari."""
 
 import json
+import re
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -135,12 +136,14 @@ class Dataset:
 
         Raises:
             ImportError: Without the `minari` extra.
-            ValueError: If a dataset of that id exists.
+            ValueError: If the id has another form, or is taken.
         """
         with needs_extra("minari"):
             from minari import create_dataset_from_buffers
             from minari.data_collector import EpisodeBuffer
 
+        if not re.fullmatch(r"([-\w]+/)*[-\w]+-v\d+", dataset_id):  # Minari would leave a broken folder
+            raise ValueError(f"a Minari id has the form name-v0 or namespace/name-v0, got {dataset_id!r}")
         buffers = []
         for index, rows in enumerate(np.arange(len(self)).reshape(self.episodes, -1)):
             observations = np.concatenate([self.observations[rows], self.next_observations[rows[-1:]]])

@@ -1,38 +1,38 @@
 """Set a learned critic against the true values of its policy."""
 
-import math
+import copy
 import os
-import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from types import MethodType
 
-import gymnasium as gym
 import numpy as np
 
-from encsched_gym.arrays import Array, Bools, Float32s, Floats
+from encsched_gym.arrays import Array, Bools, Float32s, Floats, Ints
 from encsched_gym.dynamics.family_observations import FamilyView, rows_by_member
 from encsched_gym.dynamics.protocol import Dynamics
-from encsched_gym.errors import AccuracyWarning, PolicyError, brief
+from encsched_gym.errors import PolicyError, brief
 from encsched_gym.evaluation.values.truth import PolicyValues, values_in
 from encsched_gym.policies.actor import Actor, Observations, collate, split, take
+from encsched_gym.policies.adapters.batching import CheckedBatches
 from encsched_gym.policies.answers import untensor
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy
-from encsched_gym.policies.libraries import is_algorithm, is_module, is_vec_normalize, sb3_network
+from encsched_gym.policies.libraries import is_algorithm, is_module, sb3_network
 from encsched_gym.policies.wrappers.remote import OutOfReachError
 from encsched_gym.policies.wrappers.stack import EnvLike, Layer, class_names, dynamics_of, peel, stack_of
 from encsched_gym.policy_types import BatchedPolicy
 from encsched_gym.problems.fields import number
 from encsched_gym.solvers import shared_solution
 from encsched_gym.storage import PathLike
+from encsched_gym.training.reward_scale import scale_of
 from encsched_gym.training.runs import Run, load_policy
 
 Critic = Callable[[Observations], Array]
 """Gives values [row], or Q-values [row, action]."""
 _AT_ONCE = 65_536
-_NORMALISERS = (gym.wrappers.NormalizeReward, gym.wrappers.vector.NormalizeReward)
-_OTHER_CHANGES = (gym.RewardWrapper, gym.vector.VectorRewardWrapper)
+_CHECKED_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,58 +88,40 @@ class CriticError:
         )
 
 
-def _of_function(function: Callable[..., object], actions: int | None = None) -> Critic:
-    """It may take one observation or a batch. A batch is padded if its length could be mistaken."""
-    if is_module(function):
-        from encsched_gym.policies.adapters.torch_modules import outputs_of
+def _of_function(function: Callable[..., object], actions: int) -> Critic:
+    """It may take one observation or a batch. If it takes both, its answers to single ones count."""
+    if is_module(function) or (isinstance(function, MethodType) and is_module(function.__self__)):
+        from encsched_gym.policies.adapters.torch_modules import Method, outputs_of
 
-        return outputs_of(function)
+        return outputs_of(Method(function) if isinstance(function, MethodType) else function)
+    batches = CheckedBatches(_CHECKED_ROWS)
+
+    def ask(given: object) -> Floats:
+        return np.asarray(untensor(function(copy.deepcopy(given))), float)
 
     def critic(seen: Observations) -> Array:
-        rows = np.arange(len(seen) + (len(seen) in (1, actions, np.size(seen[0])))) % len(seen)
-        with suppress(Exception):
-            values = np.asarray(untensor(function(collate(take(seen, rows)))), float)
-            if values.shape[:1] == rows.shape:
-                return values[: len(seen)]
-        return np.array([untensor(function(each)) for each in take(seen, rows[: len(seen)])], float)
+        def one_by_one(rows: Ints) -> Floats:
+            return np.stack([ask(each) for each in take(seen, rows)])
+
+        with suppress(Exception):  # code that was written for batches can fail in any way
+            if ask(seen[0]).size in (1, actions):
+                return batches.answers(len(seen), one_by_one, lambda: ask(collate(seen)))
+        if (values := ask(collate(seen))).shape[:1] != (len(seen),):
+            raise PolicyError(f"a critic gives a value, or one for each action; got {brief(values.tolist())}")
+        return values
 
     return critic
 
 
-def _training_layers(model: object, interaction: Interaction) -> tuple[Layer, ...] | None:
-    """Those of the env that the model holds, or else of the env that was given."""
-    if not is_algorithm(model) or model.env is None:
-        return None if interaction.stack is None else interaction.stack.path
-    try:
-        return stack_of(model.env).path
-    except OutOfReachError:
-        return peel(model.env)
-
-
-def _scale_of(layers: tuple[Layer, ...] | None, is_from_training: bool) -> tuple[float, list[str]]:
-    """With notes. A wrapper that changes rewards in a way that is not known gets a warning."""
-    scale, notes = 1.0, []
-    for layer in layers or ():
-        own, name = vars(layer), type(layer).__name__
-        if "batch" in own and own.get("reward_scale", 1) != 1:
-            scale *= own["reward_scale"]
-            notes.append(f"reward_scale has the factor {own['reward_scale']:.6g} from the {name}")
-        elif (is_vec_normalize(layer) and layer.norm_reward) or isinstance(layer, _NORMALISERS):
-            returns = own["ret_rms" if "ret_rms" in own else "return_rms"]
-            factor = 1 / math.sqrt(float(np.mean(returns.var)) + own["epsilon"])
-            scale *= factor
-            clipping = (
-                f", and rewards beyond {own['clip_reward']:g} were clipped" if "clip_reward" in own else ""
-            )
-            notes.append(
-                f"reward_scale has the factor {factor:.6g} from the {name}. It moved in training{clipping}"
-            )
-        elif isinstance(layer, _OTHER_CHANGES):
-            notes.append(f"{name} changes the rewards, so pass reward_scale if it scales them")
-            warnings.warn(notes[-1], AccuracyWarning, stacklevel=4)
-    if not notes and not is_from_training:
-        notes.append("reward_scale is taken to be 1; pass it if the critic learned from scaled rewards")
-    return scale, notes
+def _training_paths(model: object, interaction: Interaction) -> list[tuple[Layer, ...]]:
+    """Each copy's layers, in the env that the model holds or else in the env that was given."""
+    stack = interaction.stack
+    if is_algorithm(model) and model.env is not None:
+        try:
+            stack = stack_of(model.env)
+        except OutOfReachError:
+            return [peel(model.env)]
+    return [] if stack is None else [(*chain, *stack.path[len(stack.chains[0]) :]) for chain in stack.chains]
 
 
 def _on_base_env(critic: Critic, interaction: Interaction, observations: Float32s) -> tuple[Floats, bool]:
@@ -244,6 +226,8 @@ def critic_error(
         2.0
     """
     if isinstance(model, str | os.PathLike):
+        if os.fspath(model).endswith(".zip"):
+            raise ValueError(f"{model} is no run folder; load a saved model first, as with PPO.load")
         model = load_policy(model)
     if isinstance(run := model, Run):
         if sb3_network(run.policy) is None:
@@ -270,12 +254,11 @@ def critic_error(
         raise TypeError(f"model must be a Stable-Baselines3 model, a run or a function, got {brief(model)}")
 
     with interaction_of(policy, env, view, deterministic, class_names(skip)) as interaction:
+        notes: list[str] = []
+        if reward_scale is None:  # before a replay moves a normaliser's statistics
+            reward_scale, notes = scale_of(_training_paths(model, interaction))
         truth, dynamics = values_in(interaction, discount), interaction.dynamics
         outputs, gives_q_values = _on_base_env(critic, interaction, truth.observations)
-        notes: list[str] = []
-        if reward_scale is None:
-            holds_env = is_algorithm(model) and model.env is not None
-            reward_scale, notes = _scale_of(_training_layers(model, interaction), holds_env)
 
     shares, estimates = truth.occupancy / truth.occupancy.sum(), outputs / reward_scale
     true_values = -truth.value(truth.observations)

@@ -107,6 +107,9 @@ def test_minaris_score_is_ours(tmp_path, monkeypatch):
     assert stored.recover_environment().unwrapped.problem == env.unwrapped.problem
     assert np.array_equal(stored[7].observations[1:], data.next_observations[56:])
     assert np.array_equal(stored[7].infos["probabilities"][:-1], data.probabilities[56:])
+    with pytest.raises(ValueError, match="name-v0"):
+        data.to_minari("mine")
+    assert list(minari.list_local_datasets()) == ["encsched/mine-v0"]
     discounted = es.collect(rule, gym.make(ENV, discount=0.9), 2).to_minari("encsched/discounted-v0")
     assert "ref_max_score" not in discounted.storage.metadata
 

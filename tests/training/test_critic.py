@@ -113,12 +113,48 @@ def test_a_function_takes_one_observation_or_a_batch():
     for critic in (lambda seen: 3 - 2 * truth.value(seen), lambda seen: 3 - 2 * float(truth.value([*seen]))):
         error = es.critic_error(critic, ENV, 2, policy=policy)
         assert (error.bias, error.rms) == pytest.approx((1.5, 1.5))
-    optimal = es.critic_error(lambda seen: -es.solve(PAPER).q_values(seen), PAPER)
+    solution = es.solve(PAPER)
+    optimal = es.critic_error(lambda seen: -solution.q_values(seen), PAPER)
     assert (optimal.rms, optimal.optimal_rms) == pytest.approx((0, 0), abs=1e-9)
     with pytest.raises(es.PolicyError, match="needs policy="):
         es.critic_error(lambda seen: 0.0, ENV)
     with pytest.raises(ValueError, match="negate it"):
         es.critic_error(truth.value, ENV, -1, policy=policy)
+
+
+@pytest.mark.parametrize(
+    "critic", [lambda seen: (seen / (1 + np.linalg.norm(seen))) @ [1, 2, 3], lambda seen: seen[1] - seen[2]]
+)
+def test_a_function_for_one_observation_is_not_misread_on_a_batch(critic):
+    error = es.critic_error(critic, ENV, policy=lambda _: [0.5, 0.5])
+    assert error.estimates == pytest.approx(list(map(critic, error.observations)))
+
+
+def test_a_modules_method_and_a_function_of_batches_are_critics():
+    class Agent(torch.nn.Linear):
+        def get_value(self, seen):
+            return 2 * self(seen)
+
+    agent = Agent(3, 1)
+    weights, bias = (2 * each.detach().numpy()[0] for each in agent.parameters())
+    for critic in (agent.get_value, lambda seen: (seen * weights).sum(axis=1) + bias):
+        error = es.critic_error(critic, ENV, policy=lambda _: 1)
+        assert error.estimates == pytest.approx(error.observations @ weights + bias, abs=1e-5)
+
+
+def test_a_normalisers_scale_is_the_one_that_training_left():
+    model = brief(A2C, env := gym.wrappers.NormalizeReward(gym.make(ENV)))
+    assert es.critic_error(model).reward_scale == pytest.approx(1 / np.sqrt(env.return_rms.var))
+    envs = make_vec_env(ENV, 3, seed=0, wrapper_class=gym.wrappers.NormalizeReward)
+    with pytest.warns(es.AccuracyWarning, match="their mean is used"):
+        es.critic_error(brief(A2C, envs))
+
+
+def test_a_normaliser_that_is_set_for_evaluation_is_warned_of():
+    scale = es.critic_error(model := brief(A2C, envs := VecNormalize(make_vec_env(ENV)))).reward_scale
+    envs.training = envs.norm_reward = False
+    with pytest.warns(es.AccuracyWarning, match=f"pass reward_scale={scale:.6g}"):
+        es.critic_error(model)
 
 
 def test_a_wrapper_that_changes_rewards_is_warned_of():

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from types import MethodType
 
 import numpy as np
 import torch
@@ -134,6 +135,14 @@ def _form_of(module: torch.nn.Module, observation: object) -> _Form | None:
         f"the module {type(module).__name__} cannot be called on an observation ({errors[1]}); pass the part "
         "that maps observations to logits or Q-values, such as agent.actor"
     ) from errors[1]
+
+
+class Method(torch.nn.Module):
+    """A module's bound method, such as `agent.get_value`, as a module of its own."""
+
+    def __init__(self, method: MethodType) -> None:
+        super().__init__()
+        self.owner, self.forward = method.__self__, method
 
 
 def outputs_of(module: torch.nn.Module, sensors: int | None = None) -> Callable[[Observations], Array]:
