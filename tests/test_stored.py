@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 import encsched_gym as es
@@ -55,3 +56,9 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "run.json").write_text('{"format_version": 2}')
     with pytest.raises(ValueError, match="upgrade"):
         es.load_run(tmp_path)
+
+
+def test_a_dataset():
+    data = es.Dataset.load(V1 / "dataset.npz")
+    assert (data.episodes, len(data), set(data.probabilities.ravel())) == (3, 18, {0.25, 0.75})
+    assert gym.make(data.env_id, **data.env_keywords).unwrapped.problem == es.task("paper")

@@ -110,7 +110,7 @@ def tasks(kind: str = "problem") -> list[str]:
 
     Examples:
         >>> es.tasks("network")
-        ['trio', 'fleet', 'radio']
+        ['trio', 'fleet', 'radio', 'uplink', 'convoy']
     """
     if kind not in KINDS:
         raise unknown("kind of task", kind, KINDS)

@@ -32,7 +32,7 @@ def test_paper_and_simulate():
 def test_networks(tmp_path):
     es.save_problem(REFERENCE, path := tmp_path / "n.toml")
     assert run(f"solve {path} --json")["cost"] == pytest.approx(-5.242533)
-    assert "Lower bound on any policy's cost: -5.67709" in run(f"solve {path} --method bounded")
+    assert "is proven, without sampling: -5.67709" in run(f"solve {path} --method bounded")
     assert (
         run("compare EncSched/Trio-Full-v0 --set horizon=3 --set capacity=2 --json")["optimum"]["score"] == 1
     )

@@ -15,7 +15,7 @@ def test_long_hidden_has_a_score_and_a_gap():
     ("options", "split"),
     [({}, "train"), ({"split": "test"}, "test"), ({"split": "shifted"}, "shifted"), ({"horizon": 3}, None)],
 )
-def test_a_result_names_its_split(options, split):
+def test_a_result_names_its_split(options, split, small_splits):
     result = es.evaluate(
         es.BatchedPolicy(lambda seen: 0 * seen[:, 0]), gym.make("EncSched/Scarce-Full-v0", **options)
     )

@@ -25,12 +25,14 @@ def test_failures_and_odd_names_in_the_report(tmp_path):
     assert "first_epsilon=0.8" in html and "2,000" in html and "image/png" not in html
 
 
-def test_a_report_replaces_only_a_report(tmp_path):
+def test_a_report_replaces_only_a_report(tmp_path, monkeypatch):
     shutil.copytree("agents/results/networks", tmp_path, dirs_exist_ok=True)
     written = {path: path.read_bytes() for path in write_report(Summary.read(STORED), tmp_path)}
     assert len(written) == 10 and written == {
         path: path.read_bytes() for path in write_report(Summary.read(STORED), tmp_path)
     }
+    drawn = {path.name: content for path, content in written.items()}  # since drawing takes seconds
+    monkeypatch.setattr("encsched_gym.reports.page._contents", lambda _: drawn)
     for path, content in written.items():
         path.write_text("mine")
         with pytest.raises(FileExistsError, match=path.name):

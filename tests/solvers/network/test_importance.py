@@ -10,6 +10,8 @@ from encsched_gym.solvers.network.importance import Chooser, ControlVariates, Fo
 from tests.networks import ID, REFERENCE, random_network, random_policy, raw_cost
 from tests.oracle import scalar_problem
 
+pytestmark = pytest.mark.usefixtures("first_bound_only")
+
 
 def test_weights_give_the_chance_of_a_run_that_is_never_met(monkeypatch):
     monkeypatch.setattr("encsched_gym.solvers.network.importance._MILD", np.inf)

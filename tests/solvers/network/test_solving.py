@@ -7,7 +7,7 @@ from tests.oracle import random_problem
 
 @pytest.mark.filterwarnings("ignore:the lower bound, and so each score")
 @pytest.mark.parametrize("seed", range(8))
-def test_bound_optimum_and_every_policy_are_in_order(seed):
+def test_bound_optimum_and_every_policy_are_in_order(seed, first_bound_only):
     network = random_network(seed, 3, 4)
     bounded, optimum = es.solve(network, method="bounded"), es.solve(network).cost
     table = es.compare({"own": random_policy(network, seed), "best known": bounded.policy}, network)

@@ -29,9 +29,10 @@ def test_intervals_hold_the_cost(network, rule):
     assert max(each.stderr for each in results) < 0.2 * cost
 
 
-def test_rollouts_meet_the_misses_of_others_and_warn_of_a_coin():
+def test_rollouts_meet_the_misses_of_others_and_warn_where_rare_ages_carry_the_cost():
     envs = gym.make_vec(ID, 100, problem=TWO)
-    result = es.evaluate(es.baselines.oldest_first(TWO), envs, method="rollouts")
+    with pytest.warns(es.AccuracyWarning, match="too rare"):
+        result = es.evaluate(es.baselines.oldest_first(TWO), envs, method="rollouts")
     assert abs(result.cost - 893.720) < 3 * result.stderr < 300
     with pytest.warns(es.AccuracyWarning, match="too rare"):
         es.evaluate(es.baselines.random(TWO), envs, method="rollouts", seed=1)

@@ -120,4 +120,5 @@ def test_a_patient_policy_is_not_called_infinite():
         es.evaluate(patient, network, episodes=40)
     first, second = (sensor.errors(300) for sensor in network.sensors)
     wanted = second.mean() + (300 * first[0] + first[1]) / 301
-    assert es.evaluate(patient, network).cost == pytest.approx(wanted, rel=1e-3)
+    with pytest.warns(es.AccuracyWarning, match="not settled"):  # a cycle this long looks like a drift
+        assert es.evaluate(patient, network).cost == pytest.approx(wanted, rel=1e-3)
