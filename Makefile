@@ -12,6 +12,7 @@ docs: .venv/installed
 	$(BIN)/mkdocs build --strict
 
 test: .venv/installed
+	$(BIN)/python -m compileall -q encsched_gym  # for the tests' many subprocesses
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # The tests, with every dependency at the lowest version that pyproject.toml allows.

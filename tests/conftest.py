@@ -1,12 +1,17 @@
+import gc
 import os
 import sys
 
 import pytest
 
-# The tests already run one process per core.
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+# The tests already run one process per core. QuantEcon starts Numba's threads, whose count torch then takes.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[variable] = "1"
 os.environ["MPLBACKEND"] = "agg"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that no later collection of garbage walks all the imported libraries
 
 
 @pytest.fixture

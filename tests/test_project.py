@@ -103,7 +103,7 @@ def test_import_is_light_and_a_missing_extra_is_a_hint():
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_does_the_main_job(route, tmp_path):
     source, site, home = tmp_path / "source", tmp_path / "site", tmp_path / "home"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "runs", "__pycache__"))
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "runs", "site", "__pycache__"))
     pip, bare = ["-m", "pip", "-q"], ["--no-deps", "--no-build-isolation", "--no-index"]
     if route == "wheel":
         python(*pip, "wheel", *bare, "-w", tmp_path, source)
