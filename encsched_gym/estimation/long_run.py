@@ -11,7 +11,7 @@ from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
-from encsched_gym.estimation.totals import RECEIVERS, Regret, Sums, Totals
+from encsched_gym.estimation.totals import RECEIVERS, Regret, Sums, Totals, taper
 from encsched_gym.estimation.visits import Estimator, Optimum, Visits
 
 DIVERGING = 1.3
@@ -137,7 +137,7 @@ class NetworkSums(LongRunSums):
     def _last_quarters(self) -> Floats:
         """Tapered, so that a periodic policy does not seem to drift."""
         quarters = super()._last_quarters()
-        window = np.hanning(np.count_nonzero(quarters[0]) + 2)[1:-1]
+        window = taper(int(np.count_nonzero(quarters[0])))
         quarters[quarters > 0] = np.tile(window / window.sum(), 2)
         return quarters
 

@@ -44,6 +44,11 @@ class Totals:
     """Why the figures, or their standard errors, cannot be trusted."""
 
 
+def taper(steps: int) -> Floats:
+    """A Hann window without the zeros at its ends."""
+    return np.hanning(steps + 2)[1:-1]
+
+
 def step_weights(dynamics: Dynamics, steps: int) -> Floats:
     """Each step's weight in the objective. If that is endless, the second half stands for all later ones.
 
@@ -55,9 +60,7 @@ def step_weights(dynamics: Dynamics, steps: int) -> Floats:
     if dynamics.horizon is None:
         rest = 1.0 if discount == 1 else discount**steps / (1 - discount)
         weights *= discount < 1
-        window = (
-            np.hanning(steps - steps // 2 + 2)[1:-1] if dynamics.action_shape else np.ones(steps - steps // 2)
-        )
+        window = (taper if dynamics.action_shape else np.ones)(steps - steps // 2)
         weights[steps // 2 :] += rest * window / window.sum()
     return weights
 

@@ -161,7 +161,8 @@ def _masks(dynamics: Dynamics, observations: Float32s) -> Bools:
 
 def _greedy(critic: Critic) -> Policy:
     def choose(batch: Array) -> Array:
-        values = np.asarray(critic(split(batch)), float).reshape(len(split(batch)), -1)
+        seen = split(batch)
+        values = np.asarray(critic(seen), float).reshape(len(seen), -1)
         if values.shape[1] == 1:
             raise PolicyError(
                 "a function that gives one value for a state needs policy=, whose value that is"

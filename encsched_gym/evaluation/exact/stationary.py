@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from encsched_gym.arrays import Floats, Ints
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.dynamics.states import States
+from encsched_gym.estimation.long_run import can_diverge
 from encsched_gym.estimation.totals import Totals
 from encsched_gym.evaluation.exact.old_ages import AGES, CappedAge
 from encsched_gym.policies.actor import Actor
@@ -157,7 +158,7 @@ def _lasting_rate(stay: sparse.csr_array) -> float:
 def is_runaway(dynamics: ProblemDynamics, stay: sparse.csr_array) -> bool:
     """Given the transitions that stay at a cap: whether the error past it is infinite."""
     growth = dynamics.discount * dynamics.plant.growth
-    return growth >= 1 - 1e-9 and _lasting_rate(stay) * growth >= 1 - 1e-9
+    return can_diverge(dynamics) and _lasting_rate(stay) * growth >= 1 - 1e-9
 
 
 def _past_cap(dynamics: ProblemDynamics, stay: sparse.csr_array, mass: Floats, cap: int) -> float:

@@ -44,8 +44,9 @@ def sample(
     """If `episodes` is given, an endless sample grows no longer than their steps allow for."""
     count, steps = episodes or usual_episodes(dynamics), sampled_steps(dynamics)
     if dynamics.horizon is not None:
-        estimator: Estimator = Restart(dynamics, chooser, count, steps, generator)
-        if not has_heavy_tails(dynamics):
+        if has_heavy_tails(dynamics):
+            estimator: Estimator = Restart(dynamics, chooser, count, steps, generator)
+        else:
             runs = ForcedRuns.of(dynamics)
             estimator = ImportanceSampling(runs, runs.play(chooser, count, generator), count)
         finite = Sums(dynamics, estimator, optimum)
