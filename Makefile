@@ -14,13 +14,16 @@ docs: .venv/installed
 test: .venv/installed
 	$(BIN)/python -m compileall -q encsched_gym  # for the tests' many subprocesses
 	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/jax
 
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
 	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e ".[dev]"
+	.venv-lowest/bin/python -m pip install --quiet -c constraints.txt --no-deps gymnax
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal
+	.venv-lowest/bin/pytest -q -n 2 --dist worksteal tests/jax
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -31,4 +34,5 @@ lint: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt --no-deps gymnax  # its pin would hold Gymnasium back
 	touch $@

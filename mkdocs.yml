@@ -48,6 +48,7 @@ nav:
       - Wrappers and saved models: wrappers.md
       - Training and studies: studies.md
       - True values and offline data: values.md
+      - JAX: jax.md
       - Full tables:
           - core: results/core.md
           - hard: results/hard.md
@@ -70,6 +71,7 @@ nav:
       - encsched_gym: reference/package.md
       - baselines: reference/baselines.md
       - plots: reference/plots.md
+      - jax: reference/jax.md
       - Commands: reference/commands.md
   - Project:
       - Upgrading: upgrading.md

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parent.parent
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["agents"], *extras["dask"]):
+for requirement in (*project["dependencies"], *extras["agents"], *extras["dask"], *extras["jax"]):
     name, lowest = re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()
     print(f"{name}=={lowest}")
 print(re.search(r"^torch==.*", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[0])

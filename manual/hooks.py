@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -64,8 +65,8 @@ def _pages() -> Iterator[tuple[str, str]]:
         yield f"tasks/{name}.md", task_page(name)
     about = "`import encsched_gym as es` registers the env ids, and gives these names."
     yield "reference/package.md", _reference("encsched_gym", about, es.__all__ + _NEEDING_AN_EXTRA)
-    for name in ("baselines", "plots"):
-        module = getattr(es, name)
+    for name in ("baselines", "plots", "jax"):
+        module = import_module(f"encsched_gym.{name}")
         yield f"reference/{name}.md", _reference(module.__name__, module.__doc__, module.__all__)
     root = click.Context(main, info_name="encsched", terminal_width=88, show_default=True)
     yield "reference/commands.md", "\n\n".join(["# Commands", *_commands(main, root)])

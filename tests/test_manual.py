@@ -2,7 +2,6 @@
 
 import doctest
 import inspect
-import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -13,6 +12,7 @@ import yaml
 from nbclient import NotebookClient
 
 import encsched_gym as es
+from tests.docstrings import assert_documented
 
 ROOT = Path(__file__).parent.parent
 PUBLIC = {name: getattr(es, name) for name in (*es.__all__, "RegretCallback", "SB3VecEnv")} | {
@@ -55,12 +55,7 @@ def test_a_public_name_says_what_it_takes_returns_and_raises(name):
     ):
         assert text
         return
-    signature = inspect.signature(thing)
-    section = text.partition("Args:\n")[2].partition("\n\n")[0]
-    assert set(re.findall(r"^    \**(\w+):", section, re.MULTILINE)) == signature.parameters.keys() - {"self"}
-    if not inspect.isclass(thing):
-        assert ("Returns:" in text) == (signature.return_annotation is not None)
-        assert "Raises:" in text or signature.parameters.keys() == {"self"}
+    assert_documented(thing)
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if name in MAIN or ">>>" in PUBLIC[name].__doc__])

@@ -92,12 +92,15 @@ def test_each_feature_matters_and_its_ground_truth_is_documented(name):
 def test_import_is_light_and_a_missing_extra_is_a_hint():
     code = "import sys, gymnasium; gymnasium.make('encsched_gym:EncSched/Paper-Full-v0').reset()\n"
     code += "import encsched_gym.cli, encsched_gym as es; es.evaluate(lambda _: 1, 'paper')\n"
-    code += "print({'torch', 'matplotlib', 'numba'} & set(sys.modules))"
+    code += "print({'torch', 'matplotlib', 'numba', 'jax'} & set(sys.modules))"
     assert python("-c", code).strip() == "set()"
     code = "import sys; sys.modules['torch'] = None; from encsched_gym.cli import main; main()"
     with pytest.raises(subprocess.CalledProcessError) as failure:
         python("-c", code, "train", "EncSched/Paper-Full-v0")
     assert "[agents]" in failure.value.stderr and failure.value.stderr.count("\n") == 1
+    with pytest.raises(subprocess.CalledProcessError) as failure:
+        python("-c", "import sys; sys.modules['jax'] = None; from encsched_gym import jax")
+    assert "[jax]" in failure.value.stderr
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])

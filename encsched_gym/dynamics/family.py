@@ -32,23 +32,23 @@ def _require_room(entries: float) -> None:
         )
 
 
-class _MemberMoments:
+class MemberMoments:
     """A hidden receiver's `Moments` in every member. They are flattened, and padded with zeros."""
 
     def __init__(self, each: Sequence[Moments]) -> None:
         self.size = max(moments.flat_trace.size for moments in each)
         _require_room(len(each) * len(each[0].link.miss) * self.size**2)
-        self._linear = stacked([moments.linear for moments in each])
-        self._shift = stacked([moments.shift for moments in each])
-        self._trace = stacked([moments.flat_trace for moments in each])
-        self._floor = np.array([moments.floor for moments in each])
+        self.linear = stacked([moments.linear for moments in each])
+        self.shift = stacked([moments.shift for moments in each])
+        self.trace = stacked([moments.flat_trace for moments in each])
+        self.floor = np.array([moments.floor for moments in each])
 
     def update(self, member: Ints, moments: Floats, actions: Ints) -> Floats:
         """Move moments [copy, 1, :] one step."""
-        return moments @ self._linear[member, actions] + self._shift[member, actions][:, None]
+        return moments @ self.linear[member, actions] + self.shift[member, actions][:, None]
 
     def error(self, member: Ints, moments: Floats) -> Floats:
-        return self._floor[member] + (moments[:, 0] * self._trace[member]).sum(axis=1)
+        return self.floor[member] + (moments[:, 0] * self.trace[member]).sum(axis=1)
 
 
 class FamilyDynamics:
@@ -79,12 +79,12 @@ class FamilyDynamics:
         self._member_edges = edges_of(self.weights)
 
     @cached_property
-    def _hidden_bob(self) -> _MemberMoments:
-        return _MemberMoments([each.bob_moments for each in self.members])
+    def _hidden_bob(self) -> MemberMoments:
+        return MemberMoments([each.bob_moments for each in self.members])
 
     @cached_property
-    def _hidden_eve(self) -> _MemberMoments:
-        return _MemberMoments([each.eve_moments for each in self.members])
+    def _hidden_eve(self) -> MemberMoments:
+        return MemberMoments([each.eve_moments for each in self.members])
 
     @cached_property
     def largest_costs(self) -> Floats:

@@ -8,7 +8,7 @@ import uuid
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import gymnasium as gym
@@ -123,10 +123,13 @@ class Metered:
         self.np_random = generator
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Metering:
     meter: Meter
     seeds: Seeds | None
+    reported: Meter = field(default_factory=Meter)
+    """The steps that the agent says it has taken where `meter` cannot count them."""
+    has_uncounted_env: bool = False
 
     def attach(self, env: Metered) -> None:
         """The last metering decides the seeds."""
@@ -160,6 +163,12 @@ def metered_by(metering: Metering | None) -> Iterator[None]:
         yield
     finally:
         _make_current(before)
+
+
+def note_uncounted_env() -> None:
+    """Tell the current run, if there is one, of an env whose steps are compiled and so cannot be counted."""
+    if _current is not None:
+        _current.has_uncounted_env = True
 
 
 def join_current_run(env: Metered) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from encsched_gym.arrays import Array
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Choices, Observations
-from encsched_gym.policies.libraries import is_tensor
+from encsched_gym.policies.libraries import is_jax_array, is_tensor
 
 _SUM_TOLERANCE = 1e-5
 _HALF_PRECISION_SUM_TOLERANCE = 2**-6  # two units in the last place of bfloat16, the coarser of the two
@@ -26,7 +26,12 @@ def untensor(answer: object) -> object:
         tensor = answer.detach().cpu()
         is_half = tensor.is_floating_point() and tensor.element_size() == 2
         return (tensor.half() if is_half else tensor).numpy().copy()  # NumPy has no bfloat16
-    if isinstance(answer, list | tuple) and any(map(is_tensor, _one_of_each_type(answer))):
+    if is_jax_array(answer):
+        values = np.asarray(answer)
+        return values.astype(np.float16) if values.dtype.name == "bfloat16" else values
+    if isinstance(answer, list | tuple) and any(
+        is_tensor(part) or is_jax_array(part) for part in _one_of_each_type(answer)
+    ):
         return (tuple if isinstance(answer, tuple) else list)(map(untensor, answer))
     return answer
 

@@ -1,4 +1,4 @@
-"""Recognise objects of torch and Stable-Baselines3 without importing either.
+"""Recognise objects of torch, JAX and Stable-Baselines3 without importing them.
 
 Whoever made such an object has imported its library, so one that is not loaded has none.
 """
@@ -34,6 +34,10 @@ def is_instance(value: object, module: str, *names: str) -> bool:
 
 def is_tensor(value: object) -> "TypeGuard[torch.Tensor]":
     return is_instance(value, "torch", "Tensor")
+
+
+def is_jax_array(value: object) -> bool:
+    return is_instance(value, "jax", "Array")
 
 
 def is_module(value: object) -> "TypeGuard[torch.nn.Module]":

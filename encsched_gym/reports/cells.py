@@ -22,6 +22,7 @@ class Table(NamedTuple):
 
 def agent_label(agent: str, rows: list[Row], *marks: str) -> str:
     """Its name, with what a reader must know of these runs of it."""
+    marks = (*(["own count"] if any(row.has_own_count for row in rows) else []), *marks)
     marks = (*(["self-reported"] if any(row.is_self_reported for row in rows) else []), *marks)
     return agent + (f" ({', '.join(marks)})" if marks else "")
 

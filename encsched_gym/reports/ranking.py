@@ -114,6 +114,7 @@ class Standing:
             **_flat("clipped_mean", self.clipped),
             "envs_solved": self.envs_solved,
             "self_reported": any(row.is_self_reported for row in self.rows),
+            "own_count": any(row.has_own_count for row in self.rows),
         }
 
 

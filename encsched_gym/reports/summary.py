@@ -123,6 +123,10 @@ class Summary:
         alerts = []
         if agents := _names(row.agent for row in self.rows if row.is_self_reported):
             alerts.append(f"The scores of {agents} are self-reported: we did not count their training steps.")
+        if agents := _names(row.agent for row in self.rows if row.has_own_count):
+            alerts.append(
+                f"The steps of {agents} are the agent's own count, since steps in JAX cannot be counted."
+            )
         if doubted := [row for row in self.rows if leaves_split_open(row)]:
             agents, envs = _names(row.agent for row in doubted), _names(row.env for row in doubted)
             alerts.append(
@@ -335,6 +339,7 @@ class Summary:
             | {"over_budget": sum(row.is_over_budget for row in rows)}
             | {"versions": ", ".join(sorted({row.release for row in rows if row.release}))}
             | {"self_reported": any(row.is_self_reported for row in rows)}
+            | {"own_count": any(row.has_own_count for row in rows)}
             for env in self.envs
             for agent in self.agents
             if (cell := self.cell(env, agent)) and (rows := self.select([env], agent))

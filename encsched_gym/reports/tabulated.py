@@ -186,6 +186,7 @@ def row_of(cells: Cells, seed: int | str, is_self_reported: bool = True) -> Tabu
         else None,
         "steps": _value(cells, "steps", count_in),
         "seconds": _value(cells, "seconds", decimal_in),
+        "own_count": _value(cells, "own_count", flag_in),
         "release": cells.get("version"),
         "to_a_lower_bound": _value(cells, "to_a_lower_bound", flag_in),
     }

@@ -54,6 +54,11 @@ class Row:
         return self.status == "ok" and self.record["steps"] > self.budget
 
     @property
+    def has_own_count(self) -> bool:
+        """Whether we scored it, but its steps are in part as the agent reported them."""
+        return bool(self.record.get("own_count")) and not self.is_self_reported
+
+    @property
     def release(self) -> str | None:
         return release_of(self.record["versions"]) if self.status == "ok" else None
 
@@ -96,6 +101,7 @@ class Row:
         config = self.record.get("config") or {}
         return {
             "self_reported": self.is_self_reported,
+            "own_count": self.has_own_count,
             "split": HEADLINE if self.splits else self.record.get("result", {}).get("split"),
             "algo": config.get("algo"),
             "settings": json.dumps(config["settings"], ensure_ascii=False) if "settings" in config else None,

@@ -21,6 +21,7 @@ from encsched_gym.studies.worker import COPY, JOB, OUTCOME, Outcome, failure, ha
 LOOK_EVERY = 0.02
 """Seconds between two calls of `outcome`."""
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1") | {
+    "PJRT_NPROC": "1",  # JAX's threads
     "PYTHONHASHSEED": "0",  # so that an agent which loops over a set repeats itself
     "PYTHONUNBUFFERED": "1",
 }

@@ -126,8 +126,19 @@ class EnvFactory:
 
     @property
     def steps_taken(self) -> int:
-        """In all of its envs so far."""
-        return self._metering.meter.total
+        """In all of its envs so far, with those that were reported."""
+        return self._metering.meter.total + self._metering.reported.total
+
+    def report_steps(self, steps: int) -> None:
+        """Add steps that cannot be counted, such as those of a JAX env. A report marks the run for it.
+
+        Args:
+            steps: Those since the last call, summed over all copies.
+
+        Raises:
+            ValueError: If it is no whole number, or is negative.
+        """
+        self._metering.reported.add(whole("steps", steps))
 
     @cached_property
     def reward_scale(self) -> float:

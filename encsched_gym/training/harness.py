@@ -31,6 +31,7 @@ from encsched_gym.training.factory import EnvFactory, metering_of, name_exactly,
 from encsched_gym.training.splits import split_settings
 from encsched_gym.version import __version__, source_digest
 
+UNREPORTED = "the agent made a JAX env, whose steps cannot be counted, and never called make_env.report_steps"
 _SOURCE = "encsched-gym source"
 _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "sb3-contrib", "torch")
 
@@ -160,8 +161,13 @@ def run_agent(
         "steps": make_env.steps_taken,
         "seconds": seconds,
     }
-    if evaluate.doubts:
-        record["doubts"] = list(evaluate.doubts)
+    metering, doubts = metering_of(make_env), list(evaluate.doubts)
+    if metering.reported.total or metering.has_uncounted_env:
+        record["own_count"] = True
+    if metering.has_uncounted_env and not metering.reported.total:
+        doubts.append(UNREPORTED)
+    if doubts:
+        record["doubts"] = doubts
     if splits:
         results = {
             name: result if name == HEADLINE else score_answer(evaluate, answer, env)

@@ -22,7 +22,7 @@ from encsched_gym.storage import PathLike, read_arrays, read_record, to_json, wr
 from encsched_gym.tables import figure
 from encsched_gym.training.agents import built_in, canonical, is_users, load_agent
 from encsched_gym.training.factory import EnvFactory
-from encsched_gym.training.harness import factory_for, make_config, over_budget, run_agent
+from encsched_gym.training.harness import UNREPORTED, factory_for, make_config, over_budget, run_agent
 
 FORMAT_VERSION = 1
 RECORD, WEIGHTS = "run.json", "weights.npz"
@@ -175,6 +175,8 @@ def train(
         answer, _, record = run_agent(agent, config, whole("curve_points", curve_points), watch, folder)
     if is_users(name) and (excess := over_budget(record["steps"], config["steps"])):
         warnings.warn(f"this run is {excess}", stacklevel=2)
+    if UNREPORTED in record.get("doubts", ()):
+        warnings.warn(UNREPORTED, stacklevel=2)
     if out is not None:
         save_run(Path(out), config, answer.policy, record)
     return _run(record | {"config": config}, *answer)

@@ -15,7 +15,7 @@ from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.protocol import Dynamics, single
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import LimitError, PolicyError
-from encsched_gym.evaluation.values import blind, finite
+from encsched_gym.evaluation.values import blind, finite, lattice
 from encsched_gym.evaluation.values.table import Reached, ValueTable
 from encsched_gym.policies.actor import Actor, collate
 from encsched_gym.policies.inputs import interaction_of
@@ -153,7 +153,7 @@ def _require_room(members: Sequence[ProblemDynamics]) -> None:
     sizes = (
         size
         for each in members
-        for size in ([blind.entries(each)] if is_blind else finite.states_by_step(each))
+        for size in ([blind.entries(each)] if is_blind else lattice.states_by_step(each))
     )
     if any(so_far > MAX_STATES for so_far in accumulate(sizes)):
         raise LimitError(

@@ -13,6 +13,7 @@ import numpy as np
 from encsched_gym.arrays import Array, Bools, Floats
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate
+from encsched_gym.policies.adapters.batching import FewSizes
 from encsched_gym.policies.answers import as_probabilities, untensor, without_extras
 from encsched_gym.policies.libraries import is_tensor
 from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy, answer_and_memory, first_memory
@@ -26,18 +27,19 @@ _EXACT_IN_FLOAT64 = 2**53
 def from_callable(policy: Callable[..., object], choices: Choices) -> Actor:
     if isinstance(policy, MemoryPolicy):
         return (_with_arrays if policy.batched else _with_objects)(policy, choices)
+    sizes = FewSizes()
 
     def act(observations: Observations, _: Bools, memory: Floats) -> tuple[Floats, Floats]:
         given = copy.deepcopy(observations)  # the policy may write to them
         if isinstance(policy, BatchedPolicy):
-            answers = policy.function(collate(given))
+            sizes.hear(answers := policy.function(collate(given)))
         else:
             answers = [
                 answer if type(answer) is int else _kept(answer, choices) for answer in map(policy, given)
             ]
         return as_probabilities(answers, observations, choices), memory
 
-    return Actor(act, batched=isinstance(policy, BatchedPolicy))
+    return Actor(sizes.around(act), batched=isinstance(policy, BatchedPolicy))
 
 
 def _kept(answer: object, choices: Choices) -> object:
@@ -110,6 +112,7 @@ def _like(part: Array, rows: Array) -> object:
 def _with_arrays(policy: MemoryPolicy, choices: Choices) -> Actor:
     """The actor's memory holds the parts of the policy's side by side."""
     initial, first = policy.initial if isinstance(policy.initial, tuple) else (policy.initial,), None
+    sizes = FewSizes()
 
     def act(observations: Observations, _: Bools, memory: Floats) -> tuple[Floats, Floats]:
         nonlocal first
@@ -120,6 +123,7 @@ def _with_arrays(policy: MemoryPolicy, choices: Choices) -> Actor:
         given = tuple(map(_like, parts, np.split(memory, ends[:-1], axis=1)))
         seen = collate(copy.deepcopy(observations))
         answers, after = answer_and_memory(policy.function(seen, given if parts is first else given[0]))
+        sizes.hear(answers)
         remembered = after if parts is first else (after,)
         if not isinstance(remembered, tuple | list) or len(remembered) != len(given):
             raise PolicyError(f"the memory must stay a tuple of {len(given)} parts, as initial is")
@@ -127,4 +131,6 @@ def _with_arrays(policy: MemoryPolicy, choices: Choices) -> Actor:
             [*map(_as_rows, remembered, given)]
         )
 
-    return Actor(act, np.concatenate([np.ravel(np.asarray(untensor(part), float)) for part in initial]))
+    return Actor(
+        sizes.around(act), np.concatenate([np.ravel(np.asarray(untensor(part), float)) for part in initial])
+    )

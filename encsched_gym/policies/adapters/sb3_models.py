@@ -19,7 +19,7 @@ from stable_baselines3.common.policies import BasePolicy
 from encsched_gym.arrays import Array, Bools, Floats, Ints
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Actor, Choices, Observations, collate, split, take
-from encsched_gym.policies.adapters.batching import CheckedBatches
+from encsched_gym.policies.adapters.batching import CheckedBatches, padded_for_jax
 from encsched_gym.policies.adapters.sb3_greedy import GreedyActions, is_standard_mlp
 from encsched_gym.policies.adapters.torch_modules import frozen, parts_of
 from encsched_gym.policies.answers import as_probabilities, untensor
@@ -27,8 +27,6 @@ from encsched_gym.policies.libraries import has_own_predict, is_instance, sb3_ne
 
 State = tuple[Array, ...] | None
 _BATCH = 4096
-_JAX_BATCHES = (16, 256, _BATCH)
-"""JAX compiles again for each size, so batches are padded to one of these."""
 _CHECKED_ROWS = 1024
 """A `predict` of the user's may treat a few states specially, so small problems are asked in every state."""
 _FAST_PATH_ROWS = 1024
@@ -144,9 +142,7 @@ def from_model(model: object, choices: Choices, deterministic: bool) -> Actor:
 
     def act(observations: Observations, masks: Bools, memory: Floats) -> tuple[Floats, Floats]:
         def at_once(rows: Ints) -> Array:
-            padded = rows
-            if _is_jax(network):
-                padded = np.resize(rows, next(size for size in _JAX_BATCHES if size >= len(rows)))
+            padded = padded_for_jax(rows) if _is_jax(network) else rows
             return ask(take(observations, padded), masks[padded], memory[padded])[: len(rows)]
 
         def alone(row: Ints) -> Array:

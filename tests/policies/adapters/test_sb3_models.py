@@ -1,6 +1,3 @@
-import subprocess
-import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -138,7 +135,3 @@ def test_probabilities_that_are_not_those_of_predict_are_refused():
     distribution.mode = lambda: distribution.distribution.probs.argmin(dim=1)
     with pytest.raises(es.PolicyError, match="cannot be read"):
         es.evaluate(model, ENV, deterministic=False)
-
-
-def test_sbx():
-    subprocess.run([sys.executable, "-m", "tests.sbx_checks"], check=True, cwd=Path(__file__).parents[3])

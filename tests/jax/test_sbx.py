@@ -1,4 +1,4 @@
-"""Scores SBX's models beside answers from their public `predict`. JAX needs a process that never forks."""
+"""Scores SBX's models beside answers from their public `predict`."""
 
 import gymnasium as gym
 import jax
@@ -35,7 +35,8 @@ def padded(model):
     return es.BatchedPolicy(act)
 
 
-for env in (ENV, "EncSched/Trio-Full-v0"):
+@pytest.mark.parametrize("env", [ENV, "EncSched/Trio-Full-v0"])
+def test_ppo(env):
     ppo = sbx.PPO("MlpPolicy", gym.make(env), seed=0)
     ppo.policy.actor_state = with_large_weights(ppo.policy.actor_state)
     key, result = ppo.policy.key, es.evaluate(ppo, env, deterministic=False)
@@ -47,8 +48,10 @@ for env in (ENV, "EncSched/Trio-Full-v0"):
         assert greedy.exact and greedy.cost == pytest.approx(es.evaluate(padded(ppo), env).cost)
         assert abs(greedy.cost - result.cost) > 0.01
 
-dqn = sbx.DQN("MlpPolicy", gym.make(ENV), seed=0, buffer_size=10)
-dqn.policy.qf_state, dqn.exploration_rate = with_large_weights(dqn.policy.qf_state), 0.3
-assert es.evaluate(dqn, ENV).cost == pytest.approx(es.evaluate(padded(dqn), ENV).cost)
-exploring = es.BatchedPolicy(lambda seen: 0.7 * np.eye(2)[padded(dqn).function(seen)] + 0.15)
-assert es.evaluate(dqn, ENV, deterministic=False).cost == pytest.approx(es.evaluate(exploring, ENV).cost)
+
+def test_dqn():
+    dqn = sbx.DQN("MlpPolicy", gym.make(ENV), seed=0, buffer_size=10)
+    dqn.policy.qf_state, dqn.exploration_rate = with_large_weights(dqn.policy.qf_state), 0.3
+    assert es.evaluate(dqn, ENV).cost == pytest.approx(es.evaluate(padded(dqn), ENV).cost)
+    exploring = es.BatchedPolicy(lambda seen: 0.7 * np.eye(2)[padded(dqn).function(seen)] + 0.15)
+    assert es.evaluate(dqn, ENV, deterministic=False).cost == pytest.approx(es.evaluate(exploring, ENV).cost)
