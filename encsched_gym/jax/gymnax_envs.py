@@ -56,6 +56,9 @@ class _Adapter(environment.Environment):
     def step_env(self, key: jax.Array, state: State, action: ArrayLike, params: Params) -> FiveValues:
         return step_without_reset(key, state, action, params)
 
+    def action_masks(self, state: State, params: Params | None = None) -> jax.Array:
+        return self._env.action_masks(state, params)
+
     def get_obs(self, state: State, params: Params | None = None, key: jax.Array | None = None) -> jax.Array:
         return observe(state, params or self.default_params)
 

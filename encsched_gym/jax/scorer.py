@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from encsched_gym.envs.ids import env_options
 from encsched_gym.envs.settings import Settings, settings_for
-from encsched_gym.errors import AccuracyWarning, LimitError, PolicyError
+from encsched_gym.errors import AccuracyWarning, LimitError, PolicyError, brief
 from encsched_gym.evaluation.kinds import scorer_for
 from encsched_gym.evaluation.values.lattice import states_by_step
 from encsched_gym.jax.env import Env, settings_of
@@ -53,8 +53,13 @@ def _require_enumerable(settings: Settings) -> None:
 
 
 def _settings(env: str | Env, keywords: dict[str, object]) -> Settings:
-    if not isinstance(env, Env):
+    if isinstance(env, str):
         return settings_for(**env_options(env, **keywords))
+    if not isinstance(env, Env):
+        raise TypeError(
+            f"env must be an id, or the first of the two values that esj.make returns, got {brief(env)}; for "
+            'a problem of your own write Scorer("EncSched/Full-v0", problem=problem)'
+        )
     if keywords:
         raise TypeError(
             f"keywords go with an id, and not with an env that is made; got {', '.join(keywords)}"

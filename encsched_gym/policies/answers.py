@@ -118,7 +118,7 @@ def _fault(answer: object, choices: Choices) -> str:
         return f"an action is a whole number from 0 to {choices.actions - 1}"
     if values.size != choices.actions:
         return f"give one action, or {choices.actions} probabilities"
-    return "probabilities must be non-negative and sum to 1"
+    return "probabilities must be non-negative and sum to 1; if these are logits, return their softmax"
 
 
 def one_each(answers: object, count: int) -> Sequence[object] | Array:

@@ -40,6 +40,12 @@ def is_jax_array(value: object) -> bool:
     return is_instance(value, "jax", "Array")
 
 
+def is_jax_tracing() -> bool:
+    """Whether JAX is recording this call for `jit` or `scan`, after which it never makes it again."""
+    jax = sys.modules.get("jax")
+    return jax is not None and isinstance(jax.numpy.negative(0), jax.core.Tracer)
+
+
 def is_module(value: object) -> "TypeGuard[torch.nn.Module]":
     """A traced or scripted function counts as one."""
     return is_instance(value, "torch.nn", "Module") or is_instance(value, "torch.jit", "ScriptFunction")

@@ -21,8 +21,8 @@ MAX_SIDE = 500
 
 
 def number(name: str, value: object, low: float = -math.inf) -> float:
-    """A finite real number. MATLAB's 1x1 arrays count as numbers."""
-    array = np.asarray(value) if isinstance(value, int | float | np.generic | np.ndarray) else None
+    """A finite real number. MATLAB's 1x1 arrays count as numbers, and so do those of JAX and torch."""
+    array = np.asarray(value) if isinstance(value, int | float) or hasattr(value, "__array__") else None
     if array is None or array.dtype.kind not in "iuf" or array.size != 1:
         raise TypeError(f"{name} must be one real number, got {brief(value)}{decimal_comma_hint(value)}")
     result = float(array.item())

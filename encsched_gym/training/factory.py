@@ -14,6 +14,7 @@ from encsched_gym.envs.ids import env_options, register_variant
 from encsched_gym.envs.length import EPISODE_STEPS
 from encsched_gym.envs.metering import Meter, Metered, Metering, Seeds
 from encsched_gym.envs.settings import Settings, settings_for
+from encsched_gym.policies.libraries import is_jax_tracing
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.kinds import AnyProblem
@@ -136,8 +137,13 @@ class EnvFactory:
             steps: Those since the last call, summed over all copies.
 
         Raises:
-            ValueError: If it is no whole number, or is negative.
+            ValueError: If it is no whole number, or is negative, or if this is called inside `jit` or `scan`.
         """
+        if is_jax_tracing():
+            raise ValueError(
+                "inside jit or scan, report_steps would run once and not at every update; call it outside, "
+                "or as jax.debug.callback(make_env.report_steps, steps)"
+            )
         self._metering.reported.add(whole("steps", steps))
 
     @cached_property

@@ -81,6 +81,22 @@ def test_an_agent_that_reports_no_steps_is_warned():
         es.train(BALANCED, silent, steps=10, progress=False)
 
 
+def test_steps_are_reported_from_compiled_code_only_by_a_callback():
+    make_env = es.EnvFactory(BALANCED, bob_rate=jnp.float32(0.5))
+    with pytest.raises(ValueError, match="would run once"):
+        jax.lax.fori_loop(0, 3, lambda *_: make_env.report_steps(10), None)
+    jax.lax.fori_loop(0, 3, lambda *_: jax.debug.callback(make_env.report_steps, 10), None)
+    jax.effects_barrier()
+    assert (make_env.steps_taken, make_env.problem.bob_rate) == (30, 0.5)
+
+
+def test_evaluate_takes_a_jax_env():
+    env, _ = esj.make("EncSched/Balanced-Hidden-v0", horizon=5)
+    assert es.evaluate(lambda obs: 1 - obs[2], env) == es.evaluate(
+        lambda obs: 1 - obs[2], env.problem, view="hidden"
+    )
+
+
 def test_a_study_marks_an_own_count_also_in_its_table(tmp_path):
     code = "def train(make_env, seed, steps):\n    make_env.report_steps(150)\n    return lambda obs: 1"
     study, out = one_env(tmp_path, code)

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
@@ -15,7 +16,7 @@ from encsched_gym.envs.inspection import ClassName, is_named
 from encsched_gym.envs.settings import Settings, settings_for
 from encsched_gym.envs.vector import batch_for
 from encsched_gym.errors import PolicyError
-from encsched_gym.policies.libraries import is_vec_env, is_vec_normalize, overrides
+from encsched_gym.policies.libraries import is_instance, is_vec_env, is_vec_normalize, overrides
 from encsched_gym.policies.wrappers.remote import STEPPING, fetch_envs, is_remote
 from encsched_gym.problems.tasks import ProblemLike, as_any
 
@@ -27,6 +28,8 @@ EnvLike: TypeAlias = "Layer | ProblemLike | Settings"
 
 _GYMNASIUMS = (gym.wrappers.NormalizeObservation, gym.wrappers.vector.NormalizeObservation)
 _SETTINGS = ("obs_rms", "epsilon", "clip_obs")
+_JAX_ENVS = "encsched_gym.jax.env"
+"""Whoever has such an env has imported this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +152,8 @@ def locate(
 ) -> tuple[Dynamics, Stack | None]:
     """From an env id, an env with its wrappers, a vector env, or a problem and a view."""
     stack = None
+    if is_instance(env, _JAX_ENVS, "Env"):
+        env = sys.modules[_JAX_ENVS].settings_of(env)
     if isinstance(env, str) and "EncSched/" in env:
         dynamics = settings_for(**env_options(env)).dynamics
     elif isinstance(env, Settings):
