@@ -16,6 +16,7 @@ from encsched_gym.version import __version__ as __version__
 if TYPE_CHECKING:
     from encsched_gym import baselines as baselines
     from encsched_gym import plots as plots
+    from encsched_gym.constraints.design import Design, solve_constrained
     from encsched_gym.envs.sb3 import SB3VecEnv as SB3VecEnv
     from encsched_gym.evaluation.compare import Comparison, compare
     from encsched_gym.evaluation.evaluate import evaluate
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from encsched_gym.evaluation.values.truth import PolicyValues, policy_values
     from encsched_gym.offline.collect import collect
     from encsched_gym.offline.dataset import Dataset
+    from encsched_gym.policies.mixture import MixturePolicy
     from encsched_gym.policy_types import BatchedPolicy, MemoryPolicy
     from encsched_gym.problems.files.loading import load_problem
     from encsched_gym.problems.files.saving import save_problem
@@ -47,12 +49,14 @@ __all__ = [
     "Comparison",
     "CriticError",
     "Dataset",
+    "Design",
     "EnvFactory",
     "Family",
     "InfiniteCostError",
     "LimitError",
     "MarkovChannel",
     "MemoryPolicy",
+    "MixturePolicy",
     "Network",
     "PolicyError",
     "PolicyValues",
@@ -75,6 +79,7 @@ __all__ = [
     "save_problem",
     "simulate",
     "solve",
+    "solve_constrained",
     "suite",
     "suite_budgets",
     "task",
@@ -84,6 +89,8 @@ __all__ = [
 ]
 
 _ON_FIRST_USE = {
+    "constraints.design": ["Design", "solve_constrained"],
+    "policies.mixture": ["MixturePolicy"],
     "envs.sb3": ["SB3VecEnv"],
     "problems.files.loading": ["load_problem"],
     "problems.files.saving": ["save_problem"],

@@ -19,7 +19,8 @@ from encsched_gym.estimation.totals import RECEIVERS, heavy_tail
 from encsched_gym.evaluation.monte_carlo.splitting import count_populations, split_episodes
 from encsched_gym.policies.actor import Actor, choose
 from encsched_gym.policies.inputs import interaction_of
-from encsched_gym.policies.interaction import Policy
+from encsched_gym.policies.interaction import Interaction, Policy
+from encsched_gym.policies.mixture import MixturePolicy, drawing_actor
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
 from encsched_gym.problems.fields import on_the_states, whole
 from encsched_gym.problems.problem import Problem, plant_of
@@ -155,8 +156,7 @@ def simulate(
     # Separate streams, so that two policies with one seed meet the same noise and the same channels.
     *streams, checking, own = np.random.default_rng(seed).spawn(5)
     with solving(), interaction_of(policy, env, view, deterministic) as interaction:
-        interaction.require_no_departure("a simulation")
-        actor, generators = interaction.on_bare_env(interaction.own_actor()), interaction.loan.generators
+        actor, generators = _actor(interaction, own), interaction.loan.generators
         generators.are_drawn_by(lambda: _run(shown, actor, 1, steps, own, own, own))  # a rehearsal
         generators.seed(own)
         run = _run(shown, actor, episodes, steps, *streams)
@@ -164,6 +164,15 @@ def simulate(
     for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return replace(run, notes=notes)
+
+
+def _actor(interaction: Interaction, generator: np.random.Generator) -> Actor:
+    if not isinstance(policy := interaction.policy, MixturePolicy):
+        interaction.require_no_departure("a simulation")
+        return interaction.on_bare_env(interaction.own_actor())
+    for each in policy.policies:
+        replace(interaction, policy=each).require_no_departure("a simulation")
+    return interaction.on_bare_env(drawing_actor(policy, generator))
 
 
 def _heavy_tails(

@@ -23,7 +23,9 @@ PUBLIC = {name: getattr(es, name) for name in (*es.__all__, "RegretCallback", "S
 MADE_BY_US = (
     es.CriticError,
     es.Dataset,
+    es.Design,
     es.MDP,
+    es.MixturePolicy,
     es.PolicyValues,
     es.Result,
     es.Run,

@@ -15,13 +15,15 @@ from encsched_gym.errors import unknown
 from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.problems.network import Network
 from encsched_gym.problems.tasks import as_any
-from encsched_gym.storage import to_json
+from encsched_gym.storage import read_record, to_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from encsched_gym.policies.interaction import Policy
+    from encsched_gym.policies.mixture import MixturePolicy
+    from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
 
 OWN_MODULE = "encsched.own_module"
 """In a context's `meta`: the module of the user's agent, whose errors keep their traceback."""
@@ -101,6 +103,13 @@ def find_problem(source: str, view: str | None, changes: dict[str, Any]) -> tupl
     return as_any(source, **changes), view
 
 
+def _policy_in_file(path: str) -> "ThresholdPolicy | MixturePolicy":
+    from encsched_gym.policies.mixture import FORMAT_VERSION, MixturePolicy
+    from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
+
+    return (MixturePolicy if "policies" in read_record(path, FORMAT_VERSION) else ThresholdPolicy).load(path)
+
+
 def find_policy(name: str, problem: AnyProblem, view: str) -> "Policy":
     import encsched_gym as es
     from encsched_gym.training.runs import load_policy
@@ -110,7 +119,7 @@ def find_policy(name: str, problem: AnyProblem, view: str) -> "Policy":
         return getattr(es.baselines, name.replace("-", "_"))(problem, view=view)
     if not Path(name).exists():
         raise unknown("policy or path", name, known)
-    stored = load_policy(name) if Path(name).is_dir() else es.ThresholdPolicy.load(name)
+    stored = load_policy(name) if Path(name).is_dir() else _policy_in_file(name)
     if stored.view != view:
         raise ValueError(f"{name} is a policy for the {stored.view} view; pass --view {stored.view}")
     if isinstance(stored, es.Run):

@@ -160,7 +160,7 @@ def timeline(
 
 @_picture
 @click.option(
-    "--betas", callback=_numbers, help="Values of beta, separated by commas.  [default: 0.05 to 0.95]"
+    "--betas", callback=_numbers, help="Values of beta, separated by commas.  [default: one for each corner]"
 )
 def frontier(problem: es.Problem, view: str, betas: list[float] | None, ax: "Axes | None") -> "Axes":
     """Privacy against accuracy over beta, with the baselines."""

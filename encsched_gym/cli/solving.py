@@ -11,9 +11,10 @@ from encsched_gym.cli.arguments import FILE, emit, find_policy, find_problem
 from encsched_gym.problems.kinds import kind_of
 from encsched_gym.problems.tasks import as_problem
 from encsched_gym.storage import write_arrays
-from encsched_gym.tables import figure, text_table
+from encsched_gym.tables import figure, printable, text_table
 
 _LONGEST_PRINTED = 16
+_LIMITS = ("min_eve_error", "max_bob_error", "max_energy")
 
 
 def _describe_network(solution: "es.Solution") -> list[str]:
@@ -59,8 +60,21 @@ def _describe_thresholds(found: "es.Thresholds") -> str:
     return f"Encrypt when Eve's age is at least:\n{table}"
 
 
+def _design(design: "es.Design", table: Path | None, as_json: bool) -> None:
+    data, lines = design.to_dict(), [str(design)]
+    for weight, schedule in zip(design.weights, data.get("schedules", ()), strict=False):
+        names = " ".join(design.problem.actions[action].name for action in schedule)
+        lines.append(f"Schedule with weight {weight:.4g}: {printable(names)}")
+    emit(as_json, data, "\n".join(lines))
+    if table:
+        design.save(table)
+
+
 @click.command()
 @arguments.problem_arguments
+@click.option("--min-eve-error", type=float, help="Keep Eve's expected error at or above this.")
+@click.option("--max-bob-error", type=float, help="Keep Bob's at or below this.")
+@click.option("--max-energy", type=float, help="Keep the expected energy at or below this.")
 @click.option("--tolerance", type=float, help="The relative gap at which a bounded solve stops.")
 @click.option("--time-limit", type=float, default=60.0, help="Seconds after which a bounded solve stops.")
 @click.option(
@@ -69,7 +83,12 @@ def _describe_thresholds(found: "es.Thresholds") -> str:
     default="auto",
     help="Insist on one kind of solve.",
 )
-@click.option("--thresholds", "table", type=FILE, help="Save the threshold tables as .csv or .json.")
+@click.option(
+    "--thresholds",
+    "table",
+    type=FILE,
+    help="Save the threshold tables, or under limits their mixture, as .csv or .json.",
+)
 @click.option("--mdp", type=FILE, help="Save the full view's transitions and costs as .npz.")
 @arguments.as_json
 def solve(
@@ -79,19 +98,27 @@ def solve(
     table: Path | None,
     mdp: Path | None,
     as_json: bool,
-    **limits: Any,
+    **options: Any,
 ) -> None:
-    """Find the optimal policy and its cost."""
+    """Find the optimal policy and its cost, under any limits.
+
+    A limit is on a sum over the episode, or on a mean per step in the long run.
+    """
     problem, view = find_problem(source, view, changes)
+    if any(options[name] is not None for name in _LIMITS):
+        if mdp or options.pop("method") != "auto":
+            raise click.UsageError("--mdp and --method do not go with limits")
+        return _design(es.solve_constrained(problem, view, **options), table, as_json)
+    options = {name: value for name, value in options.items() if name not in _LIMITS}
     if not isinstance(problem, es.Problem):
         if table or mdp:
             raise click.UsageError(
                 f"--thresholds and --mdp are for a single problem, and this is a {kind_of(problem)}"
             )
-        solution = es.solve(problem, view, **limits)
+        solution = es.solve(problem, view, **options)
         describe = _describe_network if isinstance(problem, es.Network) else _describe_family
         return emit(as_json, solution.to_dict(), "\n".join(describe(solution)))
-    solution = es.solve(problem, view, **limits)
+    solution = es.solve(problem, view, **options)
     data, lines = solution.to_dict(), _describe(solution)
     if view == "blind":
         run = es.simulate(solution.policy, problem, view=view, episodes=1)

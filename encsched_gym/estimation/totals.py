@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
@@ -42,6 +42,26 @@ class Totals:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """Why the figures, or their standard errors, cannot be trusted."""
+
+
+def mean_of(parts: Sequence[Totals], weights: Floats) -> Totals:
+    """Where one part is drawn for each episode. Their samples share a seed, so errors may add up."""
+
+    def mean(values: Iterable[float]) -> float:
+        return float(sum(weight * value for weight, value in zip(weights, values, strict=True) if weight))
+
+    regrets = [astuple(each.regret) for each in parts if each.regret is not None]
+    sampled = dict.fromkeys(name for each in parts for name in each.stderrs)
+    return Totals(
+        cost=mean(each.cost for each in parts),
+        bob_error=mean(each.bob_error for each in parts),
+        eve_error=mean(each.eve_error for each in parts),
+        counts=weights @ np.array([each.counts for each in parts]),
+        regret=Regret(*map(mean, zip(*regrets, strict=True))),
+        stderrs={name: mean(each.stderrs.get(name, 0.0) for each in parts) for name in sampled},
+        notes=tuple(dict.fromkeys(note for each in parts for note in each.notes)),
+        warnings=tuple(dict.fromkeys(note for each in parts for note in each.warnings)),
+    )
 
 
 def taper(steps: int) -> Floats:

@@ -7,20 +7,23 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from encsched_gym.errors import AccuracyWarning, unknown
-from encsched_gym.estimation.totals import Totals
+from encsched_gym.estimation.totals import Totals, mean_of
 from encsched_gym.evaluation.exact.forward import MAX_STATES
 from encsched_gym.evaluation.kinds import Scorer, scorer_for
 from encsched_gym.evaluation.result import Result
 from encsched_gym.evaluation.score import result_of
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy, Replays
+from encsched_gym.policies.mixture import MixturePolicy
 from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.policies.wrappers.stack import EnvLike, class_names, names
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.progress import solving
-from encsched_gym.solvers.endless import IS_BEING_SCORED
+from encsched_gym.solvers.endless import being_scored
 from encsched_gym.solvers.solution import Solution
 
 _METHODS = ("auto", "rollouts")
@@ -116,8 +119,7 @@ class Evaluator:
         """With a `split`, the env runs that in place of its own problem. With a reason, it is rolled out."""
         reading = self.view, self.deterministic, self._skipped, self._replays, split
         why_rollouts = "rollouts were asked for" if self.method == "rollouts" else why_rollouts
-        with solving(self.progress), interaction_of(policy, env, *reading) as interaction:
-            scoring = IS_BEING_SCORED.set(True)  # an endless optimum, as the policy, then warns of no old age
+        with solving(self.progress), being_scored(), interaction_of(policy, env, *reading) as interaction:
             try:
                 scorer = scorer_for(interaction.dynamics, self.solution)
                 totals = self._totals(interaction, scorer, why_rollouts)
@@ -126,8 +128,6 @@ class Evaluator:
                 for note in interaction.loan.notes(names_what_to_skip=False):
                     error.add_note(note)
                 raise
-            finally:
-                IS_BEING_SCORED.reset(scoring)
             ran = interaction.loan.notes(names_what_to_skip=result.exact)
         self.doubts = (*interaction.warnings, *totals.warnings)
         for warning in self.doubts:
@@ -140,6 +140,12 @@ class Evaluator:
         )
 
     def _totals(self, interaction: Interaction, scorer: Scorer, why_rollouts: str | None) -> Totals:
+        if isinstance(mixture := interaction.policy, MixturePolicy):
+            parts = [
+                self._totals(replace(interaction, policy=each), scorer, why_rollouts)
+                for each in mixture.policies
+            ]
+            return mean_of(parts, np.array(mixture.weights))
         if (why := why_rollouts or interaction.departure()) is not None:
             return scorer.rolled_out(interaction, self.episodes, self.seed, why)
         check = RandomnessCheck(interaction.own_actor(), interaction.loan.generators)

@@ -1,6 +1,8 @@
 """A picture of privacy against accuracy."""
 
+import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-import encsched_gym.baselines as baselines
-from encsched_gym.dynamics.single import dynamics_for
+from encsched_gym.constraints.corners import Corner, corner_at, find_corners
+from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
+from encsched_gym.errors import AccuracyWarning
 from encsched_gym.evaluation.compare import compare
-from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.evaluation.result import Result
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
@@ -30,35 +32,71 @@ from encsched_gym.solvers.finiteness import unbounded
 
 _BASELINE_MARKERS, _BASELINE_COLOURS = "sD^vPXh<>p", COLOURS[:6]
 """Black, the dot and the star are kept for the optimum."""
+_FREE = "if actions were free"
 _SAME_POINT = 1e-3
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": "#777777", "shrinkA": 0, "relpos": (1, 0)}
 
 
-def _optimum(problem: Problem, view: str) -> Result:
-    return evaluate(baselines.optimal(problem, view=view), problem, view=view)
-
-
-def _points(ax: Axes, results: Sequence[Result], **style: Any) -> None:
+def _points(ax: Axes, results: Sequence[Result | Corner], **style: Any) -> None:
     bob, eve = ([getattr(result, key) for result in results] for key in ("bob_error", "eve_error"))
     ax.plot(bob, eve, **style)
-    if not all(result.exact for result in results):
+    if any(result.stderrs for result in results):
         up, across = (
             [result.stderrs.get(key, 0) for result in results] for key in ("eve_error", "bob_error")
         )
         ax.errorbar(bob, eve, up, across, fmt="none", ecolor=style["color"], elinewidth=0.8)
 
 
-def _record(ax: Axes, name: str, beta: float, result: Result) -> None:
+def _record(ax: Axes, name: str, beta: float, result: Result | Corner) -> None:
     figures = {key: getattr(result, key) for key in ("bob_error", "eve_error", "encryptions", "cost")}
     errors = {f"{side}_stderr": result.stderrs.get(f"{side}_error", 0.0) for side in ("bob", "eve")}
     record(ax, {"policy": name, "beta": beta, **figures, **errors})
 
 
-def _label_betas(ax: Axes, betas: Sequence[float], results: Sequence[Result]) -> None:
+def _short(beta: float) -> str:
+    """With three digits, or near 1 with as many more as tell it from 1."""
+    return f"{beta:.3g}" if beta < 0.99 else f"{1 - float(f'{1 - beta:.2g}'):.15g}"
+
+
+def _curve(
+    dynamics: ProblemDynamics, betas: Iterable[float] | None, label: str
+) -> tuple[list[Corner], str, str]:
+    """With its label, and a remark on the betas at which there is no optimum."""
+    if betas is None:
+        corners, are_all = find_corners(dynamics)
+        label += "" if are_all else f"\n({len(corners)} of its corners)"
+        halfway = dynamics_for(dynamics.problem.replace(beta=0.5), dynamics.view.name)
+        remark = (
+            ""
+            if unbounded(halfway) is None
+            else f"no finite optimum\nat {'other' if corners else 'all'} betas"
+        )
+    else:
+        if not (weights := sorted(betas)):
+            raise ValueError("betas must hold at least one value")
+        corners = [each for beta in in_stages(weights, "beta") if (each := corner_at(dynamics, beta))]
+        left_out = len(weights) - len(corners)
+        remark = f"no finite optimum\nat {left_out} of {len(weights)} betas" if left_out else ""
+    for note in dict.fromkeys(note for each in corners for note in each.warnings):
+        warnings.warn(note, AccuracyWarning, stacklevel=4)
+    return corners, label, remark
+
+
+def _draw_free_actions(ax: Axes, problem: Problem, view: str) -> None:
+    """No policy lies above this curve."""
+    free = problem.replace(actions=[replace(action, cost=0) for action in problem.actions])
+    corners, label, _ = _curve(dynamics_for(free, view), None, _FREE)
+    if corners:
+        _points(ax, corners, color="#999999", linestyle="--", linewidth=1, zorder=1, label=label)
+    for corner in corners:
+        _record(ax, _FREE, corner.beta, corner)
+
+
+def _label_betas(ax: Axes, corners: Sequence[Corner]) -> None:
     """Betas with the same optimum share a label. The two ends come first, then each label that has room."""
     runs: list[tuple[list[float], tuple[float, float]]] = []
-    for beta, result in zip(betas, results, strict=True):
-        point = result.bob_error, result.eve_error
+    for corner in corners:
+        beta, point = corner.beta, (corner.bob_error, corner.eve_error)
         if runs and np.allclose(point, runs[-1][1], rtol=_SAME_POINT, atol=0):
             runs[-1][0].append(beta)
         elif np.isfinite(point).all():
@@ -66,7 +104,7 @@ def _label_betas(ax: Axes, betas: Sequence[float], results: Sequence[Result]) ->
     ax.figure.figure.draw_without_rendering()  # which settles where things are
     taken: list[Bbox] = []
     for own, point in [*runs[-1:], *runs[:-1]]:
-        text = f"{own[0]:g}" + (f"\N{EN DASH}{own[-1]:g}" if len(own) > 1 else "")
+        text = "\N{EN DASH}".join(dict.fromkeys(map(_short, (own[0], own[-1]))))
         label = ax.annotate(
             text,
             point,
@@ -77,10 +115,11 @@ def _label_betas(ax: Axes, betas: Sequence[float], results: Sequence[Result]) ->
             arrowprops=_LEADER,
         )
         label.get_window_extent()  # which places it
-        if (box := Text.get_window_extent(label).padded(2)).count_overlaps(taken):
+        box = Text.get_window_extent(label)
+        if box.padded(3).count_overlaps(taken) or box.x0 < ax.bbox.x0:
             label.remove()
         else:
-            taken.append(box)
+            taken.append(box.padded(3))
 
 
 @solving()
@@ -89,11 +128,14 @@ def frontier(
 ) -> Axes:
     """Eve's error against Bob's for the optimum at each `beta`, with the baselines marked.
 
-    The optimum also pays for its actions, so a baseline that spends more can lie above the curve.
+    A point between two corners is a mixture of their policies. The optimum also pays for its actions, so a
+    baseline that spends more can lie above its curve. Unless `betas` are given, a dashed curve then shows the
+    optimum if actions were free, and no policy lies above that.
 
     Args:
         problem: A problem, a task's name, a path or a dict.
-        betas: By default 0.05 to 0.95, and the problem's own.
+        betas: By default, one for each corner of the curve. The search for those ends after 200 solves, or
+            as few as 24 on a large or endless problem. If it has not found them all, the legend says so.
         view: The view to solve.
         ax: The axes to draw on; new ones by default.
 
@@ -105,21 +147,17 @@ def frontier(
         TypeError: If the problem is a network or a family.
     """
     problem = as_problem(problem)
-    weights = sorted({*np.linspace(0.05, 0.95, 19).round(2), problem.beta} if betas is None else betas)
-    if not weights:
-        raise ValueError("betas must hold at least one value")
-    finite_at = [
-        beta for beta in weights if unbounded(dynamics_for(problem.replace(beta=beta), view)) is None
-    ]
-    results = [_optimum(problem.replace(beta=beta), view) for beta in in_stages(finite_at, "beta")]
+    corners, label, remark = _curve(dynamics_for(problem, view), betas, "optimum, by beta")
     references = compare({}, problem, view=view)
     ax = new_axes(ax, (7.4, 4.4))
-    if finite_at:
-        _points(ax, results, color="black", marker=".", linewidth=1, label="optimum, by beta")
-    for beta, result in zip(finite_at, results, strict=True):
-        _record(ax, "optimum", beta, result)
-    if left_out := len(weights) - len(finite_at):
-        ax.plot([], [], linestyle="", label=f"no finite optimum\nat {left_out} of {len(weights)} betas")
+    if corners:
+        _points(ax, corners, color="black", marker=".", markersize=4, linewidth=1, label=label)
+    for corner in corners:
+        _record(ax, "optimum", corner.beta, corner)
+    if betas is None and any(action.cost for action in problem.actions):
+        _draw_free_actions(ax, problem, view)
+    if remark:
+        ax.plot([], [], linestyle="", label=remark)
     finite = {name: each for name, each in references.items() if np.isfinite(each.bob_error + each.eve_error)}
     for index, (name, result) in enumerate(finite.items()):
         if name == "optimum":
@@ -137,7 +175,7 @@ def frontier(
             _points(
                 ax, [result], color=shade, marker=shape, ms=8, ls="", mfc="none", mew=1.5, label=literal(name)
             )
-        if name != "optimum" or problem.beta not in finite_at:
+        if name != "optimum" or all(corner.beta != problem.beta for corner in corners):
             _record(ax, name, problem.beta, result)
 
     hints = ("", "") if is_narrow(ax) else (" (lower is better)", " (higher is better)")
@@ -149,5 +187,5 @@ def frontier(
     log_if_wide(ax, "y", ax.dataLim.intervaly)
     ax.margins(*((0.24, 0.2) if is_narrow(ax) else (0.16, 0.1)))
     legend(ax)
-    _label_betas(ax, finite_at, results)
+    _label_betas(ax, corners)
     return ax

@@ -16,6 +16,7 @@ from encsched_gym.errors import AccuracyWarning, PolicyError
 from encsched_gym.policies.actor import Actor, Choices, choices_of
 from encsched_gym.policies.adapters.callables import from_callable
 from encsched_gym.policies.libraries import has_own_predict, is_module, sb3_network
+from encsched_gym.policies.mixture import MixturePolicy
 from encsched_gym.policies.wrappers.loan import Loan
 from encsched_gym.policies.wrappers.replay import Replay, Verdict
 from encsched_gym.policies.wrappers.stack import (
@@ -114,6 +115,11 @@ class Interaction:
             warnings.warn(warning, AccuracyWarning, stacklevel=4)
 
     def require_no_departure(self, purpose: str) -> None:
+        if isinstance(self.policy, MixturePolicy):
+            raise PolicyError(
+                f"{purpose} is for one policy, and this is a mixture of {len(self.policy.policies)}; pass "
+                "each of its policies in turn"
+            )
         if (departure := self.departure()) is not None:
             raise PolicyError(
                 f"{purpose} needs every action to follow from the env's observations, but behind "

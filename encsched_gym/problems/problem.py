@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from encsched_gym.arrays import Floats
 from encsched_gym.errors import LimitError, brief, unknown
+from encsched_gym.problems.budgets import any_budget, warn_of_idle_budget
 from encsched_gym.problems.channels import Action, MarkovChannel, from_mapping
 from encsched_gym.problems.fields import (
     covariance,
@@ -118,7 +119,7 @@ class Problem:
         eve_factor: The same for Eve.
         encryption_cost: The cost of encrypting once.
         actions: Any number of `Action`s, in place of the three keywords above.
-        budget: The most energy that an episode may use.
+        budget: The most energy that any one episode may use. `solve_constrained` limits the mean instead.
         discount: Step k is weighted by discount^(k - 1).
         G: If given, the plant is x' = Ax + Gw, and Q is the covariance of that w.
         name: As a sensor of a network, messages and pictures call it this.
@@ -127,6 +128,9 @@ class Problem:
         ValueError: If a value is out of range or does not fit the others. The message names it.
         TypeError: If a value is of the wrong kind.
         LimitError: If the plant is too large.
+
+    Warns:
+        UserWarning: If the budget affords only the free actions, or cannot matter.
 
     Examples:
         >>> plant = dict(A=1.0, C=1, Q=1, R=2)
@@ -233,6 +237,7 @@ class Problem:
                 "in place of any action that cannot be afforded; put a free action first"
             )
         vars(self)["_plant"] = plant_for(A, C, on_the_states(Q, G), R)
+        warn_of_idle_budget(self)
 
     @classmethod
     def from_system(
@@ -314,14 +319,20 @@ class Problem:
             ValueError: If a value is out of range or does not fit the others. The message names it.
             TypeError: If a value is of the wrong kind.
         """
-        base = self._time_base
+        base, stated = self._time_base, None
         if base.is_continuous and (period := changes.pop("sampling_period", None)) is not None:
             stated = overlaid(self.to_dict() | dict(base.stated), changes)
-            return build_in_time_base(stated, TimeBase(checked_period(period), is_continuous=True))
-        if timed := [key for key in TIMED if key in changes]:
+            base = TimeBase(checked_period(period), is_continuous=True)
+        elif timed := [key for key in TIMED if key in changes]:
             warn_if_sampled(self, timed[0])
             base = TimeBase(base.period)
-        return _with_time_base(overlaid(self.to_dict(), changes), base)
+        with any_budget():
+            if stated is None:
+                changed = _with_time_base(overlaid(self.to_dict(), changes), base)
+            else:
+                changed = build_in_time_base(stated, base)
+        warn_of_idle_budget(changed, made_from=self)
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The keywords as plain JSON values.

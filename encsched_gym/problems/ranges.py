@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from encsched_gym.errors import LimitError, unknown
+from encsched_gym.problems.budgets import any_budget
 from encsched_gym.problems.fields import fraction, number, real_array, whole
 from encsched_gym.problems.parameters import (
     COVARIANCES,
@@ -79,7 +80,8 @@ def draw_members(
     if (count := whole("count", count, low=1)) > MAX_PARTS:
         raise LimitError(f"there can be at most {MAX_PARTS} members")
     if base.budget is None and "budget" in given:
-        base = base.replace(budget=0)
+        with any_budget():
+            base = base.replace(budget=0)
     if base.budget is not None and (energies := [name for name in given if name.startswith("energy_")]):
         raise ValueError(
             f"{energies[0]} cannot be drawn, because with a budget energies must be multiples of a common "
@@ -110,7 +112,7 @@ def draw_members(
     generator, members = np.random.default_rng(None if seed is None else whole("seed", seed)), []
     for index in range(count):
         drawn = {name: float(generator.uniform(low, high)) for name, (low, high) in ranges.items()}
-        with naming("member", index):
+        with naming("member", index), any_budget():
             values = {name: drawn[leaders.get(name, name)] for name in drawn}
             members.append(with_parameters(base, fixed | values | _rest_of_rows(known, values)))
     return members, ranges | dict.fromkeys(_rest_of_rows(known, dict.fromkeys(ranges, 0.0)), (0.0, 1.0))

@@ -59,14 +59,18 @@ def solve(
         >>> round(solution.cost, 6), solution.exact
         (-17.514823, True)
     """
-    if tolerance is not None and number("tolerance", tolerance) <= 0:
-        raise ValueError(f"tolerance must be positive, got {tolerance}")
-    number("time_limit", time_limit, low=0)
+    require_options(tolerance, time_limit)
     with solving(progress):
         solution = _solution(as_any(problem), view, tolerance, time_limit, method)
     for note in warnings_of(solution):
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return solution
+
+
+def require_options(tolerance: float | None, time_limit: float) -> None:
+    if tolerance is not None and number("tolerance", tolerance) <= 0:
+        raise ValueError(f"tolerance must be positive, got {tolerance}")
+    number("time_limit", time_limit, low=0)
 
 
 def _solution(

@@ -11,7 +11,8 @@ not proven. `evaluate` gives its cost in any case.
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -26,8 +27,17 @@ from encsched_gym.solvers.bounds import Bounds
 from encsched_gym.solvers.method import Method, look_ahead
 
 WIDENING_TIME_LIMIT = 60.0
-IS_BEING_SCORED = ContextVar("is_being_scored", default=False)
-"""Scoring asks about ages that cannot be resolved on purpose, and needs no warning of them."""
+_IS_BEING_SCORED = ContextVar("is_being_scored", default=False)
+
+
+@contextmanager
+def being_scored() -> Iterator[None]:
+    """Scoring asks about ages that cannot be resolved on purpose, so within this they give no warning."""
+    token = _IS_BEING_SCORED.set(True)
+    try:
+        yield
+    finally:
+        _IS_BEING_SCORED.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +126,7 @@ class Endless(Method):
                 cause = f"{ages} is past the ages that the endless solver can resolve"
                 if not rough_will_do:
                     raise LimitError(cause)
-                if not IS_BEING_SCORED.get():
+                if not _IS_BEING_SCORED.get():
                     warnings.warn(
                         f"{cause}; this is the action at the oldest that it can", AccuracyWarning, 2
                     )

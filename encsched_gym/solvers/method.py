@@ -62,6 +62,10 @@ class Method(ABC):
     def forget(self) -> None:  # noqa: B027 - most have nothing to forget
         """Free whatever tables can be computed again."""
 
+    def decide_as_tabulated(self, step: int, states: States) -> Ints:
+        """`decide`, from the tables behind `thresholds` alone. An older age counts as their oldest."""
+        return self.decide(step, states)
+
     def thresholds(self) -> "Thresholds":
         raise LimitError(
             "threshold tables need every belief enumerated, which this horizon does not allow; "

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import encsched_gym as es
@@ -18,3 +19,27 @@ def test_betas_are_labelled_and_markers_are_distinct():
     assert len({line.get_marker() for line in ax.lines}) == len(ax.lines) == 9
     at = es.task("balanced").replace(beta=0.55)
     assert numbers(ax)["eve_error"][1] == es.evaluate(es.solve(at).policy, at).eve_error
+
+
+def test_by_default_every_corner_is_found():
+    problem = es.task("paper").replace(horizon=4)
+    ax = es.plots.frontier(problem)
+    found = {name: np.array(values) for name, values in numbers(ax).items()}
+    beta, bob, eve, cost = (
+        found[key][found["policy"] == "optimum"] for key in ("beta", "bob_error", "eve_error", "cost")
+    )
+    for weight in np.linspace(0, 1, 101):
+        lines = cost + (weight - beta) * (bob + eve)
+        assert lines.min() == pytest.approx(es.solve(problem.replace(beta=weight)).cost, abs=1e-10)
+    assert ax.lines[0].get_label() == "optimum, by beta" and len(set(bob)) == len(bob)
+
+    least_bob, eve = (each[::-1] for each in ax.lines[1].get_data())
+    for limit in np.linspace(eve[0], eve[-1], 7):
+        design = es.solve_constrained(problem.replace(beta=1, encryption_cost=0), min_eve_error=limit)
+        assert np.interp(limit, eve, least_bob) == pytest.approx(design.bob_error, 1e-10)
+
+
+def test_the_legend_says_if_corners_are_left_out(monkeypatch):
+    monkeypatch.setattr("encsched_gym.constraints.corners._MOST_SOLVES", 5)
+    curve = es.plots.frontier("erasure").lines[0]
+    assert f"({len(curve.get_xdata())} of its corners)" in curve.get_label() and len(curve.get_xdata()) <= 8

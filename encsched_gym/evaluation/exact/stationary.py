@@ -6,6 +6,7 @@ there cannot matter.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from encsched_gym.policies.actor import Actor
 from encsched_gym.solvers.iteration import total
 
 _MAX_MEMORIES = 2000
-_POWER_ITERATIONS = 2000
+_POWER_ITERATIONS, _SETTLED = 2000, 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,9 @@ def _lasting_rate(stay: sparse.csr_array) -> float:
     vector, rate = np.ones(len(labels)), 0.0
     for _ in range(_POWER_ITERATIONS):  # of I + cycles, so that periodic ones converge too
         after = vector + cycles @ vector
-        rate, vector = after.max() - 1, after / after.max()
+        rate, before, vector = after.max() - 1, vector, after / after.max()
+        if np.abs(vector - before).max() <= _SETTLED:
+            break
     return rate
 
 
@@ -182,6 +185,24 @@ def solve_chain(shown: ProblemDynamics, actor: Actor, max_states: int) -> Totals
     """The policy's errors and counts, from which its cost follows; None if it reaches too many states."""
     found = solve_chain_with_caps(shown, actor, max_states)
     return None if found is None else found[0]
+
+
+def capped_occupancies(
+    shown: ProblemDynamics, actors: Sequence[Actor], max_states: int
+) -> tuple[list[int], list[tuple[States, Floats]]]:
+    """Caps on the ages that suit all these policies, and under those each one's states and occupancy.
+
+    There are none if a policy reaches too many states.
+    """
+    own = [solve_chain_with_caps(shown, actor, max_states) for actor in actors]
+    caps = np.max([[1, 1], *(each[1] for each in own if each is not None)], axis=0).tolist()
+    found = []
+    for actor in actors:
+        chain = _explore(shown, actor, caps, max_states)
+        if chain is None or (occupancy := occupancy_of(chain.moves, chain.start, shown.discount)) is None:
+            return caps, []
+        found.append((chain.states, occupancy))
+    return caps, found
 
 
 def solve_chain_with_caps(

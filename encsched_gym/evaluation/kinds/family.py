@@ -13,7 +13,7 @@ from encsched_gym.arrays import Floats
 from encsched_gym.dynamics.family import family_dynamics
 from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.estimation.standard_errors import Groups
-from encsched_gym.estimation.totals import Regret, Sums, Totals
+from encsched_gym.estimation.totals import Regret, Sums, Totals, mean_of
 from encsched_gym.estimation.visits import Estimator, Optimum, Visits
 from encsched_gym.evaluation.exact.forward import MAX_STATES, TooManyStatesError
 from encsched_gym.evaluation.exact.mixture import enumerate_mixture
@@ -157,16 +157,8 @@ class FamilyScorer:
         own = tuple(
             replace(each.regret, value=max(each.regret.value, 0)) for each in by_member if each.regret
         )
-        return Totals(
-            cost=float(weights @ [each.cost for each in by_member]),
-            bob_error=float(weights @ [each.bob_error for each in by_member]),
-            eve_error=float(weights @ [each.eve_error for each in by_member]),
-            counts=weights @ np.array([each.counts for each in by_member]),
-            regret=Regret(
-                float(weights @ [r.value for r in own]), float(weights @ [r.round_off for r in own])
-            ),
-            member_regrets=own,
-        )
+        mean = mean_of([replace(each, regret=its) for each, its in zip(by_member, own, strict=True)], weights)
+        return replace(mean, member_regrets=own)
 
     def _over_the_mixture(self, actor: Actor, max_states: int | None) -> Totals:
         by_member, regret = enumerate_mixture(self._solved, actor, max_states)

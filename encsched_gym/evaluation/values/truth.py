@@ -24,7 +24,7 @@ from encsched_gym.policies.randomness import RandomnessCheck
 from encsched_gym.policies.wrappers.stack import EnvLike, class_names
 from encsched_gym.problems.fields import fraction
 from encsched_gym.progress import solving
-from encsched_gym.solvers.endless import IS_BEING_SCORED
+from encsched_gym.solvers.endless import being_scored
 from encsched_gym.solvers.method import one_or_many
 
 MAX_STATES, MAX_ENDLESS_STATES = 10_000_000, 1_000_000
@@ -194,12 +194,9 @@ def values_in(interaction: Interaction, discount: float | None) -> PolicyValues:
             "values need a policy without memory, and this one remembers, as a MemoryPolicy, a recurrent "
             "network or a stack of frames does; evaluate scores it"
         )
-    scoring = IS_BEING_SCORED.set(True)  # an endless optimum, as the policy, then warns of no old age
-    try:
+    with being_scored():
         tables = [_table(each, _of_member(actor, dynamics, index)) for index, each in enumerate(members)]
         check.verify()
-    finally:
-        IS_BEING_SCORED.reset(scoring)
     interaction.warn()
     return PolicyValues(dynamics, tables, discount)
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -154,10 +155,18 @@ class EndlessFull(Endless):
             limit = "time limit" if goal.is_overdue else "round-off limit"
         return replace(self._own, bounds=goal.bounds(self.bounds.lower, upper, limit), wary=wary)
 
-    def thresholds(self) -> Thresholds:
-        # Past the caps of the solve nothing moves the cost, so the tables stop there.
+    @cached_property
+    def _for_thresholds(self) -> _AgeTable:
+        """Past the caps of the solve nothing moves the cost, so it covers no more."""
         oldest = int(self._own.margins.max())
-        wide, diagonal = self._widen((oldest, oldest)), np.arange(oldest + 1)
+        return self._widen((oldest, oldest))
+
+    def decide_as_tabulated(self, step: int, states: States) -> Ints:
+        return self._for_thresholds.actions(states)
+
+    def thresholds(self) -> Thresholds:
+        oldest = int(self._own.margins.max())
+        wide, diagonal = self._for_thresholds, np.arange(oldest + 1)
         ages = int(wide.covers(replace(States.zeros(oldest + 1), bob_age=diagonal, eve_age=diagonal)).sum())
         bob, eve = (np.minimum(np.arange(ages), size - 1) for size in wide.wary.choice.shape[3:])
         return full_thresholds(self.dynamics, [wide.wary.choice[..., bob[:, None], eve]], ages)

@@ -64,6 +64,17 @@ def full_thresholds(dynamics: ProblemDynamics, tables: Iterable[SmallInts], ages
     return Thresholds(dynamics.problem, "full", ages, bob, eve, witnesses.get("bob", witnesses.get("eve")))
 
 
+def constant_thresholds(dynamics: ProblemDynamics, action: int) -> Thresholds:
+    """Those of always taking this action, in the full view or where beliefs are enumerated."""
+    ages, steps = (dynamics.horizon or 0) + 1, range(dynamics.horizon or 1)
+    leading = dynamics.energy.supply + 1, dynamics.bob.states
+    if dynamics.sees_eve:
+        table = np.full((*leading, dynamics.eve.states, ages, ages), action, np.int16)
+        return full_thresholds(dynamics, (table for _ in steps), ages)
+    tables = (np.full((*leading, dynamics.effects**step, ages), action, np.int16) for step in steps)
+    return belief_thresholds(dynamics, tables, ages)
+
+
 def belief_thresholds(dynamics: ProblemDynamics, tables: Iterable[SmallInts], ages: int) -> Thresholds:
     """From each step's actions [left, Bob's channel, history, Bob's age]."""
     cuts = [

@@ -7,6 +7,7 @@ With the paper's two actions the convention is:
 In general the actions are ranked by a receiver's factor, and there is a threshold between each two ranks.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,9 @@ class ThresholdPolicy(BatchedPolicy):
             ValueError: If it is damaged, is from a later release, or holds no thresholds on Bob's age.
         """
         record = read_record(path, FORMAT_VERSION)
-        if record["bob"] is None:
-            raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
-        return cls(record["problem"], record["bob"], record["view"])
+        if "policies" in record:
+            raise ValueError(f"{path} holds a mixture of policies, which es.MixturePolicy.load reads")
+        return policy_in(record, path)
 
     def _act(self, observations: Array) -> Ints:
         dynamics = self._dynamics
@@ -100,3 +101,10 @@ class ThresholdPolicy(BatchedPolicy):
                 raise LimitError(f"the table has no threshold for this unreachable age at step {step}")
             actions[rows] = ranking(dynamics, "bob")[(bob_age[:, None] < limits).sum(axis=1)]
         return actions
+
+
+def policy_in(record: Mapping[str, Any], path: PathLike) -> ThresholdPolicy:
+    """From what `Thresholds.to_dict` gave, and was stored at that path."""
+    if record["bob"] is None:
+        raise ValueError(f"{path} holds no thresholds on Bob's age: the optimum has none")
+    return ThresholdPolicy(record["problem"], record["bob"], record["view"])

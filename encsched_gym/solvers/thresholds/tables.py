@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -144,17 +145,23 @@ class Thresholds:
             return write_atomically(path, to_json(self.to_dict(), None))
         if self.bob is None and self.eve is None:
             raise ValueError(f"the optimum has no thresholds to save: {self.witness}")
+        text, (names, rows) = io.StringIO(), self._csv()
+        writer = csv.DictWriter(text, names, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        return write_atomically(path, text.getvalue())
+
+    def _csv(self) -> tuple[list[str], Iterator[dict[str, Any]]]:
+        """The names of the columns, and the rows."""
         columns = dict.fromkeys((*self.bob_axes, *self.eve_axes[: None if self.view == "full" else 0]))
         ranks = ["rank"] if self._dynamics.actions != 2 else []
-        text = io.StringIO()
         names = ["threshold_on", *columns, *ranks, "threshold"]
         if self.view == "belief":
             names += ["eve_error", *(f"belief_{age}" for age in range(len(self._all_beliefs or ())))]
-        writer = csv.DictWriter(text, names, restval=0 if self.view == "belief" else "", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self._rows("bob_age", self.bob, (*self.bob_axes, *ranks)))
-        writer.writerows(self._rows("eve_age", self.eve, (*self.eve_axes, *ranks)))
-        return write_atomically(path, text.getvalue())
+        blank = dict.fromkeys(names, 0 if self.view == "belief" else "")
+        on_bob = self._rows("bob_age", self.bob, (*self.bob_axes, *ranks))
+        on_eve = self._rows("eve_age", self.eve, (*self.eve_axes, *ranks))
+        return names, (blank | row for row in chain(on_bob, on_eve))
 
     def _rows(self, age: str, table: Any, axes: Sequence[str]) -> Iterator[dict[str, Any]]:
         parts = [] if table is None else [table] if self.problem.horizon is None else table
@@ -175,3 +182,8 @@ class Thresholds:
         chances = [] if self._all_beliefs is None else self._all_beliefs[step][history].tolist()
         by_age = {f"belief_{age}": chance for age, chance in enumerate(chances)}
         return {"eve_error": float(self._eve_errors[step][history]), **by_age}
+
+
+def csv_table(thresholds: Thresholds) -> list[dict[str, object]]:
+    """For the package's own use: the rows that `save` writes."""
+    return list(thresholds._csv()[1])  # noqa: SLF001 - this module's own class
