@@ -107,6 +107,8 @@ def _policy_in_file(path: str) -> "ThresholdPolicy | MixturePolicy":
     from encsched_gym.policies.mixture import FORMAT_VERSION, MixturePolicy
     from encsched_gym.solvers.thresholds.policy import ThresholdPolicy
 
+    if path.lower().endswith(".csv"):
+        raise ValueError(f"{path}: a policy is read from JSON, so save its thresholds with the ending .json")
     return (MixturePolicy if "policies" in read_record(path, FORMAT_VERSION) else ThresholdPolicy).load(path)
 
 

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from encsched_gym.arrays import Floats
-from encsched_gym.constraints.pricing import COST, ONLY, Pricing
+from encsched_gym.constraints.pricing import COST, ONLY, Pricing, reweighted
 from encsched_gym.constraints.search import ROUND_OFF
-from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.evaluation.values.lattice import states_by_step
+from encsched_gym.problems.fields import fraction
 from encsched_gym.progress import report
 from encsched_gym.solvers.bounds import TIME_LIMIT
 from encsched_gym.solvers.endless import being_scored
@@ -32,6 +33,8 @@ class Corner(NamedTuple):
     """The optimum at one beta. Its figures are named as in a `Result`."""
 
     beta: float
+    eve_weight: float
+    """1 - beta, with all its digits."""
     cost: float
     bob_error: float
     eve_error: float
@@ -41,8 +44,9 @@ class Corner(NamedTuple):
     gap: float
     warnings: tuple[str, ...]
 
-    def cost_at(self, beta: float) -> float:
-        return beta * self.bob_error - (1 - beta) * self.eve_error + self.action_cost
+    def cost_at(self, other: "Corner") -> float:
+        """At the beta of that one."""
+        return other.beta * self.bob_error - other.eve_weight * self.eve_error + self.action_cost
 
     @property
     def slope(self) -> float:
@@ -50,15 +54,19 @@ class Corner(NamedTuple):
 
     def is_as_good_as(self, optimum: "Corner") -> bool:
         """At the beta of that one, as far as its solve and its sample can tell."""
-        beta = optimum.beta
-        size = beta * optimum.bob_error + (1 - beta) * optimum.eve_error + abs(optimum.action_cost)
+        size = (
+            optimum.beta * optimum.bob_error
+            + optimum.eve_weight * optimum.eve_error
+            + abs(optimum.action_cost)
+        )
         uncertainty = ROUND_OFF * size + optimum.gap + optimum.stderrs.get("cost", 0.0)
-        return self.cost_at(beta) - optimum.cost_at(beta) <= uncertainty
+        return self.cost_at(optimum) - optimum.cost_at(optimum) <= uncertainty
 
 
-def corner_at(dynamics: ProblemDynamics, beta: float) -> Corner | None:
+def corner_at(dynamics: ProblemDynamics, beta: float, eve_weight: float | None = None) -> Corner | None:
     """None if there is no finite optimum."""
-    priced = dynamics_for(dynamics.problem.replace(beta=beta), solved_view(dynamics.view.name))
+    eve_weight = 1 - fraction("beta", beta) if eve_weight is None else eve_weight
+    priced = reweighted(dynamics.problem, solved_view(dynamics.view.name), beta, eve_weight)
     if unbounded(priced) is not None:
         return None
     with being_scored():
@@ -66,6 +74,7 @@ def corner_at(dynamics: ProblemDynamics, beta: float) -> Corner | None:
     totals = column.totals
     return Corner(
         beta=beta,
+        eve_weight=eve_weight,
         cost=totals.cost,
         bob_error=totals.bob_error,
         eve_error=totals.eve_error,
@@ -87,11 +96,15 @@ def _most_solves(dynamics: ProblemDynamics) -> int:
     return min(_MOST_SOLVES, _MOST_WORK // states)
 
 
-def _crossing(left: Corner, right: Corner) -> float:
-    """Estimated lines may cross elsewhere than between their betas, and then this is the middle."""
-    steeper = left.slope - right.slope
-    beta = (right.cost_at(0) - left.cost_at(0)) / steeper if steeper > 0 else np.nan
-    return beta if left.beta <= beta <= right.beta else (left.beta + right.beta) / 2
+def _crossing(left: Corner, right: Corner) -> tuple[float, float]:
+    """Bob's weight and Eve's. Estimated lines may cross beyond their betas, and then this is the middle."""
+    if (steeper := left.slope - right.slope) > 0:
+        dearer = left.action_cost - right.action_cost
+        beta = (left.eve_error - right.eve_error - dearer) / steeper
+        eve_weight = (left.bob_error - right.bob_error + dearer) / steeper
+        if left.beta <= beta * (1 + ROUND_OFF) and right.eve_weight <= eve_weight <= left.eve_weight:
+            return min(beta, 1.0), eve_weight
+    return (left.beta + right.beta) / 2, (left.eve_weight + right.eve_weight) / 2
 
 
 def _chord_lengths(corners: list[Corner]) -> Floats:
@@ -119,7 +132,7 @@ def find_corners(dynamics: ProblemDynamics) -> tuple[list[Corner], bool]:
             is_open[at] = False
             continue
         report(f"corner {len(corners)}")
-        between, solves_left = corner_at(dynamics, _crossing(left, right)), solves_left - 1
+        between, solves_left = corner_at(dynamics, *_crossing(left, right)), solves_left - 1
         if (
             not between
             or not np.isfinite(between.slope)

@@ -13,6 +13,8 @@ from encsched_gym.constraints.pricing import BOB, COST, ENERGY, EVE, SIGNS, Pric
 from encsched_gym.constraints.search import ROUND_OFF, Limits, Mixture, minimise
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, unknown
+from encsched_gym.estimation.totals import step_weights
+from encsched_gym.evaluation.monte_carlo.out_of_reach import error_by_reach
 from encsched_gym.policies.actor import Choices
 from encsched_gym.policies.adapters.callables import from_callable
 from encsched_gym.policies.mixture import MixturePolicy, save_mixture, schedule_of
@@ -31,6 +33,8 @@ from encsched_gym.tables import figure, text_table
 _VIEWS = ("full", "belief", "blind")
 _FIGURES = ("cost", "bob_error", "eve_error", "energy")
 _STANDARD_ERRORS = 4
+_EPISODES, _MOSTLY = 10_000, 0.5
+"""It is remarked if so many episodes would show Eve less than this share of her limit."""
 _SAME_FIGURE = 1e-8
 """Relative. An endless policy is evaluated to a tenth of this."""
 
@@ -89,7 +93,32 @@ class Design:
         is_a_sum = (problem.horizon or 0) > 1 or problem.discount < 1
         if is_a_sum and 0 < self.limits.get(NAMES[ENERGY], 0) < cheapest:
             remarks.append("max_energy limits the sum over an episode, and is no share of its steps")
+        dearest = max(action.energy for action in problem.actions)
+        if not is_a_sum and self.limits.get(NAMES[ENERGY], 0) > dearest:
+            remarks.append("max_energy limits the mean per step here, so for 30% of the steps give 0.3")
+        if (likely := self._likely_eve_error()) < _MOSTLY * self.limits.get(NAMES[EVE], 0):
+            remarks.append(
+                f"Eve's expected error meets its limit only by events too rare for {_EPISODES:,} episodes; "
+                f"without them it is about {likely:.3g}"
+            )
         return remarks
+
+    def _likely_eve_error(self) -> float:
+        """Where she has a limit, and a long run of misses can carry most of her error."""
+        dynamics = self._pricing.dynamics
+        if NAMES[EVE] not in self.limits or dynamics.horizon is None or dynamics.plant.growth <= 1:
+            return self.eve_error
+        discounts, likely = step_weights(dynamics, dynamics.horizon), 0.0
+        for column, weight in zip(self._mixture.columns, self.weights, strict=True):
+            arguments = (
+                dynamics,
+                column.optimum.actor(),
+                discounts,
+                weight * _EPISODES,
+                np.random.default_rng(0),
+            )
+            likely += weight * error_by_reach(*arguments).within[1]
+        return likely
 
     @cached_property
     def mixture(self) -> MixturePolicy:
@@ -125,7 +154,8 @@ class Design:
             raise ValueError("the blind view has no ages to set thresholds on; to_dict gives its schedules")
         if self.view == "belief" and not self._pricing.reference.enumerated:
             raise LimitError(
-                "threshold tables need every belief enumerated, which this horizon does not allow"
+                "threshold tables need every belief enumerated, which takes a horizon of at most about 20; "
+                "deploy design.policy itself"
             )
         return tuple(optimum.thresholds() for optimum in self._optima)
 

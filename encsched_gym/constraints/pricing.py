@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from encsched_gym.arrays import Floats, Ints
-from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
+from encsched_gym.dynamics.single import ProblemDynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.estimation.totals import Totals
 from encsched_gym.evaluation.exact.forward import MAX_STATES
@@ -40,14 +40,23 @@ def weighted(weights: Floats, figures: Floats) -> float:
     return float(weights[weights > 0] @ figures[weights > 0])
 
 
-def priced_problem(problem: Problem, weights: Floats) -> Problem:
-    total = weights[:ENERGY].sum()
-    beta = min((weights[COST] * problem.beta + weights[BOB]) / total, 1.0)
-    costs = [(weights[COST] * each.cost + weights[ENERGY] * each.energy) / total for each in problem.actions]
+def reweighted(problem: Problem, view: str, bob_weight: float, eve_weight: float) -> ProblemDynamics:
+    """The weights sum to 1. Eve's error can be 1e20 times Bob's, and her weight as much smaller."""
+    beta = min(bob_weight, np.nextafter(1, 0)) if eve_weight else 1.0
+    return ProblemDynamics(problem.replace(beta=beta), view, eve_weight=eve_weight)
+
+
+def priced(dynamics: ProblemDynamics, weights: Floats) -> ProblemDynamics:
+    problem, (own, bob, eve, energy) = dynamics.problem, weights / weights[:ENERGY].sum()
+    costs = [own * action.cost + energy * action.energy for action in problem.actions]
     if problem.encryption_cost is not None:
-        return problem.replace(beta=beta, encryption_cost=costs[1])
-    actions = [replace(action, cost=cost) for action, cost in zip(problem.actions, costs, strict=True)]
-    return problem.replace(beta=beta, actions=actions)
+        problem = problem.replace(encryption_cost=costs[1])
+    else:
+        actions = [replace(action, cost=cost) for action, cost in zip(problem.actions, costs, strict=True)]
+        problem = problem.replace(actions=actions)
+    return reweighted(
+        problem, dynamics.view.name, own * dynamics.bob_weight + bob, own * dynamics.eve_weight + eve
+    )
 
 
 @dataclass(eq=False)
@@ -70,8 +79,7 @@ class Optimum:
 
     @cached_property
     def method(self) -> Method:
-        priced = dynamics_for(priced_problem(self.dynamics.problem, self.weights), self.dynamics.view.name)
-        return solve_problem(priced, self.tolerance, self.time_limit, "auto")
+        return solve_problem(priced(self.dynamics, self.weights), self.tolerance, self.time_limit, "auto")
 
     def forget(self) -> None:
         """Free an exact solve, which can be large. It gives the same again if it is needed."""

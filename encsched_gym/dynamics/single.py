@@ -47,15 +47,23 @@ class Outcomes(NamedTuple):
 
 
 class ProblemDynamics:
-    """The `Dynamics` of a single problem. Get one from `dynamics_for`."""
+    """The `Dynamics` of a single problem. Get one from `dynamics_for`.
+
+    `eve_weight` is 1 - beta. It is given apart where it may be too small for a beta near 1 to tell it.
+    """
 
     action_shape: tuple[int, ...] = ()
     weights: Floats = np.ones(1)
 
-    def __init__(self, problem: Problem, view: str, shows_last_action: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, view: str, shows_last_action: bool = False, eve_weight: float | None = None
+    ) -> None:
         self.problem, self.plant, self.horizon = problem, plant_of(problem), problem.horizon
         self.discount = problem.discount
-        self._bob_weight, self._eve_weight = problem.beta, 1 - problem.beta
+        self.bob_weight, self.eve_weight = (
+            problem.beta,
+            1 - problem.beta if eve_weight is None else eve_weight,
+        )
         self.actions, self.action_names = len(problem.actions), tuple(each.name for each in problem.actions)
         self.costs: Floats = np.array([action.cost for action in problem.actions])
         self.energy = count_energy(problem)
@@ -209,7 +217,7 @@ class ProblemDynamics:
 
     def weighted_sum(self, bob_error: Real, eve_error: Real, action_cost: Real) -> Real:
         """The cost from its three terms. It is linear, so they may be a step's or an episode's."""
-        return self._bob_weight * bob_error - self._eve_weight * eve_error + action_cost
+        return self.bob_weight * bob_error - self.eve_weight * eve_error + action_cost
 
 
 def dynamics_for(problem: Problem, view: str) -> ProblemDynamics:

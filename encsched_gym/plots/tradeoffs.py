@@ -53,9 +53,11 @@ def _record(ax: Axes, name: str, beta: float, result: Result | Corner) -> None:
     record(ax, {"policy": name, "beta": beta, **figures, **errors})
 
 
-def _short(beta: float) -> str:
-    """With three digits, or near 1 with as many more as tell it from 1."""
-    return f"{beta:.3g}" if beta < 0.99 else f"{1 - float(f'{1 - beta:.2g}'):.15g}"
+def _short(corner: Corner) -> str:
+    """Its beta with three digits, or by its distance from 1 if that is small."""
+    return (
+        f"1 \N{MINUS SIGN} {corner.eve_weight:.1e}" if 0 < corner.eve_weight < 5e-3 else f"{corner.beta:.3g}"
+    )
 
 
 def _curve(
@@ -94,17 +96,18 @@ def _draw_free_actions(ax: Axes, problem: Problem, view: str) -> None:
 
 def _label_betas(ax: Axes, corners: Sequence[Corner]) -> None:
     """Betas with the same optimum share a label. The two ends come first, then each label that has room."""
-    runs: list[tuple[list[float], tuple[float, float]]] = []
+    runs: list[tuple[list[Corner], tuple[float, float]]] = []
     for corner in corners:
-        beta, point = corner.beta, (corner.bob_error, corner.eve_error)
+        point = corner.bob_error, corner.eve_error
         if runs and np.allclose(point, runs[-1][1], rtol=_SAME_POINT, atol=0):
-            runs[-1][0].append(beta)
+            runs[-1][0].append(corner)
         elif np.isfinite(point).all():
-            runs.append(([beta], point))
+            runs.append(([corner], point))
     ax.figure.figure.draw_without_rendering()  # which settles where things are
     taken: list[Bbox] = []
     for own, point in [*runs[-1:], *runs[:-1]]:
-        text = "\N{EN DASH}".join(dict.fromkeys(map(_short, (own[0], own[-1]))))
+        first, last = _short(own[0]), _short(own[-1])
+        text = last if first == last or " " in first + last else f"{first}\N{EN DASH}{last}"
         label = ax.annotate(
             text,
             point,

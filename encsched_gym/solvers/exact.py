@@ -69,8 +69,8 @@ def shape(dynamics: ProblemDynamics, extra: int = 0) -> Shaped:
     problem, horizon = dynamics.problem, dynamics.horizon
     assert horizon is not None
     errors = problem.errors(horizon + extra)
-    bob = Shaping(dynamics.bob, problem.beta * errors, horizon, problem.discount)
-    eve = Shaping(dynamics.eve, (1 - problem.beta) * errors, horizon, problem.discount)
+    bob = Shaping(dynamics.bob, dynamics.bob_weight * errors, horizon, problem.discount)
+    eve = Shaping(dynamics.eve, dynamics.eve_weight * errors, horizon, problem.discount)
     return Shaped(dynamics, horizon, extra, bob, eve)
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 import encsched_gym as es
 from encsched_gym.cli import main
 from tests.command_line import run
-from tests.oracle import OPTIONS, Oracle, random_problem
+from tests.oracle import OPTIONS, Oracle, random_problem, scalar_problem
 
 PAPER = es.task("paper")
 ONLY_BOB = PAPER.replace(beta=1, encryption_cost=0)
@@ -128,6 +128,30 @@ def test_limits_that_cannot_be_met_give_the_best_that_can():
         es.solve_constrained(PAPER, min_eve_error=eve + 2e-5, max_energy=1)
     always = es.evaluate(lambda _: 1, PAPER)
     assert es.solve_constrained(PAPER, min_eve_error=always.eve_error).cost == pytest.approx(always.cost)
+
+
+def test_where_eves_error_is_1e17_times_bobs():
+    """Against backward induction over both ages, with a price of 1e13 on Bob's error."""
+    problem = scalar_problem(1.5, 60, (0.9, 0.7, 0.85, 0.18, 0, 0.5))
+    design = es.solve_constrained(problem, max_bob_error=72)
+    price, t, value = design.prices["max_bob_error"], problem.errors(60), np.zeros((61, 61))
+    for ages in range(60, 0, -1):
+        after = value + (0.5 + price) * t[: ages + 1, None] - 0.5 * t[: ages + 1]
+        by_action = [
+            (mean := bob * after[:1] + (1 - bob) * after[1:])[:, :1] * eve + (1 - eve) * mean[:, 1:]
+            for bob, eve in ((0.9, 0.7), (0.9 * 0.85, 0.7 * 0.18))
+        ]
+        value = np.minimum(*by_action)
+    assert design.cost == pytest.approx(value[0, 0] - 72 * price, 1e-7) and design.cost < -7e17
+    assert design.bob_error == pytest.approx(72) and design.solves <= 20
+
+
+def test_a_limit_that_only_rare_events_meet_is_remarked():
+    problem = scalar_problem(1.5, 20, (0.9, 0.7, 0.85, 0.18, 0, 1))
+    [note] = es.solve_constrained(problem, min_eve_error=200).notes
+    never = es.evaluate(lambda _: 0, problem).eve_error
+    assert "too rare" in note and float(note.split()[-1]) == pytest.approx(never, rel=0.2)
+    assert not es.solve_constrained(ONLY_BOB, min_eve_error=80).notes
 
 
 def test_a_share_of_a_long_run_against_renewal_theory():

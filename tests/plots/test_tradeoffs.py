@@ -39,6 +39,14 @@ def test_by_default_every_corner_is_found():
         assert np.interp(limit, eve, least_bob) == pytest.approx(design.bob_error, 1e-10)
 
 
+def test_corners_at_betas_that_float64_cannot_tell_from_1(monkeypatch):
+    monkeypatch.setattr("encsched_gym.constraints.corners._MOST_SOLVES", 24)
+    problem = scalar_problem(2.5, 30, (0.99, 0.7, 0.9, 0.18, 0, 0.5))
+    bob, eve = (each[::-1] for each in es.plots.frontier(problem).lines[0].get_data())
+    rule = es.evaluate(lambda obs: int(obs[1] < 1), problem)
+    assert eve[-1] > 1e18 * bob[-1] and np.interp(rule.bob_error, bob, eve) > rule.eve_error
+
+
 def test_the_legend_says_if_corners_are_left_out(monkeypatch):
     monkeypatch.setattr("encsched_gym.constraints.corners._MOST_SOLVES", 5)
     curve = es.plots.frontier("erasure").lines[0]

@@ -97,9 +97,9 @@ class ProblemScorer:
         """Where no advantages were summed, the cost comes from its three terms and regret is a difference."""
         if totals.regret is not None:
             return totals
-        beta = self.dynamics.problem.beta  # a receiver with weight 0 does not count, even with infinite error
-        bob = beta * totals.bob_error if beta > 0 else 0.0
-        eve = (1 - beta) * totals.eve_error if beta < 1 else 0.0
+        dynamics = self.dynamics  # a receiver with weight 0 does not count, even with infinite error
+        bob = dynamics.bob_weight * totals.bob_error if dynamics.bob_weight else 0.0
+        eve = dynamics.eve_weight * totals.eve_error if dynamics.eve_weight else 0.0
         terms = [float(bob), -float(eve), float(totals.counts @ self.dynamics.costs)]
         regret = regret_as_difference(terms, self.cost, self.dynamics.horizon)
         return replace(

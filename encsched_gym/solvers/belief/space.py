@@ -36,7 +36,7 @@ class BeliefSpace:
     def __init__(self, dynamics: ProblemDynamics, steps: int, bound: MissBound | None = None) -> None:
         self.dynamics, self.steps, self.bound = dynamics, steps, bound
         moments = dynamics.eve_moments
-        self.weight = 1 - dynamics.problem.beta
+        self.weight = dynamics.eve_weight
         self.trace, self.size = moments.flat_trace, len(moments.flat_trace)
         self.linear, self.shift = moments.linear[dynamics.example], moments.shift[dynamics.example]
 
