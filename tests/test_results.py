@@ -14,6 +14,7 @@ from encsched_gym.reports.exports import to_markdown
 from encsched_gym.reports.gathering import PUBLISHED, published
 from encsched_gym.studies.definition import read_study
 from encsched_gym.training.agents import tuned_settings
+from tests.pictures import clipped
 
 AGENTS = Path(__file__).parent.parent / "agents"
 
@@ -62,6 +63,7 @@ def test_the_picture(tmp_path, monkeypatch):
     assert [len(ax.get_yticks()) for ax in script["picture"].axes] == [11, 6] and (
         tmp_path / "results.png"
     ).exists()
+    assert not clipped(script["picture"], monkeypatch)
 
 
 def test_one_decision_explains_the_plateau_on_the_endless_task():

@@ -163,11 +163,11 @@ def drawing(size: tuple[float, float] | None) -> Iterator[None]:
     """Without a screen, and for a narrow picture in type of a caption's size."""
     import matplotlib
 
-    from encsched_gym.plots.style import NARROW
+    from encsched_gym.plots.style import NARROW, NARROW_TYPE
 
     matplotlib.use("agg")
     is_narrow = size is not None and size[0] < NARROW
-    with matplotlib.rc_context({"font.size": 8, "axes.titlesize": "medium"} if is_narrow else {}):
+    with matplotlib.rc_context({"font.size": NARROW_TYPE, "axes.titlesize": "medium"} if is_narrow else {}):
         yield
 
 

@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from encsched_gym.arrays import Float32s, Ints
+from encsched_gym.colours import BOB, EVE, action_colours
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.dynamics.network_observations import ABSENT
 from encsched_gym.problems.problem import has_eve
 from encsched_gym.tables import printable
 
-_BOB, _EVE = "#0072B2", "#D55E00"
-_ACTIONS = ("#009E73", "#CC79A7", "#E69F00")
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _MIDDLE, _REACH = 640, 304, 16, 624, 156, 116
 _FULL_BAR_IF_ENDLESS = 32
 
@@ -50,13 +49,13 @@ def picture(dynamics: NetworkDynamics, observation: Float32s, last: Ints | int |
     base, reach = (_MIDDLE, _REACH) if has_eves.any() else (_MIDDLE + _REACH, 2 * _REACH)
     ages = observation[dynamics.view.columns[:2]] * np.stack([np.ones(sensors), has_eves])
     shares = np.minimum(ages / (dynamics.horizon or _FULL_BAR_IF_ENDLESS), 1)
-    for own, sign, colour in zip(shares, (-1, 1), (_BOB, _EVE), strict=True):
+    for own, sign, colour in zip(shares, (-1, 1), (BOB, EVE), strict=True):
         for sensor in np.flatnonzero(own):
             top, bottom = sorted([base, base + sign * reach * own[sensor]])
             draw.rectangle((edges[sensor] + gap, top, edges[sensor + 1] - gap, bottom), fill=colour)
     if last is not None:  # a mark above each sensor that left action 0
         for action in range(1, dynamics.actions):
-            shade = _ACTIONS[(action - 1) % len(_ACTIONS)]
+            shade = action_colours(dynamics.action_names, as_marks=True)[action]
             for sensor in np.flatnonzero(last == action):
                 draw.rectangle(
                     (edges[sensor], _MIDDLE - _REACH - 7, edges[sensor + 1] - gap, _MIDDLE - _REACH - 1),
@@ -67,10 +66,10 @@ def picture(dynamics: NetworkDynamics, observation: Float32s, last: Ints | int |
                 (left, 12), f"last: {printable(dynamics.action_names[action])[:10]}", fill=shade, font=font
             )
     draw.line((_LEFT, base, _RIGHT, base), fill="black")
-    draw.text((_LEFT, 12), "Bob's age", fill=_BOB, font=font)
+    draw.text((_LEFT, 12), "Bob's age", fill=BOB, font=font)
     draw.text((_RIGHT, 12), _when(dynamics, observation), fill="black", font=font, anchor="ra")
     if has_eves.any():
-        draw.text((_LEFT, _HEIGHT - 26), "Eve's age", fill=_EVE, font=font)
+        draw.text((_LEFT, _HEIGHT - 26), "Eve's age", fill=EVE, font=font)
     first, final = (dynamics.problem.sensors[n].name or str(n) for n in (0, sensors - 1))
     draw.text(
         (_RIGHT, _HEIGHT - 26),

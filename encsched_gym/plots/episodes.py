@@ -1,19 +1,18 @@
 """Pictures of the receivers' errors over time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from encsched_gym.arrays import Ints
+from encsched_gym.colours import BOB, EVE, action_colours
 from encsched_gym.dynamics.protocol import single
 from encsched_gym.evaluation.occupancy import PARTICLES, errors_by_step
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
-    BOB,
-    EVE,
-    action_colour,
     is_narrow,
     legend,
     literal,
@@ -30,6 +29,7 @@ from encsched_gym.problems.problem import Problem, has_eve
 from encsched_gym.simulation import Trajectories
 
 _FEW_STEPS, _ENDLESS_STEPS = 40, 50
+_OUTLINE: dict[str, Any] = {"edgecolor": "#AAAAAA", "linewidth": 0.3}
 _RECEIVERS = (("Bob", BOB), ("Eve", EVE))
 
 
@@ -42,16 +42,19 @@ def _lanes(ax: Axes, actions: Ints, names: list[str], ages: Sequence[Ints]) -> l
     """Above the errors: a lane for the actions and one for each receiver's packets. Returns a key."""
     lanes, steps = panel_above(ax, 0.4, 3.6), np.arange(len(actions))
     lanes.sharex(ax)
-    shades = [action_colour(action) for action in range(len(names))]
+    shades = action_colours(names)
     width = 0.85 if len(steps) <= _FEW_STEPS else 0.7
-    lanes.bar(steps, 0.7, width, -0.35, color=[shades[action] for action in actions], linewidth=0)
+    lanes.bar(steps, 0.7, width, -0.35, color=[shades[action] for action in actions], **_OUTLINE)
     for lane, ((_, shade), own) in enumerate(zip(_RECEIVERS, ages, strict=False), 1):
         lanes.bar(steps[own == 0], 0.7, width, lane - 0.35, color=shade, linewidth=0)
     labels = ["action", "Bob receives", "Eve receives"][: len(ages) + 1]
     lanes.set_yticks(range(len(labels)), labels, fontsize="small")
     lanes.set(ylim=(len(labels) - 0.5, -0.5), title="One episode", frame_on=False)
     lanes.tick_params(bottom=False, left=False, labelbottom=False)
-    return [Patch(color=shade, label=literal(name)) for shade, name in zip(shades, names, strict=True)]
+    return [
+        Patch(facecolor=shade, label=literal(name), **_OUTLINE)
+        for shade, name in zip(shades, names, strict=True)
+    ]
 
 
 def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = None) -> Axes:
@@ -84,7 +87,7 @@ def timeline(trajectories: Trajectories, episode: int = 0, *, ax: Axes | None = 
         ax.plot(squares, ".", color=shade, markersize=4.5 * size, mew=0, alpha=0.7, label=f"{name}, actual")
         side = name.lower()
         columns |= {f"{side}_age": own_ages, f"{side}_expected": table[own_ages], f"{side}_actual": squares}
-    label = "Squared error" if is_narrow(ax) else "Squared estimation error"
+    label = "Error" if is_narrow(ax) else "Squared estimation error"
     ax.set(xlabel="Step", ylabel=label, xlim=(-0.5, len(steps) - 0.5))
     if (largest := max(np.max(actual), table[np.max(ages)])) > 30 * table[0] > 0:
         knee = 10 ** np.floor(np.log10(table[0]))
@@ -145,7 +148,8 @@ def errors(
             )
         columns |= {f"{name.lower()}_error": means, f"{name.lower()}_stderr": stderrs}
     how = " (exact)" if is_exact else f"\n(from {PARTICLES} weighted episodes, with 95% bands)"
-    ax.set(xlabel="Step", ylabel="Expected squared error", title=f"Errors after each step{how}")
+    label = "Expected error" if is_narrow(ax) else "Expected squared error"
+    ax.set(xlabel="Step", ylabel=label, title=f"Errors after each step{how}")
     if not log_if_wide(ax, "y", found[..., 0]):
         ax.set_ylim(bottom=0)
     whole_ticks(ax.xaxis)

@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from encsched_gym.arrays import Floats, Ints
+from encsched_gym.colours import BOB, EVE
 from encsched_gym.dynamics.family import FamilyDynamics
 from encsched_gym.errors import unknown
 from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
-    BOB,
-    EVE,
     colour,
+    is_narrow,
     legend,
     literal,
     marker,
@@ -32,7 +32,9 @@ from encsched_gym.progress import in_stages, solving
 from encsched_gym.solvers.family.solving import shared_family
 from encsched_gym.solvers.family.statistic import TrackedMember
 
-_MOST_LABELLED = 6
+_OF_MEMBERS = ("#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933", "#332288")
+"""With more members than these, only the true one is named."""
+_LONGEST_NAME = 20
 _RECEIVED_AT = (-0.08, -0.16)
 """The heights of Bob's and Eve's marks, below the chances."""
 
@@ -166,13 +168,16 @@ def posterior(
         true, chances, actions, events = _episode(interaction, None if member is None else int(member), seed)
 
     ax, steps = new_axes(ax, (8.4, 3.8)), np.arange(family.horizon)
-    is_few = len(family.members) <= _MOST_LABELLED
+    is_few = len(family.members) <= len(_OF_MEMBERS)
     for index, values in enumerate(family.values):
         name = ", ".join(f"{key} {value:.3g}" for key, value in zip(family.parameters, values, strict=True))
+        name = (
+            f"member {index}" if len(name) > (_LONGEST_NAME if is_narrow(ax) else 2 * _LONGEST_NAME) else name
+        )
         if index == true:
             ax.plot(chances[:, index], "k.-", linewidth=2, zorder=3, label=f"{name} (true)")
         else:
-            shade, label = (colour(3 + index % 3), name) if is_few else ("#BBBBBB", None)
+            shade, label = (_OF_MEMBERS[index], name) if is_few else ("#BBBBBB", None)
             ax.plot(chances[:, index], "-" if index < 3 else "--", color=shade, linewidth=1.2, label=label)
     shade_actions(ax, actions, dynamics.action_names)
     for side, (name, shade, shape) in enumerate((("Bob", BOB, "o"), ("Eve", EVE, "x"))):
@@ -182,7 +187,7 @@ def posterior(
         )
     ax.set(
         xlabel="Step",
-        ylabel="Posterior chance of each member",
+        ylabel="Posterior" if is_narrow(ax) else "Posterior probability of each member",
         title="One episode",
         xlim=(-0.5, len(steps) - 0.5),
         ylim=(-0.22, 1.04),

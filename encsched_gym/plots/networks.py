@@ -7,17 +7,18 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from encsched_gym.arrays import Ints
+from encsched_gym.colours import BOB, EVE, action_colours
 from encsched_gym.dynamics.network import NetworkDynamics
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
 from encsched_gym.plots.output import record
-from encsched_gym.plots.style import BOB, EVE, action_colour, legend, literal, new_axes, whole_ticks
+from encsched_gym.plots.style import legend, literal, new_axes, whole_ticks
 from encsched_gym.policies.inputs import interaction_of
 from encsched_gym.policies.interaction import Interaction, Policy
 from encsched_gym.policies.wrappers.stack import EnvLike
 from encsched_gym.problems.fields import whole
 from encsched_gym.problems.problem import has_eve
 
-_TINT = "59"  # an alpha, so that the marks stand out
+_TINT = "80"  # an alpha, so that the marks stand out
 _ENDLESS_STEPS = 40
 _MOST_NAMED, _LONGEST_NAME = 60, 24
 
@@ -57,7 +58,7 @@ def schedule(
     received |= {"eve": (events[:, 1] % 2 == 0) & has_eves} if has_eves.any() else {}
     width, height = np.clip(0.3 * steps, 4, 10), np.clip(0.16 * sensors, 1.6, 9)
     ax = new_axes(ax, (width + 2.2, height + 1))
-    shades = ["#F7F7F7", *(action_colour(action) + _TINT for action in range(1, dynamics.actions))]
+    shades = [shade + _TINT for shade in action_colours(dynamics.action_names)]
     edges = np.arange(steps + 1) - 0.5, np.arange(sensors + 1) - 0.5
     ax.pcolormesh(
         *edges,

@@ -9,10 +9,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from encsched_gym.arrays import Bools, Floats, Ints
+from encsched_gym.colours import action_colours
 from encsched_gym.errors import LimitError, unknown
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
-    action_colour,
     age_label,
     colour,
     is_narrow,
@@ -31,7 +31,6 @@ from encsched_gym.solvers.thresholds.policy import ranking
 
 _MOST_AGES = 400
 _ENDLESS_AGES, _MAPPED_AGES = 30, 12
-_EVES_ERROR = "Eve's expected error before the step"
 _NO_SWITCH = -1
 
 
@@ -76,6 +75,10 @@ def _title(start: str, method: Method, values: dict[str, float]) -> str:
     is_bounded = not method.enumerated and not method.dynamics.sees_eve
     held = ", ".join(f"{name.replace('_', ' ')} {value:g}" for name, value in values.items())
     return "\n".join(filter(None, [start, held, ("(bounded, on a grid of beliefs)" if is_bounded else "")]))
+
+
+def _eves_error_label(ax: Axes) -> str:
+    return "Eve's expected error" + ("" if is_narrow(ax) else " before the step")
 
 
 def _edges_around(points: Floats) -> Floats:
@@ -133,14 +136,14 @@ def policy_map(
             _edges_around(across),
             {"rasterized": len(across) > 500, "edgecolors": "face", "lw": 0.2},
         )
-        ax.set(xlabel=_EVES_ERROR)
+        ax.set(xlabel=_eves_error_label(ax))
         log_if_wide(ax, "x", across)
-    colours = ListedColormap([action_colour(action) for action in range(dynamics.actions)])
+    colours = ListedColormap(shades := action_colours(dynamics.action_names))
     rows = np.arange(len(table) + 1) - 0.5
     ax.pcolormesh(edges, rows, table, cmap=colours, vmin=-0.5, vmax=dynamics.actions - 0.5).set(**lines)
 
     handles: list[Artist] = [
-        Patch(facecolor=action_colour(a), edgecolor="#999999", label=literal(name))
+        Patch(facecolor=shades[a], edgecolor="#999999", label=literal(name))
         for a, name in enumerate(dynamics.action_names)
     ]
     if horizon is not None and step + 1 < len(table):
@@ -249,7 +252,7 @@ def _on_bobs_age(ax: Axes, method: Method, steps: Iterable[int] | None, values: 
     verb = "Send plain" if is_papers else f"Take {literal(dynamics.action_names[best_for_bob])}"
     _draw_thresholds(ax, lines, "never" if is_whole else f"above {ages - 1}", is_one_number(dynamics))
     ax.set(
-        xlabel=_EVES_ERROR,
+        xlabel=_eves_error_label(ax),
         ylabel=_threshold_label(ax, verb, "Bob"),
         title=_title("Bob's threshold", method, values),
     )

@@ -1,6 +1,6 @@
 """A picture of where a policy's regret arises."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,11 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.lines import Line2D
 
 from encsched_gym.arrays import Floats
+from encsched_gym.colours import action_colours
 from encsched_gym.evaluation import regret_maps
 from encsched_gym.evaluation.occupancy import PARTICLES
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
-    action_colour,
     age_label,
     is_narrow,
     legend,
@@ -101,13 +101,14 @@ def _strip(ax: Axes, by_step: Floats) -> Axes:
     return strip
 
 
-def _action_mark(action: int) -> dict[str, Any]:
-    return {"marker": "o^Dv<>P"[action % 7], "color": action_colour(action, "#777777")}
+def _action_mark(names: Sequence[str], action: int) -> dict[str, Any]:
+    return {"marker": "o^Dv<>P"[action % 7], "color": action_colours(names, as_marks=True)[action]}
 
 
 def map_key(found: regret_maps.RegretMap) -> list[Line2D]:
     marks = [
-        Line2D([], [], ls="", label=literal(name), **_action_mark(a)) for a, name in enumerate(found.actions)
+        Line2D([], [], ls="", label=literal(name), **_action_mark(found.actions, a))
+        for a, name in enumerate(found.actions)
     ]
     differs = Line2D([], [], ls="", marker="s", ms=10, mfc="none", mec="black", label="optimum differs")
     return [*marks, differs]
@@ -151,7 +152,7 @@ def draw_regret_map(found: regret_maps.RegretMap, ax: Axes, key: bool = True, da
         size = min(60, (0.3 * cell) ** 2)
         for action in range(len(found.actions)):
             rows, columns = np.nonzero(learned == action)
-            ax.scatter(columns, rows, s=size, linewidths=0, **_action_mark(action))
+            ax.scatter(columns, rows, s=size, linewidths=0, **_action_mark(found.actions, action))
         rows, columns = np.nonzero(learned != optimal)
         ax.scatter(
             columns, rows, s=3.5 * size, marker="s", facecolors="none", edgecolors="black", linewidths=0.7

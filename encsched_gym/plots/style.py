@@ -1,4 +1,4 @@
-"""Colours and small habits that all pictures share."""
+"""Small habits that all pictures share."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -11,18 +11,17 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory, offset_copy
 
 from encsched_gym.arrays import Floats, Ints
+from encsched_gym.colours import COLOURS, action_colours
 from encsched_gym.plots.output import PaperFigure
 from encsched_gym.problems.family import Family
 from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.tables import printable
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999", "#F0E442")
 MARKERS = "osD^vP*Xh<>"
-BOB, EVE = COLOURS[:2]
-_OF_ACTIONS = ("#009E73", "#CC79A7", "#56B4E9", "#000000", "#F0E442", "#E69F00")
 NARROW = 5.0
 """Inches: a figure for one column of a paper is narrower than this."""
+NARROW_TYPE, _SMALL = 8, 0.833
+"""Points, for such a figure; and the share of a size that Matplotlib calls small."""
 _WIDE = 30
 _LEGEND_SHARE, _EMS_PER_LETTER, _EMS_PER_HANDLE = 0.85, 0.45, 2.4
 """Of the figure's width; and in units of the font size, for a legend's small type."""
@@ -34,11 +33,6 @@ def colour(index: int) -> str:
 
 def marker(index: int) -> str:
     return MARKERS[index % len(MARKERS)]
-
-
-def action_colour(action: int, of_action_0: str = "#E8E8E8") -> str:
-    """The same in every picture, and never Bob's or Eve's. Action 0 is a grey."""
-    return of_action_0 if action == 0 else _OF_ACTIONS[(action - 1) % len(_OF_ACTIONS)]
 
 
 def literal(text: str) -> str:
@@ -65,7 +59,8 @@ def is_narrow(ax: Axes) -> bool:
 
 def legend(ax: Axes, below: bool = False, **options: Any) -> None:
     """Beside the axes, where it covers nothing, or below them if asked or if the figure is narrow."""
-    options |= {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+    size = min(rcParams["font.size"], NARROW_TYPE) if is_narrow(ax) else rcParams["font.size"]
+    options |= {"frameon": False, "fontsize": _SMALL * size, "title_fontsize": _SMALL * size}
     if not below and not is_narrow(ax):
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), **options)
         return
@@ -73,7 +68,7 @@ def legend(ax: Axes, below: bool = False, **options: Any) -> None:
     under = offset_copy(ax.transAxes, ax.figure.figure, y=-3.1 * rcParams["font.size"], units="points")
     labels = [each.get_label() for each in options.get("handles") or ax.get_legend_handles_labels()[0]]
     longest = max((len(line) for label in labels for line in str(label).split("\n")), default=0)
-    room = _LEGEND_SHARE * ax.figure.figure.get_figwidth() * 72 / rcParams["font.size"]
+    room = _LEGEND_SHARE * ax.figure.figure.get_figwidth() * 72 / size
     columns = int(np.clip(room // (_EMS_PER_LETTER * longest + _EMS_PER_HANDLE), 1, 5))
     ax.legend(
         loc="upper center",
@@ -121,7 +116,7 @@ def shade_actions(ax: Axes, actions: Ints, names: Sequence[str]) -> None:
             [(step - 0.5, 1) for step in np.flatnonzero(actions == action).tolist()],
             (0, 1),
             label=literal(names[action]),
-            color=action_colour(action),
+            color=action_colours(names, as_marks=True)[action],
             alpha=0.16,
             linewidth=0,
             transform=ax.get_xaxis_transform(),

@@ -12,7 +12,15 @@ from encsched_gym.arrays import Array, Floats
 from encsched_gym.errors import InfiniteCostError
 from encsched_gym.evaluation.evaluate import evaluate
 from encsched_gym.plots.output import record
-from encsched_gym.plots.style import colour, is_narrow, legend, literal, new_axes, summed_or_per_step
+from encsched_gym.plots.style import (
+    colour,
+    is_narrow,
+    legend,
+    literal,
+    new_axes,
+    summed_or_per_step,
+    whole_ticks,
+)
 from encsched_gym.problems.files.keys import normalise
 from encsched_gym.problems.kinds import AnyProblem
 from encsched_gym.problems.network import Network
@@ -132,6 +140,8 @@ def sweep(
         )
     ax.fill_between(points, other_end, optimum, color=colour(0), alpha=0.25, lw=0)
     _mark_infinite(ax, points, best)
+    if are_numbers and (points == np.round(points)).all():
+        whole_ticks(ax.xaxis)
     if not are_numbers:
         short = [
             text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 3]}..." for text in labels

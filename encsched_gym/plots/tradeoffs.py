@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
+from encsched_gym.colours import COLOURS
 from encsched_gym.constraints.corners import Corner, corner_at, find_corners
 from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
 from encsched_gym.errors import AccuracyWarning
@@ -17,7 +18,6 @@ from encsched_gym.evaluation.compare import compare
 from encsched_gym.evaluation.result import Result
 from encsched_gym.plots.output import record
 from encsched_gym.plots.style import (
-    COLOURS,
     is_narrow,
     legend,
     literal,
