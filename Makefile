@@ -20,7 +20,7 @@ test: .venv/installed
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e ".[dev]"
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e ".[test]"
 	.venv-lowest/bin/python -m pip install --quiet -c constraints.txt --no-deps gymnax
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal tests/jax

@@ -56,11 +56,26 @@ def enclosing_time_limits(env: object) -> list[gym.wrappers.TimeLimit]:
     return found
 
 
+def limit_of(wrapper: gym.wrappers.TimeLimit) -> int:
+    """Gymnasium offers it in no public form."""
+    if not hasattr(wrapper, "_max_episode_steps"):
+        raise ValueError(
+            f"the limit of a TimeLimit cannot be read in Gymnasium {gym.__version__}; pass an env without that "
+            "wrapper, with truncate_after"
+        )
+    return wrapper._max_episode_steps
+
+
+def remove_limit(wrapper: gym.wrappers.TimeLimit) -> None:
+    limit_of(wrapper)  # which refuses a wrapper that this would not change
+    wrapper._max_episode_steps = sys.maxsize
+
+
 def lift_default_limit(wrapper: gym.wrappers.TimeLimit, length: int | None, horizon: int | None) -> None:
     """Keep the TimeLimit that came with an id from ending an episode that was asked to be longer."""
-    if not isinstance(wrapper._max_episode_steps, DefaultLimit):
+    if not isinstance(limit_of(wrapper), DefaultLimit):
         return
     if length is None:
-        wrapper._max_episode_steps = sys.maxsize
+        remove_limit(wrapper)
     elif length >= EPISODE_STEPS:  # at the horizon an episode is terminated, and not also truncated
         wrapper._max_episode_steps = length + (length == horizon)

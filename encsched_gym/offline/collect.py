@@ -13,7 +13,7 @@ from encsched_gym.dynamics.network import NetworkDynamics, network_dynamics
 from encsched_gym.dynamics.protocol import Dynamics
 from encsched_gym.dynamics.states import States
 from encsched_gym.envs.ids import env_options
-from encsched_gym.envs.length import DEFAULT_LIMIT, DefaultLimit
+from encsched_gym.envs.length import DEFAULT_LIMIT, DefaultLimit, limit_of
 from encsched_gym.envs.settings import Settings, default_settings, settings_for
 from encsched_gym.errors import LimitError
 from encsched_gym.evaluation.monte_carlo.real_episodes import real_episodes
@@ -51,9 +51,7 @@ def _settings(env: EnvLike, interaction: Interaction) -> Settings:
     else:
         settings = settings_of(interaction.stack.bases[0])
         limits = [
-            layer._max_episode_steps
-            for layer in interaction.stack.path
-            if isinstance(layer, gym.wrappers.TimeLimit)
+            limit_of(layer) for layer in interaction.stack.path if isinstance(layer, gym.wrappers.TimeLimit)
         ]
         lengths = [each for each in (*limits, settings.length) if each is not None and each < sys.maxsize]
         asked = [each for each in lengths if not isinstance(each, DefaultLimit)]

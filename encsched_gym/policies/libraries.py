@@ -6,6 +6,8 @@ Whoever made such an object has imported its library, so one that is not loaded 
 import sys
 from typing import TYPE_CHECKING, TypeGuard
 
+from encsched_gym.errors import PolicyError
+
 if TYPE_CHECKING:
     import torch
     from gymnasium.wrappers.numpy_to_torch import NumpyToTorch
@@ -77,6 +79,16 @@ def is_numpy_to_torch(value: object) -> "TypeGuard[NumpyToTorch]":
 def is_vec_env(value: object, *classes: str) -> "TypeGuard[vec_env.VecEnv]":
     """Whether it is a VecEnv, and of one of these classes if any are named."""
     return is_instance(value, _VEC_ENV, *(classes or ["VecEnv"]))
+
+
+def forget_next_reset(envs: "vec_env.VecEnv") -> None:
+    """Drop the seeds and options that wait for the user's next reset. There is no public way."""
+    for name in ("_reset_seeds", "_reset_options"):
+        if not hasattr(envs, name):
+            raise PolicyError(
+                f"this version of Stable-Baselines3 has no VecEnv.{name}, so pass a Gymnasium env"
+            )
+        getattr(envs, name)()
 
 
 def is_vec_normalize(value: object) -> "TypeGuard[vec_env.VecNormalize]":

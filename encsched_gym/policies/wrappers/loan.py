@@ -22,7 +22,7 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 from encsched_gym.envs.inspection import CSV_WRITER, is_log, muted
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.generators import Generators
-from encsched_gym.policies.libraries import is_foreign, is_instance, is_tensor, is_vec_env
+from encsched_gym.policies.libraries import forget_next_reset, is_foreign, is_instance, is_tensor, is_vec_env
 from encsched_gym.policies.wrappers.reachability import MANY, is_fixture, is_long, reachable
 from encsched_gym.policies.wrappers.remote import STEPPING, is_remote
 from encsched_gym.policies.wrappers.stack import Layer, Stack, freeze, inner_of, with_own_step
@@ -96,9 +96,8 @@ def _prepare_for_scoring(layer: Layer) -> None:
         _bypass(layer)
     elif is_instance(layer, "stable_baselines3.common.monitor", "Monitor"):
         vars(layer).update(allow_early_resets=True, reset_keywords=())
-    if is_vec_env(layer):  # those meant for the user's next reset
-        layer._reset_seeds()
-        layer._reset_options()
+    if is_vec_env(layer):
+        forget_next_reset(layer)
 
 
 def _never_run(stack: Stack) -> list[object]:

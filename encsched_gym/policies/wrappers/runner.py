@@ -1,6 +1,5 @@
 """Step a borrowed env of any kind, an episode per copy at a time, with a tap on each base env."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol, cast
@@ -10,6 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from encsched_gym.arrays import Array, Bools
+from encsched_gym.envs.length import remove_limit
 from encsched_gym.errors import PolicyError
 from encsched_gym.policies.actor import Observations, collate, split
 from encsched_gym.policies.libraries import is_vec_env
@@ -49,7 +49,7 @@ class Runner:
             self.taps += taps
         for layer in stack.layers:
             if length is not None and isinstance(layer, gym.wrappers.TimeLimit):
-                layer._max_episode_steps = sys.maxsize
+                remove_limit(layer)
         self.copies = len(self.taps)
         self._seeds: set[tuple[RecordingTap, int]] = set()
         self._endless_length: int | None = None
