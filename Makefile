@@ -9,7 +9,7 @@ demo: .venv/installed
 
 # The manual, with the reference and a page per task: open site/index.html.
 docs: .venv/installed
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python -m manual
 
 test: .venv/installed
 	$(BIN)/python -m compileall -q encsched_gym  # for the tests' many subprocesses

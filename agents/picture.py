@@ -1,4 +1,4 @@
-"""Draw the published results: python agents/picture.py [docs/results.png]"""
+"""Draw the published results: python agents/picture.py [docs/images/results.png]"""
 
 import csv
 import sys

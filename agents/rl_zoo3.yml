@@ -1,4 +1,4 @@
-# docs/wrappers.md shows how to train with this, and how to score the result.
+# docs/guides/models.md shows how to train with this, and how to score the result.
 default:
   policy: MlpPolicy
   n_timesteps: 300000

@@ -1,4 +1,4 @@
-"""Exact-gradient ascent beside PPO, on one network: python baselines/exact_gradient.py [docs/gradient.png]
+"""Exact-gradient ascent beside PPO, on one network: python baselines/exact_gradient.py [FILE]
 
 It needs the `jax` extra. Both are scored exactly after every update, inside the compiled loop.
 """

@@ -8,8 +8,10 @@ import gymnasium as gym
 
 import encsched_gym as es
 from encsched_gym.cli.showing import describe
+from encsched_gym.dynamics.protocol import any_dynamics
 from encsched_gym.envs.ids import env_id, task_views, why_no_score
 from encsched_gym.envs.suites import suites_with
+from encsched_gym.evaluation.kinds import scorer_for
 from encsched_gym.problems.parameters import parameters_of
 from encsched_gym.problems.tasks import PROBES, SPLITS
 from encsched_gym.solvers import shared_solution
@@ -45,7 +47,10 @@ def _ids(name: str) -> str:
         if space.shape == ()
         else f"MultiDiscrete: {space.nvec[0]} for each of {len(space)} sensors"
     )
-    return _table(["Id", "Observation", "[Suite](../suites.md)"], rows) + f"\n\nThe actions are `{actions}`."
+    return (
+        _table(["Id", "Observation", "[Suite](../reference/suites.md)"], rows)
+        + f"\n\nThe actions are `{actions}`."
+    )
 
 
 def _truth(name: str, view: str) -> list[str]:
@@ -55,11 +60,7 @@ def _truth(name: str, view: str) -> list[str]:
         solution = shared_solution(problem, view)
     except es.LimitError:
         return [view, "unknown", "", "", score]
-    if isinstance(problem, es.Network):
-        result = es.evaluate(es.baselines.best_fixed(problem), problem, episodes=256)
-    else:  # the hidden view has the belief view's optimum, and is quicker to score
-        seen = view.replace("belief", "hidden")
-        result = es.evaluate(es.baselines.never(problem, view=seen), problem, view=seen)
+    reference = scorer_for(any_dynamics(problem, view), solution)
     if solution.exact:
         optimum = f"{solution.cost:.6f}, exact"
     elif isinstance(problem, es.Network):
@@ -68,7 +69,7 @@ def _truth(name: str, view: str) -> list[str]:
         )
     else:
         optimum = f"{solution.cost:.9f}, or less by up to {solution.upper_bound - solution.lower_bound:.1e}"
-    return [view, optimum, solution.method, f"{result.optimal_cost + result.trivial_regret:.6f}", score]
+    return [view, optimum, solution.method, f"{reference.cost + reference.trivial_regret.value:.6f}", score]
 
 
 def _spans(parts: Sequence[es.Problem]) -> dict[str, str]:
@@ -105,7 +106,7 @@ def task_page(name: str) -> str:
     header = ["View", "Optimal cost", "Method", "Best trivial cost", "Has a score"]
     parts = [
         f"# {name}",
-        f"What it probes: **{PROBES[name]}**.",
+        f"What it tests: **{PROBES[name]}**.",
         "## Ids and observations",
         _ids(name),
         "## Ground truth" + " of the test split" * (name in SPLITS),

@@ -72,7 +72,7 @@ def test_an_example_gives_what_it_shows(name, tmp_path, monkeypatch):
 
 def test_the_notebook_ends_in_an_exact_score_and_a_picture(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
+    notebook = nbformat.read(ROOT / "docs/guides/notebook.ipynb", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert (
@@ -83,4 +83,6 @@ def test_the_notebook_ends_in_an_exact_score_and_a_picture(tmp_path, monkeypatch
 def test_the_citation_is_of_this_version():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
     assert citation["version"] == es.__version__
-    assert citation["references"][0]["title"] in " ".join((ROOT / "docs/model.md").read_text().split())
+    assert citation["references"][0]["title"] in " ".join(
+        (ROOT / "docs/reference/model.md").read_text().split()
+    )

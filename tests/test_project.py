@@ -1,8 +1,7 @@
-"""The docs, the scripts and the installed package, used as a user would."""
+"""The scripts and the installed package, used as a user would."""
 
 import json
 import os
-import re
 import runpy
 import shutil
 import subprocess
@@ -12,7 +11,6 @@ from pathlib import Path
 import pytest
 
 import encsched_gym as es
-from tests.study_files import rows
 
 ROOT = Path(__file__).parent.parent
 
@@ -21,45 +19,6 @@ def python(*arguments, **options):
     return subprocess.run(
         [sys.executable, *arguments], capture_output=True, text=True, check=True, **options
     ).stdout
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/tutorial.md",
-        "docs/scoring.md",
-        "docs/wrappers.md",
-        "docs/networks.md",
-        "docs/families.md",
-        "docs/values.md",
-    ],
-)
-def test_the_docs_run(page, tmp_path):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
-    assert re.search("optimum|too hopeful", python("-c", code, cwd=tmp_path))
-
-
-def test_saved_models_come_to_a_table_beside_ours(tmp_path):
-    text = (ROOT / "docs/comparing.md").read_text()
-    blocks = {kind: re.findall(rf"```{kind}\n(.*?)```", text, re.DOTALL) for kind in ("python", "sh", "csv")}
-    assert "my PPO (self-reported) " in python("-c", "\n".join(blocks["python"]), cwd=tmp_path)
-    (tmp_path / "other.csv").write_text(*blocks["csv"])
-    report = ["-m", "encsched_gym", *blocks["sh"][0].split()[1:], "other.csv", "--json"]
-    suite = json.loads(python(*report, cwd=tmp_path))["suite"]
-    assert [suite["ranking"][place]["agent"] for place in (0, -1)] == ["ppo", "my PPO"]
-    assert suite["unranked"] == {"my DQN": "not every env"} and (tmp_path / "comparison/report.html").exists()
-
-
-def test_the_manuals_agent_gets_a_whole_curve_within_its_budget(tmp_path):
-    [code] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.DOTALL)
-    (tmp_path / "my_agent.py").write_text(code)
-    (tmp_path / "s.toml").write_text(
-        'envs = ["EncSched/Paper-Full-v0"]\nseeds = 1\nsteps = 4500\nagents = ["my_agent:train"]'
-    )
-    python("-m", "encsched_gym", "study", "s.toml", "--out", "out", cwd=tmp_path)
-    [row] = rows(tmp_path / "out")
-    assert [point["steps"] for point in row.record["curve"]] == [1024, 2048, 3072, 4096]
 
 
 @pytest.mark.parametrize(
@@ -78,7 +37,7 @@ def test_the_scripts_run(script, tmp_path):
 )
 def test_the_offline_scripts_give_the_documented_results(script, case, shown):
     row = runpy.run_path(str(ROOT / f"baselines/{script}.py"))["row"](*case)
-    assert shown.format(*row) in (ROOT / "docs/values.md").read_text()
+    assert shown.format(*row) in (ROOT / "docs/reference/values.md").read_text()
 
 
 @pytest.mark.parametrize("name", ["three-modes", "budget", "bursty", "endless"])
@@ -86,7 +45,7 @@ def test_each_feature_matters_and_its_ground_truth_is_documented(name):
     script = runpy.run_path(str(ROOT / "baselines/ground_truth.py"))
     row = script["row"](name)
     assert float(row[-1]) < 0.8 and float(row[1]) < 1.5 * min(float(row[4]), 0)
-    assert f"| {row[1]} |" in (ROOT / "docs/environments.md").read_text()
+    assert f"| {row[1]} |" in (ROOT / "docs/reference/environments.md").read_text()
 
 
 def test_import_is_light_and_a_missing_extra_is_a_hint():
@@ -146,7 +105,7 @@ def test_each_family_needs_what_it_probes(case, ceiling):
         "row"
     ](*case)
     assert float(score) < ceiling and (share == "n/a" or int(share[:-1]) < 35)
-    assert f"| {optimum} | {trivial} |" in (ROOT / "docs/families.md").read_text()
+    assert f"| {optimum} | {trivial} |" in (ROOT / "docs/reference/families.md").read_text()
 
 
 def test_the_search_finds_the_optimum_where_one_table_is_enough():

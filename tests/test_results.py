@@ -76,7 +76,7 @@ def test_one_decision_explains_the_plateau_on_the_endless_task():
 
 
 def test_the_manual_lists_each_suites_envs_under_their_budgets():
-    text = (AGENTS.parent / "docs/suites.md").read_text()
+    text = (AGENTS.parent / "docs/reference/suites.md").read_text()
     listed = {
         f"EncSched/{env}-v0": int(steps.replace(",", ""))
         for steps, envs in re.findall(r"\| ([\d,]+) \| (`.*`) \|$", text, re.MULTILINE)

@@ -60,8 +60,8 @@ def limit_of(wrapper: gym.wrappers.TimeLimit) -> int:
     """Gymnasium offers it in no public form."""
     if not hasattr(wrapper, "_max_episode_steps"):
         raise ValueError(
-            f"the limit of a TimeLimit cannot be read in Gymnasium {gym.__version__}; pass an env without that "
-            "wrapper, with truncate_after"
+            f"the limit of a TimeLimit cannot be read in Gymnasium {gym.__version__}; pass an env with "
+            "truncate_after in its place"
         )
     return wrapper._max_episode_steps
 

@@ -72,7 +72,7 @@ class EncSchedEnv(AgreesWithTimeLimits, Inspectable, gym.Env[Array, object]):
     action that the budget cannot afford runs as action 0.
 
     ## Observations
-    A float32 vector of raw values, named by `observation_names`. docs/environments.md lists them by view.
+    A float32 vector of raw values, named by `observation_names`. The manual lists them by view.
 
     ## Reward
     Minus the stage cost, expected given what the view reveals. It is not discounted.

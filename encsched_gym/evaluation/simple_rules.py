@@ -1,4 +1,4 @@
-"""The best simple rule for an env, by a search that is the same for all. docs/suites.md lists the candidates.
+"""The best simple rule for an env, by one search for all. docs/reference/suites.md lists the candidates.
 
 A line is a test `weights @ observation <= offset` that chooses between two actions. Its `x` is Eve's age, or
 her expected age in the belief view, or the last action in the hidden view. A box takes one action where one

@@ -37,7 +37,7 @@ def solve(
     Args:
         problem: A Problem, a Network, a Family, a task's name, a path or a dict.
         view: "full", "belief", "hidden" or "blind".
-        tolerance: The relative gap at which a bounded solve stops. docs/solvers.md lists the defaults.
+        tolerance: The relative gap at which a bounded solve stops. The manual lists the defaults.
         time_limit: Seconds, 60 by default, after which a bounded solve warns and returns its bounds.
         method: "exact" refuses what it cannot enumerate, and "bounded" never enumerates beliefs or a
             network's joint states.

@@ -1,4 +1,4 @@
-"""Whether an endless problem has a finite optimum. docs/model.md states the conditions."""
+"""Whether an endless problem has a finite optimum. docs/reference/model.md states the conditions."""
 
 from dataclasses import dataclass
 

@@ -2,7 +2,6 @@
 
 import doctest
 import json
-import re
 import runpy
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from encsched_gym import jax as esj
 from encsched_gym.reports.exports import to_markdown
 from encsched_gym.reports.gathering import gather
 from tests.docstrings import assert_documented
+from tests.guides import assert_prints_what_it_shows
 from tests.study_files import one_env
 
 ROOT = Path(__file__).parents[2]
@@ -113,11 +113,8 @@ def test_a_study_marks_an_own_count_also_in_its_table(tmp_path):
     assert "(own count)" in to_markdown(gather([out])) and "own count" in report["alerts"][0]
 
 
-def test_the_page_runs_and_shows_what_it_prints(capsys):
-    text = (ROOT / "docs/jax.md").read_text()
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    printed = capsys.readouterr().out.splitlines()
-    assert printed and all(line in text for line in printed)
+def test_the_guide_prints_what_it_shows():
+    assert_prints_what_it_shows("docs/guides/jax.md")
 
 
 @pytest.mark.parametrize("name", esj.__all__)

@@ -1,33 +1,34 @@
-"""MkDocs hooks that add the site's generated pages, and those kept outside docs/."""
+"""The site's pages that are not in docs/, and what any page needs to go from the repository to the site."""
 
 import json
 import re
-import sys
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
 import click
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files
+from latex2mathml.converter import convert
 
 import encsched_gym as es
 from encsched_gym.cli import main
 from encsched_gym.problems.tasks import PROBES
+from manual.task_pages import task_page
 
 ROOT = Path(__file__).parent.parent
-sys.path.append(str(ROOT))
-from manual.task_pages import task_page  # noqa: E402
 
 _NEEDING_AN_EXTRA = ["RegretCallback", "SB3VecEnv"]
 _LINKS = {
-    r"\]\((?:\.\./)?agents/results/(\w+)/table\.md": r"](results/\1.md",
-    r"\]\((?:\.\./)?CONTRIBUTING\.md": "](contributing.md",
+    r"\]\((?:\.\./)*agents/results/(\w+)/table\.md": r"]({up}results/\1.md",
+    r"\]\((?:\.\./)*CONTRIBUTING\.md": "]({up}contributing.md",
     r"\]\(docs/": "](",
-    r"(?<!Download it)\]\(notebook\.ipynb": "](notebook.md",
+    r"\]\(guides/notebook\.ipynb": "](guides/notebook.md",
     r"\[([^]]+)\]\((?:LICENSE|CITATION\.cff)\)": r"\1",
 }
-"""From the repository's layout to the site's."""
+"""From the repository's layout to the site's. `up` leads from a page's folder to the top."""
+_CODE_OR_MATHEMATICS = re.compile(
+    r"^```math\n(?P<block>.*?)^```|^```.*?^```|`[^`\n]*`|(?<!\\)\$(?P<inline>[^$\n]+)\$",
+    re.DOTALL | re.MULTILINE,
+)
 
 
 def _reference(module: str, about: str, names: list[str]) -> str:
@@ -47,7 +48,7 @@ def _commands(command: click.Command, context: click.Context) -> Iterator[str]:
 
 
 def _notebook() -> str:
-    cells = json.loads((ROOT / "docs/notebook.ipynb").read_text())["cells"]
+    cells = json.loads((ROOT / "docs/guides/notebook.ipynb").read_text())["cells"]
     texts = [
         ("```python\n{}\n```" if cell["cell_type"] == "code" else "{}").format("".join(cell["source"]))
         for cell in cells
@@ -55,34 +56,32 @@ def _notebook() -> str:
     return "\n\n".join([texts[0], "[Download it](notebook.ipynb) to run it.", *texts[1:]])
 
 
-def _pages() -> Iterator[tuple[str, str]]:
+def generated_pages() -> Iterator[tuple[str, str]]:
     yield "index.md", (ROOT / "README.md").read_text()
     yield "contributing.md", (ROOT / "CONTRIBUTING.md").read_text()
-    yield "notebook.md", _notebook()
+    yield "guides/notebook.md", _notebook()
     for table in ROOT.glob("agents/results/*/table.md"):
         yield f"results/{table.parent.name}.md", table.read_text()
     for name in PROBES:
         yield f"tasks/{name}.md", task_page(name)
     about = "`import encsched_gym as es` registers the env ids, and gives these names."
-    yield "reference/package.md", _reference("encsched_gym", about, es.__all__ + _NEEDING_AN_EXTRA)
+    yield "api/package.md", _reference("encsched_gym", about, es.__all__ + _NEEDING_AN_EXTRA)
     for name in ("baselines", "plots", "jax"):
         module = import_module(f"encsched_gym.{name}")
-        yield f"reference/{name}.md", _reference(module.__name__, module.__doc__, module.__all__)
+        yield f"api/{name}.md", _reference(module.__name__, module.__doc__, module.__all__)
     root = click.Context(main, info_name="encsched", terminal_width=88, show_default=True)
-    yield "reference/commands.md", "\n\n".join(["# Commands", *_commands(main, root)])
+    yield "api/commands.md", "\n\n".join(["# Commands", *_commands(main, root)])
 
 
-def on_config(config: MkDocsConfig) -> None:
-    [tasks] = [page["Tasks"] for part in config.nav for page in next(iter(part.values())) if "Tasks" in page]
-    tasks[:] = [{name: f"tasks/{name}.md"} for name in PROBES]
+def _typeset(found: re.Match[str]) -> str:
+    """As MathML, which a browser shows without any script or font from the internet."""
+    if found["block"]:
+        return f"<div>{convert(found['block'], display='block')}</div>"
+    # The span keeps Markdown from taking a formula at the start of a line for a block.
+    return f"<span>{convert(found['inline'])}</span>" if found["inline"] else found[0]
 
 
-def on_files(files: Files, config: MkDocsConfig) -> None:
-    for path, text in _pages():
-        files.append(File.generated(config, path, content=text))
-
-
-def on_page_markdown(markdown: str, **_: object) -> str:
+def for_the_site(markdown: str, is_in_a_folder: bool) -> str:
     for pattern, replacement in _LINKS.items():
-        markdown = re.sub(pattern, replacement, markdown)
-    return markdown
+        markdown = re.sub(pattern, replacement.format(up="../" * is_in_a_folder), markdown)
+    return _CODE_OR_MATHEMATICS.sub(_typeset, markdown)
