@@ -56,6 +56,7 @@ class NetworkEnv(AgreesWithTimeLimits, Inspectable, gym.Env[Array, object]):
         self.problem, self.view, self.observation_names = dynamics.problem, view, dynamics.view.names
         self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
         self.render_mode = settings.render_mode
+        self.metadata = dict(METADATA)  # Gymnasium 1.2's vector envs write to it
         self._states: States | None = None
         self._running, self._length = False, settings.length
         self._tap: Tap | None = None

@@ -101,6 +101,7 @@ class EncSchedEnv(AgreesWithTimeLimits, Inspectable, gym.Env[Array, object]):
         self.observation_names = settings.dynamics.view.names
         self.observation_space, self.action_space = settings.observation_space(), settings.action_space()
         self.render_mode = settings.render_mode
+        self.metadata = dict(METADATA)  # Gymnasium 1.2's vector envs write to it
 
         self._use(self._first_dynamics())
         self._state: State | None = None

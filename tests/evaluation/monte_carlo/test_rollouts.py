@@ -28,6 +28,14 @@ def test_an_endless_policy_that_loses_bob_behind_a_wrapper():
     assert es.evaluate(always, env, episodes=40).cost == np.inf
 
 
+def test_one_envs_autoreset_mode_is_not_anothers():
+    same_step = gym.vector.SyncVectorEnv([lambda: gym.make(PAPER)], autoreset_mode="SameStep")
+    same_step.envs[0].metadata["autoreset_mode"] = same_step.metadata[
+        "autoreset_mode"
+    ]  # as Gymnasium 1.2 does
+    assert es.evaluate(always, gym.make(PAPER), method="rollouts", episodes=300).cost < 0
+
+
 def test_a_seed_fixes_the_coins_of_a_wrapper_that_was_never_reset():
     costs = {es.evaluate(always, Slips(gym.make(PAPER), 0.3), episodes=20).cost for _ in range(2)}
     assert len(costs) == 1

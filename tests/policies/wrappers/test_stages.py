@@ -46,6 +46,7 @@ def test_wrappers_that_need_no_rollouts():
         assert_exact(es.evaluate(policy, env), cost)
 
 
+@pytest.mark.skipif(np.__version__.startswith("2.0."), reason="Gymnasium's wrapper needs NumPy 2.1")
 @pytest.mark.parametrize(
     "make",
     [lambda: w.NumpyToTorch(gym.make(BALANCED)), lambda: w.vector.NumpyToTorch(gym.make_vec(BALANCED, 3))],
