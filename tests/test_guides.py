@@ -31,13 +31,18 @@ def test_a_guide_prints_what_it_shows(page):
 def test_the_tutorial_and_its_commands():
     assert_prints_what_it_shows(page := "docs/guides/tutorial.md")
     outputs = [run(line) for line in commands(page)[:4]]  # the rest draw and train, as other tests do
-    assert blocks(page, "text")[3] == outputs[2] and Path("frontier.png").exists()
+    assert (
+        outputs[2] in blocks(page, "text")
+        and "54.4697" in outputs[3].splitlines()[2]
+        and Path("frontier.png").exists()
+    )
 
 
 def test_networks_and_their_spreadsheet():
     assert_prints_what_it_shows(page := "docs/guides/networks.md")
     Path("sensors.csv").write_text(*blocks(page, "csv"))
-    assert "optimum" in run(*commands(page))
+    table = run(*commands(page))
+    assert "optimum" in table and "transmissions" in table and "Eve" not in table
 
 
 def test_saved_models_come_to_a_table_beside_ours():

@@ -105,7 +105,8 @@ class View:
             entries = dict.fromkeys(name if name in self.columns else "belief" for name in self.names)
             raise ValueError(
                 f"an observation of the {self.name} view has {len(self.names)} entries "
-                f"({', '.join(entries)}), got shape {values.shape[1:]}"
+                f"({', '.join(entries)}), got shape {values.shape[1:]}. To score a policy of this view on a "
+                f'problem, pass view="{self.name}"'
             )
         least, largest = self.lower_bounds, self._largest_before_an_action
         is_fine = (values >= least) & (values <= largest) & ((values == np.floor(values)) | ~self.is_counter)

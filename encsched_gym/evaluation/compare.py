@@ -9,6 +9,8 @@ from encsched_gym.evaluation.kinds import Baseline, scorer_for
 from encsched_gym.evaluation.result import Result
 from encsched_gym.policies.interaction import Policy
 from encsched_gym.policies.wrappers.stack import EnvLike, dynamics_of
+from encsched_gym.problems.network import Network
+from encsched_gym.problems.problem import Problem, has_eve
 from encsched_gym.progress import solving
 from encsched_gym.solvers.bounds import LOOSE
 from encsched_gym.tables import figure, printable, text_table
@@ -19,10 +21,11 @@ class Comparison(Mapping[str, Result]):
 
     Args:
         results: By name.
+        shows_eve: If False, the table leaves out her error, and calls the encryptions transmissions.
     """
 
-    def __init__(self, results: Mapping[str, Result]) -> None:
-        self._results = dict(results)
+    def __init__(self, results: Mapping[str, Result], *, shows_eve: bool = True) -> None:
+        self._results, self._shows_eve = dict(results), shows_eve
 
     def __getitem__(self, name: str) -> Result:
         return self._results[name]
@@ -42,12 +45,16 @@ class Comparison(Mapping[str, Result]):
         return {name: result.to_dict() for name, result in self.items()}
 
     def __repr__(self) -> str:
-        header = ["policy", "score", "regret", "cost", "Bob's error", "Eve's error", "encryptions"]
+        titles = {"score": "score", "regret": "regret", "cost": "cost", "bob_error": "Bob's error"}
+        if self._shows_eve:
+            titles |= {"eve_error": "Eve's error", "encryptions": "encryptions"}
+        else:
+            titles["encryptions"] = "transmissions"
+        header = ["policy", *titles.values()]
         rows = []
         for name, result in self.items():
             errors = result.stderrs | {"regret": result.stderr, "cost": result.stderr}
-            keys = ("score", "regret", "cost", "bob_error", "eve_error", "encryptions")
-            rows.append([name, *(figure(getattr(result, key), errors.get(key, 0.0)) for key in keys)])
+            rows.append([name, *(figure(getattr(result, key), errors.get(key, 0.0)) for key in titles)])
         if any(note.startswith(LOOSE) for result in self.values() for note in result.notes):
             header.insert(2, "against the true optimum")
             for row, result in zip(rows, self.values(), strict=True):
@@ -102,4 +109,6 @@ def compare(
             while name in results:
                 name += " (baseline)"
             results[name] = result
-    return Comparison(results)
+    problem = dynamics.problem  # a network's dynamics may hold other sensors than were stated
+    parts = problem.sensors if isinstance(problem, Network) else [each.problem for each in dynamics.members]
+    return Comparison(results, shows_eve=any(isinstance(each, Problem) and has_eve(each) for each in parts))

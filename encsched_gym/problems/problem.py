@@ -100,8 +100,8 @@ def _modes(actions: object, counts_eve: bool) -> tuple[Action, ...]:
 class Problem:
     """A plant, two channels, the ways to transmit and an objective. It is immutable.
 
-    The plant is x' = Ax + w, y = Cx + v. A matrix may be an array, a list or text. Each argument
-    is also an attribute.
+    The plant is x[k+1] = A x[k] + w[k], y[k] = C x[k] + v[k]. A matrix may be an array, a list or text.
+    Each argument is also an attribute.
 
     With `beta=1` Eve does not count, and her fields can be left out: her rate is then 0, and her factors are
     Bob's. Without any keyword for the actions, those are then "silent" and "send", which has energy 1.
@@ -121,7 +121,7 @@ class Problem:
         actions: Any number of `Action`s, in place of the three keywords above.
         budget: The most energy that any one episode may use. `solve_constrained` limits the mean instead.
         discount: Step k is weighted by discount^(k - 1).
-        G: If given, the plant is x' = Ax + Gw, and Q is the covariance of that w.
+        G: If given, the noise on the states is G w, and Q is the covariance of that w.
         name: As a sensor of a network, messages and pictures call it this.
 
     Raises:
