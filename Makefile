@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Compiling every installed module takes a minute, so Python compiles and keeps those that are used.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo docs test test-lowest lint
 
 demo: .venv/installed
@@ -12,7 +15,6 @@ docs: .venv/installed
 	$(BIN)/python -m manual
 
 test: .venv/installed
-	$(BIN)/python -m compileall -q encsched_gym  # for the tests' many subprocesses
 	$(BIN)/pytest -q -n 2 --dist worksteal
 	$(BIN)/pytest -q -n 2 --dist worksteal tests/jax
 
@@ -33,6 +35,6 @@ lint: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[dev]"
 	$(BIN)/python -m pip install --quiet -c constraints.txt --no-deps gymnax  # its pin would hold Gymnasium back
 	touch $@
