@@ -89,7 +89,6 @@ def test_an_installed_copy_does_the_main_job(route, tmp_path):
         "-m", "encsched_gym", "report", "--published", "--suite", "hard", **options
     )
     train = ["-m", "encsched_gym", "train", "EncSched/Paper-Full-v0", "--steps", "3000", "--json"]
-    train += ["--algo", "ppo" if route == "wheel" else "q-learning"]
     assert json.loads(python(*train, **options))["optimal_cost"] == es.solve("paper").cost
 
 

@@ -5,9 +5,9 @@ import encsched_gym as es
 ENV = "EncSched/Paper-Full-v0"
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 400_000), ("q-learning", None), ("threshold", None)])
-def test_the_main_job(algo, steps):
-    assert es.train(ENV, algo, steps=steps, progress=False).result.score >= 0.98
+@pytest.mark.parametrize("algo", ["ppo", "q-learning", "threshold"])
+def test_the_main_job(algo):
+    assert es.train(ENV, algo, progress=False).result.score >= 0.98
 
 
 def test_an_agent_of_the_wrong_kind_is_refused():

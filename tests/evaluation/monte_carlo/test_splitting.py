@@ -26,8 +26,7 @@ def test_sampling_reaches_a_policys_mistake_at_an_old_age():
     )
 
 
-def test_a_sampled_long_run_outlasts_the_budget(monkeypatch):
-    monkeypatch.setattr("encsched_gym.evaluation.monte_carlo.splitting._ENDLESS_STEPS", 200)
+def test_a_sampled_long_run_outlasts_the_budget():
     problem = es.task("endless").replace(budget=5000)
     result = es.evaluate(constant([0, 1]), problem, max_states=1000)
     assert not result.exact and result.encryptions == 0

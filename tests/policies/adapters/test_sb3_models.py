@@ -22,10 +22,8 @@ def test_an_untrained_stochastic_dqn_is_the_random_policy():
 
 
 def test_a_recurrent_model_is_scored_with_its_state():
-    env = gym.make("EncSched/Memory-Hidden-v0", horizon=8)
-    model = es.train(
-        env.spec.id, "recurrent-ppo", steps=2000, curve_points=0, progress=False, horizon=8
-    ).policy
+    env = "EncSched/Memory-Hidden-v0"
+    model = es.train(env, "recurrent-ppo", steps=2000, curve_points=0, progress=False).policy
     with torch.no_grad():  # large weights make the actions depend on the memory
         for weights in model.policy.parameters():
             weights.normal_(0, 1.5)

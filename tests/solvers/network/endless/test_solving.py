@@ -111,10 +111,7 @@ def test_a_slow_network_is_sampled_for_longer():
     assert abs(result.score) < 3 * result.stderrs["score"] < 0.1 and "of 240 steps" not in result.notes[0]
 
 
-def test_a_patient_policy_is_not_called_infinite(monkeypatch):
-    monkeypatch.setattr(
-        "encsched_gym.solvers.network.sampling._LONGEST", 4000
-    )  # which takes a quarter as long
+def test_a_patient_policy_is_not_called_infinite():
     network = classic([(0.5, 1), (1.001, 1)], None)
     patient = es.BatchedPolicy(
         lambda seen: np.stack([seen[:, 2] < 300, seen[:, 2] >= 300], axis=1).astype(int)
