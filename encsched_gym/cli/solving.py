@@ -60,6 +60,14 @@ def _describe_thresholds(found: "es.Thresholds") -> str:
     return f"Encrypt when Eve's age is at least:\n{table}"
 
 
+def _blind_schedule(problem: es.Problem, solution: "es.Solution") -> list[int]:
+    from encsched_gym.dynamics.single import dynamics_for
+    from encsched_gym.policies.mixture import schedule_of
+
+    assert isinstance(solution.policy, es.BatchedPolicy)
+    return schedule_of(dynamics_for(problem, "blind"), solution.policy)
+
+
 def _design(design: "es.Design", table: Path | None, as_json: bool) -> None:
     data, lines = design.to_dict(), [str(design)]
     for weight, schedule in zip(design.weights, data.get("schedules", ()), strict=False):
@@ -121,9 +129,8 @@ def solve(
     solution = es.solve(problem, view, **options)
     data, lines = solution.to_dict(), _describe(solution)
     if view == "blind":
-        run = es.simulate(solution.policy, problem, view=view, episodes=1)
-        data["schedule"] = run.actions[0]
-        lines.append(f"Schedule: {' '.join(problem.actions[action].name for action in run.actions[0])}")
+        data["schedule"] = _blind_schedule(problem, solution)
+        lines.append(f"Schedule: {' '.join(problem.actions[action].name for action in data['schedule'])}")
     elif table or (view == "full" and (problem.horizon or 0) <= _LONGEST_PRINTED):
         data["thresholds"] = solution.thresholds.to_dict()
         short = (problem.horizon or 0) <= _LONGEST_PRINTED or not solution.thresholds.exists

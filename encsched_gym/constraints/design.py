@@ -11,7 +11,7 @@ from encsched_gym.constraints.conflicts import NAMES, stated, why_not_met
 from encsched_gym.constraints.markov import MarkovPolicy
 from encsched_gym.constraints.pricing import BOB, COST, ENERGY, EVE, SIGNS, Pricing, weighted
 from encsched_gym.constraints.search import ROUND_OFF, Limits, Mixture, minimise
-from encsched_gym.dynamics.single import ProblemDynamics, dynamics_for
+from encsched_gym.dynamics.single import dynamics_for
 from encsched_gym.errors import AccuracyWarning, InfiniteCostError, LimitError, unknown
 from encsched_gym.estimation.totals import step_weights
 from encsched_gym.evaluation.monte_carlo.out_of_reach import error_by_reach
@@ -209,8 +209,9 @@ class Design:
         return "\n".join([*lines, *(f"Note: {note}." for note in self.notes)])
 
 
-def _search(dynamics: ProblemDynamics, pricing: Pricing, limits: Limits) -> Mixture:
+def _search(pricing: Pricing, limits: Limits) -> Mixture:
     """Where Eve's error can be made infinite, no price on it gives a finite optimum."""
+    dynamics = pricing.dynamics
     with_eve = unbounded(dynamics_for(dynamics.problem.replace(beta=0), dynamics.view.name))
     priced = {at: most for at, most in limits.items() if at != EVE or with_eve is None}
     within_round_off = {at: most + ROUND_OFF * abs(most) for at, most in priced.items()}
@@ -287,7 +288,7 @@ def solve_constrained(
         )
     pricing = Pricing(dynamics, tolerance, time_limit)
     with solving(progress), being_scored():
-        mixture = _search(dynamics, pricing, limits)
+        mixture = _search(pricing, limits)
     for note in mixture.warnings:
         warnings.warn(note, AccuracyWarning, stacklevel=2)
     return Design(pricing, limits, mixture)

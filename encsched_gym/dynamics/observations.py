@@ -45,6 +45,11 @@ class View:
     energy: Energy
 
     @property
+    def entries(self) -> tuple[str, ...]:
+        """The names in order, with "belief" once for all its columns."""
+        return tuple(dict.fromkeys(name if name in self.columns else "belief" for name in self.names))
+
+    @property
     def belief_ages(self) -> int:
         return len(self.names) - len(self.columns)
 
@@ -102,11 +107,10 @@ class View:
         """Observations [copy, column], if an action can be due at each."""
         values = np.asarray(observations, dtype=float)
         if values.ndim != 2 or values.shape[1] != len(self.names):
-            entries = dict.fromkeys(name if name in self.columns else "belief" for name in self.names)
             raise ValueError(
                 f"an observation of the {self.name} view has {len(self.names)} entries "
-                f"({', '.join(entries)}), got shape {values.shape[1:]}. To score a policy of this view on a "
-                f'problem, pass view="{self.name}"'
+                f"({', '.join(self.entries)}), got shape {values.shape[1:]}. To score a policy of this view "
+                f'on a problem, pass view="{self.name}"'
             )
         least, largest = self.lower_bounds, self._largest_before_an_action
         is_fine = (values >= least) & (values <= largest) & ((values == np.floor(values)) | ~self.is_counter)

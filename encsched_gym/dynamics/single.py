@@ -60,10 +60,8 @@ class ProblemDynamics:
     ) -> None:
         self.problem, self.plant, self.horizon = problem, plant_of(problem), problem.horizon
         self.discount = problem.discount
-        self.bob_weight, self.eve_weight = (
-            problem.beta,
-            1 - problem.beta if eve_weight is None else eve_weight,
-        )
+        self.bob_weight = problem.beta
+        self.eve_weight = 1 - problem.beta if eve_weight is None else eve_weight
         self.actions, self.action_names = len(problem.actions), tuple(each.name for each in problem.actions)
         self.costs: Floats = np.array([action.cost for action in problem.actions])
         self.energy = count_energy(problem)

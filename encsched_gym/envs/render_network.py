@@ -54,8 +54,8 @@ def picture(dynamics: NetworkDynamics, observation: Float32s, last: Ints | int |
             top, bottom = sorted([base, base + sign * reach * own[sensor]])
             draw.rectangle((edges[sensor] + gap, top, edges[sensor + 1] - gap, bottom), fill=colour)
     if last is not None:  # a mark above each sensor that left action 0
-        for action in range(1, dynamics.actions):
-            shade = action_colours(dynamics.action_names, as_marks=True)[action]
+        shades = action_colours(dynamics.action_names, as_marks=True)
+        for action, shade in enumerate(shades[1:], 1):
             for sensor in np.flatnonzero(last == action):
                 draw.rectangle(
                     (edges[sensor], _MIDDLE - _REACH - 7, edges[sensor + 1] - gap, _MIDDLE - _REACH - 1),

@@ -126,9 +126,7 @@ def _layout(settings: Settings) -> Layout:
     dynamics = settings.dynamics
     layout = Layout(dynamics.horizon, settings.sampled)
     if not isinstance(dynamics, NetworkDynamics):
-        own = dynamics.members[0].sensors[0].view
-        shown = dict.fromkeys(name if name in own.columns else "belief" for name in own.names)
-        return replace(layout, shown=tuple(shown))
+        return replace(layout, shown=dynamics.members[0].sensors[0].view.entries)
     columns = dynamics.view.columns.ravel()
     return replace(
         layout,

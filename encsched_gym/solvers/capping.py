@@ -112,4 +112,4 @@ def sides(dynamics: ProblemDynamics) -> tuple[Side, Side]:
         rescue = lasting(dynamics.bob, dynamics.energy)[1]
         bob = Side(dynamics, dynamics.bob, problem.beta, miss_bound(problem, dynamics.bob, rescue), rescue)
     eve_bound = worst_miss_bound(problem, dynamics.eve, dynamics.energy) if problem.beta < 1 else None
-    return bob, Side(dynamics, dynamics.eve, 1 - problem.beta, eve_bound)
+    return bob, Side(dynamics, dynamics.eve, dynamics.eve_weight, eve_bound)
